@@ -1,0 +1,31 @@
+/* What the kernel needs from the device tree, copied out so that the tree's pages can be reused. */
+#ifndef SLUBCORE_MACHINE_H
+#define SLUBCORE_MACHINE_H
+
+#include <ranges.h>
+
+#define MACHINE_MAX_HARTS  64
+#define MACHINE_MAX_VIRTIO 16
+#define COMMAND_LINE_SIZE  1024
+
+/* Addresses are physical. */
+struct machine {
+    struct range_set ram;
+    struct range_set reserved; /* from the reservation block and from /reserved-memory */
+    size_t memory_nodes;
+    struct range initrd; /* empty if there is none */
+    unsigned long hart_ids[MACHINE_MAX_HARTS];
+    size_t hart_count;
+    uint64_t ticks_per_second;
+    uint64_t test_device; /* 0 if there is none */
+    uint64_t virtio[MACHINE_MAX_VIRTIO];
+    size_t virtio_count;
+    char command_line[COMMAND_LINE_SIZE];
+};
+
+extern struct machine machine;
+
+/* Reads at most `limit` bytes of a tree. Returns what is wrong with it, or NULL. */
+const char *machine_parse(struct machine *result, const void *blob, size_t limit);
+
+#endif

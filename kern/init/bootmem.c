@@ -1,0 +1,71 @@
+/* The boot allocator. */
+#include <bootmem.h>
+#include <machine.h>
+#include <pmm.h>
+#include <power.h>
+#include <string.h>
+#include <util.h>
+
+extern char kernel_end[];
+
+static struct range_set usable, unused;
+static bool closed;
+static const void *initrd;
+
+static void exclude(struct range_set *set, uint64_t start, uint64_t end) {
+    if (!range_set_remove(set, (struct range){start, end}))
+        refuse("reservations split RAM into more than %d ranges", RANGE_SET_CAPACITY);
+}
+
+static void *take(size_t size, const char *purpose) {
+    assert(!closed);
+    for (size_t i = 0; i < unused.count; i++) {
+        struct range range = unused.ranges[i];
+        if (range.end - range.start >= size) {
+            exclude(&unused, range.start, ROUNDUP(range.start + size, PGSIZE));
+            return (void *)(range.start + va_pa_offset);
+        }
+    }
+    refuse("out of memory: %s needs %zu KiB; give the machine more with MEM=", purpose, size / KIB);
+}
+
+void *boot_alloc(size_t size, const char *purpose) {
+    return memset(take(size, purpose), 0, size);
+}
+
+void bootmem_init(void) {
+    struct range_set ram = machine.ram;
+    for (size_t i = 0; i < machine.reserved.count; i++)
+        exclude(&ram, machine.reserved.ranges[i].start, machine.reserved.ranges[i].end);
+    /* Not every firmware reserves all that it uses, so nothing below the kernel is touched. */
+    exclude(&ram, 0, (uintptr_t)kernel_end - va_pa_offset);
+    exclude(&ram, DIRECT_MAP_SIZE, UINT64_MAX);
+    for (size_t i = 0; i < ram.count; i++)
+        range_set_add(&usable, (struct range){ROUNDUP(ram.ranges[i].start, PGSIZE),
+                                              ROUNDDOWN(ram.ranges[i].end, PGSIZE)});
+    unused = usable;
+
+    size_t size = machine.initrd.end - machine.initrd.start;
+    if (size == 0)
+        return;
+    if (!range_set_covers(&usable, machine.initrd))
+        refuse("the initrd does not lie in usable RAM; give the machine more with MEM=");
+    initrd = memmove(take(size, "the initrd"), (void *)(machine.initrd.start + va_pa_offset), size);
+}
+
+const struct range_set *bootmem_usable(void) {
+    return &usable;
+}
+
+const struct range_set *bootmem_free(void) {
+    return &unused;
+}
+
+void bootmem_close(void) {
+    closed = true;
+}
+
+const void *boot_initrd(size_t *size) {
+    *size = machine.initrd.end - machine.initrd.start;
+    return initrd;
+}

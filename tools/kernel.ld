@@ -1,0 +1,51 @@
+/* The kernel image. The build runs this file through the C preprocessor. */
+#include <layout.h>
+
+OUTPUT_ARCH(riscv)
+ENTRY(load_address)
+
+PHDRS {
+    text PT_LOAD FLAGS(5);
+    rodata PT_LOAD FLAGS(4);
+    data PT_LOAD FLAGS(6);
+    debug PT_LOAD FLAGS(4);
+}
+
+SECTIONS {
+    load_address = KERNEL_LOAD_ADDRESS;
+    . = DIRECT_MAP_BASE + KERNEL_LOAD_ADDRESS;
+    kernel_start = .;
+    .text : AT(KERNEL_LOAD_ADDRESS) { *(.text.entry) *(.text .text.*) } :text
+
+    /* The linker puts the sections of table.h after this one. */
+    .rodata : ALIGN(4096) {
+        rodata_start = .;
+        *(.rodata .rodata.*)
+    } :rodata
+
+    .data : ALIGN(4096) {
+        data_start = .;
+        *(.data .data.*)
+        /* Small variables lie within 2 KiB of gp, where one instruction reaches them. */
+        . = ALIGN(64);
+        __global_pointer$ = . + 0x800;
+        *(.srodata .srodata.* .sdata .sdata.* .sbss .sbss.*)
+    } :data
+
+    .bss : ALIGN(64) {
+        bss_start = .;
+        *(.bss .bss.* COMMON)
+        . = ALIGN(8);
+        bss_end = .;
+    } :data
+
+    /* Function names and unwinding rules. They come last, so adding them moves nothing. */
+    .backtrace : ALIGN(4096) {
+        backtrace_tables = .;
+        KEEP(*(.backtrace))
+        . = ALIGN(4096);
+        kernel_end = .;
+    } :debug
+
+    /DISCARD/ : { *(.eh_frame .note .note.* .comment) }
+}
