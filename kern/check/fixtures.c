@@ -1,0 +1,76 @@
+/* Helpers shared by the suites. */
+#include <bits.h>
+#include <fixtures.h>
+
+static uint64_t pattern_word(uint64_t seed, size_t index) {
+    return (seed * 0x10001 + index + 1) * 0x9e3779b97f4a7c15ull;
+}
+
+/* Whole words need an aligned start; the rest goes a byte at a time. */
+static size_t whole_words(const void *memory, size_t size) {
+    return (uintptr_t)memory % 8 == 0 ? size / 8 : 0;
+}
+
+static uint8_t pattern_byte(uint64_t seed, size_t at) {
+    return pattern_word(seed, at / 8) >> at % 8 * 8;
+}
+
+void pattern_fill(void *memory, size_t size, uint64_t seed) {
+    size_t words = whole_words(memory, size);
+    for (size_t i = 0; i < words; i++)
+        ((uint64_t *)memory)[i] = pattern_word(seed, i);
+    for (size_t at = words * 8; at < size; at++)
+        ((uint8_t *)memory)[at] = pattern_byte(seed, at);
+}
+
+bool pattern_holds(const void *memory, size_t size, uint64_t seed) {
+    size_t words = whole_words(memory, size);
+    for (size_t i = 0; i < words; i++)
+        if (((const uint64_t *)memory)[i] != pattern_word(seed, i))
+            return false;
+    for (size_t at = words * 8; at < size; at++)
+        if (((const uint8_t *)memory)[at] != pattern_byte(seed, at))
+            return false;
+    return true;
+}
+
+void hog_take(struct hog *hog, size_t spare) {
+    list_init(&hog->blocks);
+    struct Page *kept_free = alloc_pages(spare);
+    assert(kept_free != NULL || spare == 0);
+    for (size_t size = (size_t)1 << highest_bit(pmm_total_pages()); size > 0; size /= 2) {
+        for (struct Page *block; (block = alloc_pages(size)) != NULL;) {
+            block->owner_number = size;
+            list_add(&hog->blocks, &block->owner_link);
+        }
+    }
+    if (kept_free != NULL)
+        free_pages(kept_free, spare);
+}
+
+void hog_release(struct hog *hog) {
+    while (!list_empty(&hog->blocks)) {
+        struct Page *block = le2page(list_next(&hog->blocks), owner_link);
+        list_del(&block->owner_link);
+        free_pages(block, block->owner_number);
+    }
+}
+
+size_t settled_free_pages(void) {
+    pmm_reclaim_all();
+    return nr_free_pages();
+}
+
+void assert_invariants(void) {
+    const char *problem = pmm_verify();
+    if (problem != NULL || (problem = kmem_verify()) != NULL)
+        panic("broken invariant: %s", problem);
+}
+
+void assert_nothing_leaked(size_t settled_before) {
+    assert_invariants();
+    size_t now = settled_free_pages();
+    if (now != settled_before)
+        panic("%zu pages were free before, and %zu are now", settled_before, now);
+    assert_invariants();
+}

@@ -1,0 +1,161 @@
+/* slub_check: the five checks that every default boot runs, over the page layer and the SLUB. */
+#include <fixtures.h>
+#include <random.h>
+#include <slub.h>
+#include <slub_pmm.h>
+
+/* Each check has this to itself. It is static so that it takes no page from what is being tested.
+ */
+static struct held {
+    void *object;
+    size_t size;
+} held[SLUB_MAX_SIZE];
+
+/* A pattern of its own in every object also shows that no two overlap. */
+static void hold(size_t i, void *object, size_t size, size_t align) {
+    assert(object != NULL);
+    assert((uintptr_t)object % align == 0);
+    assert(is_zeroed(object, size));
+    pattern_fill(object, size, i);
+    held[i] = (struct held){object, size};
+}
+
+static void *let_go(size_t i) {
+    void *object = held[i].object;
+    assert(pattern_holds(object, held[i].size, i));
+    held[i].object = NULL;
+    return object;
+}
+
+static void slub_page_basic_check(void) {
+    size_t free_before = nr_free_pages();
+    struct Page *a = alloc_page(), *b = alloc_page(), *c = alloc_page();
+    assert(a != NULL && b != NULL && c != NULL);
+    assert(a != b && b != c && a != c);
+    assert(page_is_managed(a) && page_is_managed(b) && page_is_managed(c));
+    assert(nr_free_pages() == free_before - 3);
+    free_page(a);
+    free_page(b);
+    free_page(c);
+    assert(nr_free_pages() == free_before);
+}
+
+static void slub_page_fragment_check(void) {
+    size_t free_before = settled_free_pages();
+    struct Page *block = alloc_pages(8);
+    assert(block != NULL);
+    /* With all other pages taken, only a fully merged block can serve the last request. */
+    struct hog hog;
+    hog_take(&hog, 0);
+    free_pages(block + 2, 3);
+    free_pages(block + 6, 2);
+    free_pages(block, 1);
+    size_t free_in_pieces = nr_free_pages();
+    struct Page *too_early = alloc_pages(4);
+    free_pages(block + 5, 1);
+    free_pages(block + 1, 1);
+    struct Page *again = alloc_pages(8);
+    hog_release(&hog);
+
+    assert(free_in_pieces == 6 && too_early == NULL);
+    assert(again == block);
+    free_pages(again, 8);
+    assert(nr_free_pages() == free_before);
+}
+
+static void slub_cache_basic_check(void) {
+    size_t free_before = nr_free_pages();
+    struct slub_cache *cache = slub_cache_create("check-100", 100, 64);
+    assert(cache != NULL && cache->slabs == 0);
+    size_t count = 3 * cache->common.slots_per_slab + 1;
+    for (size_t i = 0; i < count; i++)
+        hold(i, slub_cache_alloc(cache), 100, 64);
+    assert(cache->slabs == 4);
+    assert_invariants();
+
+    for (size_t start = 0; start < 2; start++) {
+        for (size_t i = start; i < count; i += 2)
+            slub_cache_free(cache, let_go(i));
+        assert_invariants();
+    }
+    assert(cache->slabs == 0 && list_empty(&cache->partial) && list_empty(&cache->full));
+    slub_cache_destroy(cache);
+    assert(nr_free_pages() == free_before);
+}
+
+static void slub_alloc_general_check(void) {
+    size_t free_before = nr_free_pages();
+    assert(slub_alloc(0) == NULL && slub_alloc(SLUB_MAX_SIZE + 1) == NULL);
+    slub_free(NULL);
+    /* The second round gets memory that the first left dirty. */
+    for (int round = 0; round < 2; round++) {
+        for (size_t size = 1; size <= SLUB_MAX_SIZE; size++)
+            hold(size - 1, slub_alloc(size), size, 8);
+        assert_invariants();
+        for (size_t size = 1; size <= SLUB_MAX_SIZE; size++)
+            slub_free(let_go(size - 1));
+        assert(nr_free_pages() == free_before);
+    }
+}
+
+static void stress_with_batches(void) {
+    for (size_t round = 0; round < 8; round++) {
+        for (size_t i = 0; i < 500; i++)
+            hold(i, slub_alloc(48), 48, 8);
+        for (size_t i = 0; i < 500; i++)
+            slub_free(let_go(round % 2 ? 499 - i : i));
+    }
+}
+
+static void stress_with_random_sizes(void) {
+    uint64_t random = 1;
+    for (size_t i = 0; i < ARRAY_LENGTH(held); i++)
+        held[i].object = NULL;
+    for (size_t step = 0; step < 10000; step++) {
+        size_t i = random_below(&random, ARRAY_LENGTH(held));
+        size_t size = 1 + random_below(&random, SLUB_MAX_SIZE);
+        if (held[i].object != NULL)
+            slub_free(let_go(i));
+        else
+            hold(i, slub_alloc(size), size, 8);
+    }
+    assert_invariants();
+    for (size_t i = 0; i < ARRAY_LENGTH(held); i++)
+        if (held[i].object != NULL)
+            slub_free(let_go(i));
+}
+
+static void stress_without_memory(void) {
+    struct hog hog;
+    hog_take(&hog, 32);
+    size_t count = 0;
+    for (void *object; count < ARRAY_LENGTH(held) && (object = slub_alloc(512)) != NULL; count++)
+        hold(count, object, 512, 8);
+    assert(count >= 32 && nr_free_pages() == 0 && slub_alloc(512) == NULL);
+
+    slub_free(let_go(0));
+    hold(0, slub_alloc(512), 512, 8);
+    while (count > 0)
+        slub_free(let_go(--count));
+    assert(nr_free_pages() == 32);
+    hog_release(&hog);
+}
+
+static void slub_stress_check(void) {
+    size_t free_before = settled_free_pages();
+    stress_with_batches();
+    stress_with_random_sizes();
+    stress_without_memory();
+    assert_nothing_leaked(free_before);
+}
+
+static const struct check checks[] = {
+    CHECK(slub_page_basic_check),    CHECK(slub_page_fragment_check), CHECK(slub_cache_basic_check),
+    CHECK(slub_alloc_general_check), CHECK(slub_stress_check),
+};
+
+REGISTER_SUITE(slub, checks);
+
+void slub_check(void) {
+    suite_run(&suites_slub);
+}

@@ -1,0 +1,140 @@
+/* Runs suites and prints KTAP. With `check=`, each suite is nested under one plan for the boot. */
+#include <fault.h>
+#include <misuse.h>
+#include <options.h>
+#include <page.h>
+#include <stdio.h>
+#include <string.h>
+#include <suite.h>
+
+#define NAME_SIZE 32
+
+REGISTER_OPTION(check);
+
+static struct tally tally;
+static const char *indent = "";
+static const char *skip_reason;
+static size_t accepted_reports;
+
+struct tally suites_tally(void) {
+    return tally;
+}
+
+void check_note(const char *format, ...) {
+    char text[256];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    cprintf("%s# %s\n", indent, text);
+}
+
+void check_skip(const char *reason) {
+    skip_reason = reason;
+}
+
+void check_accept_reports(void) {
+    accepted_reports = misuse_count();
+}
+
+void check_is_caught(const char *cause, void (*mistake)(void *), void *argument) {
+    struct fault fault;
+    size_t reports = misuse_count();
+    bool panicked = fault_catch(mistake, argument, &fault);
+    if (!panicked && misuse_count() != reports + 1)
+        panic("expected one report of '%s', but there were %zu", cause, misuse_count() - reports);
+    const char *found = panicked ? fault.message : misuse_name(misuse_latest().kind);
+    if (strstr(found, cause) == NULL)
+        panic("expected '%s', but got '%s'", cause, found);
+    accepted_reports += misuse_count() - reports;
+}
+
+static void run_body(void *argument) {
+    const struct check *check = argument;
+    check_accept_reports();
+    check->run();
+    if (misuse_count() != accepted_reports)
+        panic("%zu unexpected reports of misuse", misuse_count() - accepted_reports);
+}
+
+static bool run_check(const struct check *check, size_t number) {
+    struct fault fault;
+    skip_reason = NULL;
+    bool failed = fault_catch(run_body, (void *)check, &fault);
+    if (failed) {
+        char prefix[8];
+        snprintf(prefix, sizeof prefix, "%s# ", indent);
+        fault_print(&fault, prefix);
+        cprintf("%snot ok %zu %s\n", indent, number, check->name);
+        tally.failed++;
+    } else if (skip_reason != NULL) {
+        cprintf("%sok %zu %s # SKIP %s\n", indent, number, check->name, skip_reason);
+        tally.skipped++;
+    } else {
+        cprintf("%sok %zu %s\n", indent, number, check->name);
+        tally.passed++;
+    }
+    return !failed;
+}
+
+bool suite_run(const struct suite *suite) {
+    bool passed = true;
+    cprintf("%sKTAP version 1\n%s1..%zu\n", indent, indent, suite->count);
+    for (size_t i = 0; i < suite->count; i++)
+        passed &= run_check(&suite->checks[i], i + 1);
+    return passed;
+}
+
+/* --- The boot's own run --- */
+
+static bool is_requested(const struct suite *suite) {
+    const char *list = option_text("check", "");
+    char name[NAME_SIZE];
+    /* A built-in manager's check is this suite already. */
+    if (strcmp(suite->name, "slub") == 0 && !pmm_current()->is_students)
+        return false;
+    while (option_next_item(&list, name, sizeof name))
+        if (strcmp(name, "all") == 0 || strcmp(name, suite->name) == 0)
+            return true;
+    return false;
+}
+
+void suites_check_request(void) {
+    const char *list = option_text("check", "");
+    char name[NAME_SIZE];
+    while (option_next_item(&list, name, sizeof name))
+        if (strcmp(name, "all") != 0)
+            option_choose("suite", name, suites);
+}
+
+static void end_nested(size_t number, const char *name, bool passed) {
+    if (*indent != '\0')
+        cprintf("%sok %zu %s\n", passed ? "" : "not ", number, name);
+}
+
+void suites_run_manager_check(void) {
+    size_t requested = 0;
+    table_for_each (suite, suites)
+        requested += is_requested(suite);
+    if (requested > 0) {
+        cprintf("KTAP version 1\n1..%zu\n", requested + 1);
+        indent = "  ";
+    }
+
+    size_t free_before = nr_free_pages();
+    pmm_run_check();
+    end_nested(1, pmm_current()->is_students ? "check" : "slub", tally.failed == 0);
+    if (tally.failed == 0)
+        cprintf("check_alloc_page() succeeded!\n");
+    if (pmm_current()->is_students && nr_free_pages() != free_before)
+        cprintf("note: the check changed the free count from %zu to %zu\n", free_before,
+                nr_free_pages());
+}
+
+void suites_run_requested(void) {
+    size_t number = 1;
+    table_for_each (suite, suites)
+        if (is_requested(suite))
+            end_nested(++number, suite->name, suite_run(suite));
+    indent = "";
+}

@@ -1,0 +1,44 @@
+/*
+ * What slub_debug knows about one object, and the bytes that it keeps around it:
+ *
+ *   block       object           object + size
+ *   | red zone  | the caller's   | red zone, over the slack too | padding |
+ *     cc, or bb   6b .. 6b a5      cc, or bb                      5a
+ *     when free   when free        when free
+ *
+ * The record lies apart from the block, where no overrun can reach it.
+ */
+#ifndef SLUBCORE_DEBUG_RECORD_H
+#define SLUBCORE_DEBUG_RECORD_H
+
+#include <kmem_debug.h>
+#include <misuse.h>
+
+#define RED_ZONE_SIZE 16
+
+struct debug_record {
+    struct debug_record *next_in_bucket;
+    list_entry_t link;        /* on the live list, or in quarantine */
+    struct kmem_cache *cache; /* for kmalloc, the one that would have served the size asked for */
+    uint8_t *block, *object;
+    size_t size;
+    uint8_t *padding, *block_end;
+    uintptr_t allocated_by, freed_by;
+    unsigned flags;
+    bool is_free;
+};
+
+/* Writes the bytes that the object should have around it, and in it if it is free. */
+void record_paint(const struct debug_record *record);
+
+/* Reports the first byte that differs from those, then repairs them: one mistake, one report. */
+void record_check(const struct debug_record *record);
+
+struct misuse_report record_report(const struct debug_record *record, enum misuse_kind kind,
+                                   const char *detail);
+
+/* Visits the live objects, oldest first, under slub_debug's lock. */
+void debug_for_each_live(void (*visit)(const struct debug_record *record, void *context),
+                         void *context);
+
+#endif

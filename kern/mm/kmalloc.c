@@ -1,0 +1,160 @@
+/*
+ * The front of the object layer. It sends a request to the chosen allocator, to whole pages if it
+ * is too large, or through slub_debug. A freed pointer finds its way back by its page's descriptor,
+ * which the program cannot overwrite or imitate.
+ */
+#include <kmem_debug.h>
+#include <misuse.h>
+#include <string.h>
+
+#define CALLER ((uintptr_t)__builtin_return_address(0))
+
+static const struct kmem_allocator *current;
+
+/* Separate variables, so that each lies near gp. slub_debug closes the fast paths with two 0s. */
+static size_t fast_size, fast_ram_size;
+static char fast_owner;
+static void *(*fast_alloc)(size_t size);
+static void (*fast_free)(void *object, struct Page *page);
+
+void kmem_select(const struct kmem_allocator *allocator) {
+    current = allocator;
+    fast_size = debug_is_tracking() ? 0 : allocator->max_size;
+    fast_ram_size = debug_is_tracking() ? 0 : (npage - nbase) * PGSIZE;
+    fast_owner = allocator->owner;
+    fast_alloc = allocator->alloc;
+    fast_free = allocator->free;
+}
+
+const struct kmem_allocator *kmem_current(void) {
+    return current;
+}
+
+const struct kmem_allocator *allocator_for_size(size_t size) {
+    return size <= current->max_size ? current : &whole_pages_allocator;
+}
+
+void kmem_reject_foreign(const void *object) {
+    if (!address_is_in_ram(object) || !page_is_managed(page_of(object)))
+        misuse(INVALID_FREE, NULL, object,
+               "a foreign pointer, to a stack, a static variable or no RAM at all");
+    else if (page_is_allocated(page_of(object)))
+        misuse(INVALID_FREE, NULL, object, "a foreign pointer, into a page that holds no objects");
+    else if (page_of(object)->owner == OWNER_FORMER_SLAB)
+        misuse(DOUBLE_FREE, NULL, object, "its slab has gone back to the page layer");
+    else
+        misuse(INVALID_FREE, NULL, object, "a foreign pointer, into a free page");
+}
+
+/* The allocator whose page this is. If there is none, reports the pointer and returns NULL. */
+static const struct kmem_allocator *allocator_of(const void *object) {
+    char owner = address_is_in_ram(object) ? page_of(object)->owner : OWNER_NONE;
+    if (owner == whole_pages_allocator.owner)
+        return &whole_pages_allocator;
+    table_for_each (entry, object_allocators)
+        if (entry->allocator->owner == owner)
+            return entry->allocator;
+    kmem_reject_foreign(object);
+    return NULL;
+}
+
+void untracked_free(struct kmem_cache *cache, void *object) {
+    const struct kmem_allocator *allocator = allocator_of(object);
+    if (allocator == NULL)
+        return;
+    struct Page *page = page_of(object);
+    if (cache != NULL && cache->allocator == allocator && allocator->cache_free != NULL)
+        allocator->cache_free(cache, object, page);
+    else if (cache != NULL && cache != page->owner_data)
+        misuse_wrong_cache(page->owner_data, cache, object);
+    else
+        allocator->free(object, page);
+}
+
+size_t untracked_size(const void *object) {
+    const struct kmem_allocator *allocator = allocator_of(object);
+    if (allocator == NULL)
+        return 0;
+    size_t size = allocator->usable_size(object, page_of(object));
+    if (size == 0)
+        misuse(INVALID_FREE, page_of(object)->owner_data, object, "not the start of a live object");
+    return size;
+}
+
+static SLOW_PATH void *alloc_slowly(size_t size, uintptr_t caller) {
+    if (!cache_request_is_valid(size, 0))
+        return NULL;
+    if (debug_is_tracking())
+        return debug_kmalloc(size, caller);
+    return allocator_for_size(size)->alloc(size);
+}
+
+static SLOW_PATH void free_slowly(struct kmem_cache *cache, void *object, uintptr_t caller) {
+    if (object == NULL || (debug_is_tracking() && debug_free(cache, object, caller)))
+        return;
+    untracked_free(cache, object);
+}
+
+static FAST_PATH void *alloc_for(size_t size, uintptr_t caller) {
+    if (likely(size - 1 < fast_size))
+        return fast_alloc(size);
+    return alloc_slowly(size, caller);
+}
+
+void *kmalloc(size_t size) {
+    return alloc_for(size, CALLER);
+}
+
+void kfree(void *object) {
+    if (likely((uintptr_t)object - ram_start < fast_ram_size &&
+               page_of(object)->owner == fast_owner))
+        fast_free(object, page_of(object));
+    else
+        free_slowly(NULL, object, CALLER);
+}
+
+void *kzalloc(size_t size) {
+    void *object = alloc_for(size, CALLER);
+    return object != NULL ? memset(object, 0, size) : NULL;
+}
+
+size_t ksize(const void *object) {
+    size_t size = 0;
+    if (object == NULL || (debug_is_tracking() && debug_size(object, &size)))
+        return size;
+    return untracked_size(object);
+}
+
+void *krealloc(void *object, size_t size) {
+    size_t old_size = ksize(object);
+    if (size == 0 || (object != NULL && old_size == 0))
+        return NULL;
+    /* slub_debug always moves the object, so the red zone follows and a stale pointer is caught. */
+    if (size <= old_size && size > old_size / 2 && !debug_is_tracking())
+        return object;
+    void *moved = alloc_for(size, CALLER);
+    if (moved == NULL)
+        return size <= old_size ? object : NULL;
+    if (object != NULL)
+        memcpy(moved, object, MIN(size, old_size));
+    free_slowly(NULL, object, CALLER);
+    return moved;
+}
+
+void *kmem_cache_alloc(struct kmem_cache *cache) {
+    if (unlikely(cache == NULL))
+        return NULL;
+    if (unlikely(cache->debug.flags != 0))
+        return debug_cache_alloc(cache, CALLER);
+    return cache->allocator->cache_alloc(cache);
+}
+
+void kmem_cache_free(struct kmem_cache *cache, void *object) {
+    if (unlikely(cache == NULL) && object != NULL)
+        misuse(WRONG_CACHE, NULL, object, "freed to a NULL cache");
+    else if (likely((uintptr_t)object - ram_start < fast_ram_size &&
+                    page_of(object)->owner == fast_owner && page_of(object)->owner_data == cache))
+        fast_free(object, page_of(object));
+    else
+        free_slowly(cache, object, CALLER);
+}

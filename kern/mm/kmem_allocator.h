@@ -1,0 +1,167 @@
+/*
+ * What an object allocator provides, and what the front does for it.
+ *
+ * Locks are taken in this order, and none is held across alloc_pages or harts_interrupt:
+ *   1. slub_debug's table   2. the list of caches   3. one cache   4. the page layer
+ */
+#ifndef SLUBCORE_KMEM_ALLOCATOR_H
+#define SLUBCORE_KMEM_ALLOCATOR_H
+
+#include <kmalloc.h>
+#include <kmem_path.h>
+#include <page.h>
+#include <spinlock.h>
+
+#define KMEM_ALIGN     8
+#define KMEM_NAME_SIZE 32
+
+struct slab_visitor;
+
+/* The first member of every allocator's own cache structure. */
+struct kmem_cache {
+    /* The request. */
+    char name[KMEM_NAME_SIZE];
+    size_t object_size; /* with slub_debug's red zones, if any */
+    size_t align;
+    void (*constructor)(void *object);
+    struct {
+        unsigned flags;
+        size_t offset, size; /* of the caller's object, between the red zones */
+    } debug;
+
+    /* The allocator's answer. */
+    const struct kmem_allocator *allocator;
+    size_t slot_size; /* 0 if its blocks vary in size */
+    size_t slots_per_slab, pages_per_slab;
+    uint64_t slot_reciprocal, slot_bound;       /* for cache_is_slot */
+    unsigned limit, batch_count, shared_factor; /* slabinfo's tunables */
+    size_t guest_objects; /* live objects that lie in another cache's pages, as all of SLOB's do */
+
+    bool is_general; /* it serves kmalloc, and is never destroyed */
+    list_entry_t link;
+};
+
+struct kmem_allocator {
+    const char *name;
+    char owner;            /* its letter in Page.owner */
+    size_t max_size;       /* the front gives larger requests whole pages */
+    size_t max_cache_size; /* the same, for a custom cache's slot plus its alignment */
+
+    void (*init)(void); /* registers the general caches; takes no page */
+
+    /* The front has checked that 1 <= size <= max_size, and that `page` has this owner. */
+    void *(*alloc)(size_t size);
+    void (*free)(void *object, struct Page *page);
+    size_t (*usable_size)(const void *object, struct Page *page); /* 0 if it is no object */
+    struct kmem_cache *(*cache_for)(size_t size);
+
+    /* Copies the request into a new cache and registers that. NULL if it cannot. */
+    struct kmem_cache *(*cache_create)(const struct kmem_cache *request);
+    void (*cache_release)(struct kmem_cache *cache); /* it is empty and unregistered */
+    void *(*cache_alloc)(struct kmem_cache *cache);
+    /* May be NULL: the front then compares the page's cache, and calls `free`. */
+    void (*cache_free)(struct kmem_cache *cache, void *object, struct Page *page);
+
+    /* Gives back what this hart and the shared lists hold; interrupts are masked. May be NULL. */
+    void (*shrink)(struct kmem_cache *cache);
+    void (*walk)(struct kmem_cache *cache, struct slab_visitor *visitor);
+};
+
+struct kmem_entry {
+    const char *name; /* for `kmem=` */
+    const struct kmem_allocator *allocator;
+};
+
+#define REGISTER_KMEM(name, allocator)                                                             \
+    TABLE_ENTRY(object_allocators, struct kmem_entry, name) = {#name, &allocator}
+TABLE_DECLARE(object_allocators, struct kmem_entry);
+
+/* Serves what is too large for the others. */
+extern const struct kmem_allocator whole_pages_allocator;
+
+/* Starts every allocator afresh, over a page layer that has just started, and selects one. */
+void kmem_start(const struct kmem_allocator *allocator);
+
+/* Changes who serves new requests; live objects stay valid. Other harts must be idle. */
+void kmem_select(const struct kmem_allocator *allocator);
+const struct kmem_allocator *kmem_current(void);
+
+/* --- For allocators --- */
+
+/* A request with its name copied, and its alignment made at least KMEM_ALIGN. */
+struct kmem_cache cache_request(const char *name, size_t size, size_t align);
+
+/* The request for a general cache, named PREFIX-SIZE. */
+struct kmem_cache general_cache_request(const char *prefix, size_t size);
+
+/* Whether the request's size and alignment could be served at all. */
+bool cache_request_is_valid(size_t size, size_t align);
+
+/* Records the shape of the cache's slabs. */
+void cache_set_layout(struct kmem_cache *cache, size_t slot_size, size_t slots, size_t page_count);
+
+/* Lists the cache. If `unique`, fails when there is one of that name already. */
+bool cache_register(struct kmem_cache *cache, bool unique);
+
+/*
+ * Whether an offset from a slab's first slot is the start of one of its slots, by one multiply. The
+ * reciprocal is 2^64 / slot_size plus a small excess. The product for slot k wraps round to exactly
+ * k times that excess; for any other offset it is enormous.
+ */
+static FAST_PATH bool cache_is_slot(const struct kmem_cache *cache, size_t offset) {
+    return offset * cache->slot_reciprocal < cache->slot_bound;
+}
+
+static FAST_PATH size_t cache_slot_index(const struct kmem_cache *cache, size_t offset) {
+    return (unsigned __int128)offset * cache->slot_reciprocal >> 64;
+}
+
+/* Where a free slot keeps its link: at its start, unless that would undo a constructor's work. */
+static inline size_t cache_link_offset(const struct kmem_cache *cache) {
+    return cache->constructor != NULL ? ROUNDUP(cache->object_size, KMEM_ALIGN) : 0;
+}
+
+/* The least slot that holds the object and such a link. */
+static inline size_t cache_linked_slot_size(const struct kmem_cache *cache) {
+    return ROUNDUP(MAX(cache->object_size, cache_link_offset(cache) + sizeof(uint16_t)),
+                   cache->align);
+}
+
+/* Runs the constructor, if there is one, on `count` slots in a row. */
+static inline void cache_construct(const struct kmem_cache *cache, char *slots, size_t count) {
+    if (unlikely(cache->constructor != NULL))
+        for (size_t i = 0; i < count; i++)
+            cache->constructor(slots + i * cache->slot_size + cache->debug.offset);
+}
+
+/* The pages of one slab, marked as the cache's, or NULL. */
+static FAST_PATH struct Page *slab_pages_alloc(struct kmem_cache *cache, size_t count) {
+    struct Page *slab = alloc_pages(count);
+    for (size_t i = 0; slab != NULL && i < count; i++) {
+        slab[i].owner = cache->allocator->owner;
+        slab[i].owner_data = cache;
+        slab[i].slab_position = (uint8_t)i;
+    }
+    return slab;
+}
+
+static FAST_PATH void slab_pages_free(struct Page *slab, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        slab[i].owner = OWNER_FORMER_SLAB;
+    free_pages(slab, count);
+}
+
+static inline struct Page *slab_on_list(list_entry_t *link) {
+    return le2page(link, owner_link);
+}
+
+/* Moves an entry to the end of another list. */
+static FAST_PATH void list_move_to_end(list_entry_t *list, list_entry_t *entry) {
+    list_del(entry);
+    list_add_before(list, entry);
+}
+
+/* Reports why a pointer lies in no page of objects. */
+void kmem_reject_foreign(const void *object);
+
+#endif

@@ -1,0 +1,147 @@
+/* The list of all caches, and what works the same way for each: creating, shrinking, destroying. */
+#include <bits.h>
+#include <kmem_debug.h>
+#include <kmem_inspect.h>
+#include <misuse.h>
+#include <stdio.h>
+#include <string.h>
+
+static struct spinlock caches_lock;
+static list_entry_t caches;
+
+static struct kmem_cache *cache_on_list(list_entry_t *link) {
+    return to_struct(link, struct kmem_cache, link);
+}
+
+void kmem_start(const struct kmem_allocator *allocator) {
+    list_init(&caches);
+    table_for_each (entry, object_allocators)
+        entry->allocator->init();
+    whole_pages_allocator.init();
+    debug_reset();
+    kmem_select(allocator);
+}
+
+void kmem_for_each_cache(void (*visit)(struct kmem_cache *cache, void *context), void *context) {
+    unsigned long irq = spin_lock(&caches_lock);
+    list_for_each (link, &caches)
+        visit(cache_on_list(link), context);
+    spin_unlock(&caches_lock, irq);
+}
+
+/* --- Creating --- */
+
+bool cache_request_is_valid(size_t size, size_t align) {
+    return size > 0 && size <= pmm_total_pages() * PGSIZE &&
+           (align == 0 || (is_power_of_two(align) && align <= PGSIZE));
+}
+
+struct kmem_cache cache_request(const char *name, size_t size, size_t align) {
+    struct kmem_cache request = {.object_size = size, .align = MAX(align, KMEM_ALIGN)};
+    snprintf(request.name, sizeof request.name, "%s", name != NULL ? name : "unnamed");
+    return request;
+}
+
+struct kmem_cache general_cache_request(const char *prefix, size_t size) {
+    struct kmem_cache request = {.object_size = size, .align = KMEM_ALIGN, .is_general = true};
+    snprintf(request.name, sizeof request.name, "%s-%zu", prefix, size);
+    return request;
+}
+
+void cache_set_layout(struct kmem_cache *cache, size_t slot_size, size_t slots, size_t page_count) {
+    cache->slot_size = slot_size;
+    cache->slots_per_slab = slots;
+    cache->pages_per_slab = page_count;
+    /* This is floor(2^64 / slot_size) + 1, written so that it fits 64 bits. */
+    cache->slot_reciprocal = -(uint64_t)slot_size / slot_size + 2;
+    cache->slot_bound = slots * (slot_size * cache->slot_reciprocal);
+}
+
+static bool name_is_taken(const struct kmem_cache *cache) {
+    list_for_each (link, &caches) {
+        const struct kmem_cache *other = cache_on_list(link);
+        if (strcmp(other->name, cache->name) == 0)
+            return true;
+    }
+    return false;
+}
+
+bool cache_register(struct kmem_cache *cache, bool unique) {
+    unsigned long irq = spin_lock(&caches_lock);
+    bool accepted = !unique || !name_is_taken(cache);
+    if (accepted)
+        list_add_before(&caches, &cache->link);
+    spin_unlock(&caches_lock, irq);
+    return accepted;
+}
+
+struct kmem_cache *kmem_cache_create(const char *name, size_t size, size_t align,
+                                     void (*constructor)(void *)) {
+    if (!cache_request_is_valid(size, align))
+        return NULL;
+    struct kmem_cache request = cache_request(name, size, align);
+    request.constructor = constructor;
+    debug_widen_request(&request);
+    bool fits = cache_linked_slot_size(&request) + request.align <= kmem_current()->max_cache_size;
+    return (fits ? kmem_current() : &whole_pages_allocator)->cache_create(&request);
+}
+
+/* --- Shrinking --- */
+
+static void shrink_on_this_hart(void *argument) {
+    struct kmem_cache *cache = argument;
+    if (cache->allocator->shrink != NULL)
+        cache->allocator->shrink(cache);
+}
+
+/* Newest first: releasing a slab may free management data that lives in an older cache. */
+static void shrink_all_on_this_hart(void *unused) {
+    spin_acquire(&caches_lock);
+    list_for_each_reverse (link, &caches)
+        shrink_on_this_hart(cache_on_list(link));
+    spin_release(&caches_lock);
+}
+
+void kmem_cache_shrink(struct kmem_cache *cache) {
+    if (cache == NULL)
+        return;
+    if (cache->debug.flags != 0)
+        debug_empty_quarantine();
+    if (cache->allocator->shrink != NULL)
+        harts_interrupt(shrink_on_this_hart, cache);
+}
+
+void kmem_shrink_all(void) {
+    debug_empty_quarantine();
+    harts_interrupt(shrink_all_on_this_hart, NULL);
+}
+
+static bool reclaim_from_caches(size_t wanted) {
+    kmem_shrink_all();
+    return false;
+}
+
+REGISTER_SHRINKER(caches, reclaim_from_caches);
+
+/* --- Destroying --- */
+
+bool kmem_cache_destroy(struct kmem_cache *cache) {
+    if (cache == NULL)
+        return true;
+    if (cache->is_general)
+        panic("cache %s serves kmalloc, and cannot be destroyed", cache->name);
+    kmem_cache_shrink(cache);
+
+    /* Reclaim on another hart holds this lock too, so it cannot touch the cache meanwhile. */
+    unsigned long irq = spin_lock(&caches_lock);
+    size_t live = kmem_cache_usage(cache).live_objects;
+    if (live == 0)
+        list_del(&cache->link);
+    spin_unlock(&caches_lock, irq);
+
+    if (live == 0)
+        cache->allocator->cache_release(cache);
+    else
+        debug_report_busy_cache(cache, live);
+    return live == 0;
+}

@@ -1,0 +1,56 @@
+/* What the front of the object layer and the parts of slub_debug call in each other. */
+#ifndef SLUBCORE_KMEM_DEBUG_H
+#define SLUBCORE_KMEM_DEBUG_H
+
+#include <kmem_allocator.h>
+#include <slub_debug.h>
+
+enum debug_flag {
+    DEBUG_CHECKS = 1,
+    DEBUG_RED_ZONES = 2,
+    DEBUG_POISON = 4,
+    DEBUG_OWNERS = 8
+};
+
+/* --- kmalloc.c, with no debugging in the way --- */
+
+const struct kmem_allocator *allocator_for_size(size_t size);
+void untracked_free(struct kmem_cache *cache, void *object); /* `cache` is NULL for kfree */
+size_t untracked_size(const void *object);
+
+/* --- debug_setting.c --- */
+
+unsigned debug_flags_for(const char *cache_name);
+void debug_reset(void);
+
+/* --- debug_objects.c --- */
+
+/* Whether any object may be tracked. It stays true after slub_debug is off, while some still are.
+ */
+extern bool debug_tracking;
+
+static inline bool debug_is_tracking(void) {
+    return debug_tracking;
+}
+
+void debug_objects_reset(void);
+bool debug_objects_start(void);
+void debug_objects_stop(void);
+
+void debug_widen_request(struct kmem_cache *request);
+void *debug_kmalloc(size_t size, uintptr_t caller);
+void *debug_cache_alloc(struct kmem_cache *cache, uintptr_t caller);
+
+/* Both return false if the pointer lies in no tracked object, which leaves it to the allocator. */
+bool debug_free(struct kmem_cache *cache, void *object, uintptr_t caller);
+bool debug_size(const void *object, size_t *size);
+
+void debug_empty_quarantine(void);
+void debug_report_busy_cache(const struct kmem_cache *cache, size_t live_objects);
+
+/* --- page_poison.c --- */
+
+void page_poison_enable(bool enabled);
+void page_poison_check_all(void);
+
+#endif

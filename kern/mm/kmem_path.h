@@ -1,0 +1,42 @@
+/* The ways through an allocator. Each hart counts them, for tests, the monitor and the viewer. */
+#ifndef SLUBCORE_KMEM_PATH_H
+#define SLUBCORE_KMEM_PATH_H
+
+#include <hart.h>
+
+enum kmem_path {
+    ALLOC_FAST,         /* from the hart's own free list or array */
+    ALLOC_FIRST_SLAB,   /* the cache, or this hart, had no slab */
+    ALLOC_PARTIAL,      /* from a slab on the partial list */
+    ALLOC_NEW_SLAB,     /* the slabs that it had were used up */
+    ALLOC_REMOTE_FREES, /* from what other harts freed into the active slab */
+    ALLOC_SHARED_ARRAY,
+    ALLOC_EMPTY_SLAB, /* from a slab on the free list */
+    ALLOC_EXACT_FIT,
+    ALLOC_SPLIT,
+    ALLOC_WHOLE_PAGES,
+    FREE_FAST, /* to the hart's active slab or array */
+    FREE_FULL_TO_PARTIAL,
+    FREE_PARTIAL, /* the slab is still in use */
+    FREE_SLAB_RELEASED,
+    FREE_REMOTE, /* to another hart's active slab */
+    FREE_FLUSH,  /* the hart's array was full */
+    FREE_MERGED,
+    FREE_UNMERGED,
+    FREE_WHOLE_PAGES,
+    FREE_QUARANTINED,
+    KMEM_PATHS
+};
+
+/* Interrupts must be masked. */
+static inline void kmem_count(enum kmem_path path) {
+    this_hart()->counters[path]++;
+}
+
+/* The sum over all harts. */
+uint64_t kmem_path_total(enum kmem_path path);
+
+/* Such as "fast path" or "full to partial". */
+const char *kmem_path_name(enum kmem_path path);
+
+#endif

@@ -1,0 +1,90 @@
+/* Setting the page layer up: the descriptors, the manager, and who watches it. */
+#include <bitmap.h>
+#include <page_front.h>
+#include <string.h>
+
+struct Page *pages;
+size_t nbase, npage;
+uint64_t va_pa_offset = PHYSICAL_MEMORY_OFFSET;
+uintptr_t ram_start;
+
+static struct range_set regions_in_use;
+
+/* One spare descriptor at each end lets a manager look at any block's neighbours. */
+size_t pmm_descriptor_bytes(size_t page_count) {
+    return (page_count + 2) * sizeof(struct Page) + BITMAP_WORDS(page_count) * sizeof(uint64_t);
+}
+
+void pmm_describe(ppn_t first, ppn_t end, void *memory) {
+    nbase = first;
+    npage = end;
+    ram_start = (first << PGSHIFT) + va_pa_offset;
+    pages = (struct Page *)memory + 1;
+    page_front.allocated = (uint64_t *)&pages[end - first + 1];
+}
+
+static void choose_paths(void) {
+    bool fast =
+        page_front.watchers == NULL && page_front.entry != NULL && !page_front.entry->is_students;
+    page_front.fast_count = fast ? page_front.total_pages : 0;
+    page_front.fast_index = fast ? npage - nbase : 0;
+}
+
+static void forget_allocations(void) {
+    bitmap_fill(page_front.allocated, 0, npage - nbase, false);
+}
+
+void pmm_start(const struct pmm_entry *entry, const struct range_set *regions) {
+    pmm_manager = entry->manager;
+    regions_in_use = *regions;
+    page_front = (struct page_front){
+        .allocated = page_front.allocated,
+        .alloc = pmm_manager->alloc_pages,
+        .free = pmm_manager->free_pages,
+        .entry = entry,
+        .regions = &regions_in_use,
+        .total_pages = range_set_size(regions) / PGSIZE,
+        .watchers = page_front.watchers,
+    };
+    choose_paths();
+    forget_allocations();
+
+    /* Course managers rely on this order. */
+    pmm_manager->init();
+    for (struct Page *page = pages - 1; page <= &pages[npage - nbase]; page++) {
+        page->ref = 0;
+        page->property = 0;
+        page->flags = 1ull << PG_reserved;
+        page->owner = OWNER_NONE;
+        page->poison_round = 0;
+    }
+    for (size_t i = 0; i < regions->count; i++) {
+        struct range region = regions->ranges[i];
+        pmm_manager->init_memmap(pa2page(region.start), (region.end - region.start) / PGSIZE);
+    }
+}
+
+void pmm_run_check(void) {
+    page_front.bitmap_is_stale = page_front.entry->is_students;
+    if (pmm_manager->check != NULL)
+        pmm_manager->check();
+    if (page_front.bitmap_is_stale)
+        forget_allocations();
+    page_front.bitmap_is_stale = false;
+}
+
+void pmm_watch(struct page_watcher *watcher) {
+    pmm_unwatch(watcher);
+    watcher->next = page_front.watchers;
+    page_front.watchers = watcher;
+    choose_paths();
+}
+
+void pmm_unwatch(struct page_watcher *watcher) {
+    struct page_watcher **link = &page_front.watchers;
+    while (*link != NULL && *link != watcher)
+        link = &(*link)->next;
+    if (*link != NULL)
+        *link = watcher->next;
+    choose_paths();
+}
