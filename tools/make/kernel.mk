@@ -1,0 +1,59 @@
+# Building the kernel, and booting it.
+
+## CROSS_COMPILE: the cross toolchain's prefix, also read from GCCPREFIX (default: found on PATH)
+KNOWN_PREFIXES := riscv64-unknown-elf- riscv64-elf- riscv64-none-elf- riscv-none-elf-
+FOUND_PREFIX := $(shell for prefix in $(KNOWN_PREFIXES); do \
+    command -v $${prefix}gcc >/dev/null && echo $$prefix && break; done)
+override CROSS_COMPILE := $(or $(CROSS_COMPILE),$(GCCPREFIX),$(FOUND_PREFIX),$(firstword $(KNOWN_PREFIXES)))
+export CROSS_COMPILE
+KERNEL_CC := "$(CROSS_COMPILE)gcc"
+
+# A manager with no REGISTER_PMM line of its own is a student's. It is compiled only when PMM= picks
+# it, so a mistake in it breaks nobody else's build.
+STUDENT_SOURCES := $(shell for file in kern/mm/*_pmm.c; do name=$$(basename "$$file" _pmm.c); \
+    grep -q "^REGISTER_PMM.$$name," "$$file" || echo "$$file"; done)
+KERNEL_SOURCES := $(filter-out $(STUDENT_SOURCES),$(sort $(wildcard kern/*/*.[cS] libs/*.c)))
+KERNEL_OBJECTS := $(KERNEL_SOURCES:%=build/obj/%.o)
+KERNEL_INCLUDES := $(patsubst %/,-I%,libs/ $(sort $(dir $(wildcard kern/*/*.h))))
+KERNEL_FLAGS := @tools/kernel.flags $(KERNEL_INCLUDES) -std=gnu11 -DSLUBCORE_VERSION='"$(shell cat VERSION)"' \
+    -Wall -Wextra -Wno-unused-parameter $(if $(CI),-Werror)
+
+CORES = $(shell getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
+
+.PHONY: kernel qemu
+## kernel: build build/kernel.elf
+# It compiles on every core, unless the user has chosen a -j.
+kernel: | setup
+	@$(MAKE) -s --no-print-directory $(if $(filter -j% --jobserver%,$(MAKEFLAGS)),,-j$(CORES)) build/kernel.elf
+
+## qemu: boot, run the self-tests and power off; fails unless all passed
+## PMM: a page manager's name, or the path of a .c file that defines one (default: slub)
+## KMEM: an object allocator's name (default: slub)
+## MEM: RAM, from 16M (default: 128M)
+## SMP: harts, from 1 to 8 (default: 1)
+## CHECK: more suites to run at boot, separated by commas, or all
+## ARGS: more words for the kernel command line
+## QEMU: the emulator (default: qemu-system-riscv64)
+## SETUP: no prints the command that installs missing tools, and does not run it
+qemu: kernel
+	@$(TOOL).boot
+
+build/obj/%.o: % tools/kernel.flags tools/make/kernel.mk VERSION
+	@mkdir -p $(@D)
+	@$(KERNEL_CC) $(KERNEL_FLAGS) -MMD -MP -c $< -o $@
+
+# The list changes when a source comes or goes, which no timestamp would show.
+build/objects.list: FORCE
+	@mkdir -p $(@D)
+	@echo $(KERNEL_OBJECTS) | cmp -s - $@ || echo $(KERNEL_OBJECTS) >$@
+FORCE:
+
+build/kernel.ld: tools/kernel.ld kern/arch/layout.h
+	@mkdir -p $(@D)
+	@$(KERNEL_CC) -E -P -x c -Ikern/arch $< -o $@
+
+build/kernel.elf: $(KERNEL_OBJECTS) build/objects.list build/kernel.ld tools/slubcore/link.py tools/slubcore/unwind.py
+	@$(TOOL).link
+	@echo "built $@"
+
+-include $(KERNEL_OBJECTS:.o=.d)

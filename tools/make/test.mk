@@ -1,0 +1,19 @@
+# Testing and linting the project itself.
+
+.PHONY: test lint format
+NEEDS_test += test
+NEEDS_lint += lint
+NEEDS_format += lint
+
+## test: run every test that needs no browser
+## ONLY: narrows `make test` to the tests whose names contain this word
+test: kernel
+	@exec $(PYTHON) tests/run.py
+
+## lint: run clang-format, cppcheck, flake8, mypy and shellcheck
+lint: | setup
+	@tools/lint.sh
+
+## format: apply clang-format
+format: | setup
+	@tools/lint.sh --format

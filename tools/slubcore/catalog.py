@@ -1,0 +1,36 @@
+"""What the kernel has built in, read from the REGISTER_ lines of its sources."""
+
+import re
+from functools import lru_cache
+from typing import List
+
+from . import ROOT
+
+
+@lru_cache(maxsize=None)
+def _registered(kind: str, pattern: str) -> List[str]:
+    names = []
+    for path in sorted(ROOT.glob(pattern)):
+        for name in re.findall(rb"^REGISTER_%s\((\w+)," % kind.encode(), path.read_bytes(), re.M):
+            # A student's copy of a built-in manager still carries the original's line.
+            if kind != "PMM" or path.name == f"{name.decode()}_pmm.c":
+                names.append(name.decode())
+    return names
+
+
+def page_managers() -> List[str]:
+    return _registered("PMM", "kern/mm/*_pmm.c")
+
+
+def student_managers() -> List[str]:
+    """The names of the files kern/mm/NAME_pmm.c that do not register themselves."""
+    names = (path.name[:-len("_pmm.c")] for path in sorted(ROOT.glob("kern/mm/*_pmm.c")))
+    return [name for name in names if name not in page_managers()]
+
+
+def object_allocators() -> List[str]:
+    return _registered("KMEM", "kern/mm/*.c")
+
+
+def suites() -> List[str]:
+    return _registered("SUITE", "kern/*/*.c")

@@ -1,0 +1,62 @@
+"""The make variables that describe a boot. They arrive through the environment."""
+
+import os
+import re
+from typing import List, Sequence
+
+from . import catalog, managers, qemu
+from .errors import UserError
+
+LEAST_MEMORY_MIB = 16
+MOST_MEMORY_MIB = 126 << 10  # the direct map ends at 128 GiB, and RAM starts at 2
+MOST_HARTS = 8
+LONGEST_COMMAND_LINE = 1000
+
+
+def text(name: str, default: str = "") -> str:
+    return os.environ.get(name, "").strip() or default
+
+
+def require_choice(variable: str, value: str, choices: Sequence[str]) -> str:
+    if value not in choices:
+        raise UserError(f"unknown {variable}={value}; the choices are: {' '.join(choices)}")
+    return value
+
+
+def memory_mib() -> int:
+    value = text("MEM", "128M")
+    match = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?) ?(?:([MG])(?:i?B)?)?", value, re.I)
+    mib = int(float(match[1]) * (1024 if match[2] in ("G", "g") else 1)) if match else 0
+    if not LEAST_MEMORY_MIB <= mib <= MOST_MEMORY_MIB:
+        raise UserError(f"MEM={value}: expected a size from {LEAST_MEMORY_MIB}M to "
+                        f"{MOST_MEMORY_MIB >> 10}G, such as 128M or 4G")
+    return mib
+
+
+def harts() -> int:
+    return int(require_choice("SMP", text("SMP", "1"), [str(n + 1) for n in range(MOST_HARTS)]))
+
+
+def object_allocator() -> str:
+    return require_choice("KMEM", text("KMEM", "slub"), catalog.object_allocators())
+
+
+def suites() -> List[str]:
+    return [require_choice("CHECK", name, catalog.suites() + ["all"])
+            for name in text("CHECK").replace(",", " ").split()]
+
+
+def arguments() -> List[str]:
+    if len(os.fsencode(text("ARGS"))) > LONGEST_COMMAND_LINE:
+        raise UserError(f"ARGS is longer than {LONGEST_COMMAND_LINE} bytes")
+    return text("ARGS").split()
+
+
+def machine() -> qemu.Machine:
+    """The boot that PMM, KMEM, MEM, SMP, CHECK and ARGS ask for."""
+    words = [f"kmem={object_allocator()}"]
+    if suites():
+        words.append("check=" + ",".join(suites()))
+    size, count = memory_mib(), harts()
+    manager = managers.resolve(text("PMM", "slub"))
+    return qemu.Machine(manager.image, size, count, [manager.word] + words + arguments())
