@@ -1,0 +1,82 @@
+/*
+ * The kernel's side of `make bench`. Each figure takes two boots with the trace as the initrd:
+ * run=bench_verify checks every block, and run=bench_count counts instructions with no check in the
+ * way. Both start from the same memory and empty caches, so the allocator does the same in each.
+ *
+ * tools/slubcore/measure.py reads the lines that start with "bench:".
+ */
+#include <cost.h>
+#include <kmalloc.h>
+#include <page.h>
+#include <replay_kernel.h>
+#include <service.h>
+#include <stdio.h>
+#include <verify.h>
+
+/* The host ends a guest that falls silent, so a long trace reports this often. */
+#define PROGRESS_INTERVAL 2048
+
+static struct verifier verifier;
+
+static void reserve(void) {
+    replay_start_initrd(&verifier.replay);
+    verify_reserve(&verifier);
+}
+
+static bool has_more(const struct replay *replay) {
+    if (replay->position % PROGRESS_INTERVAL == 0)
+        cprintf("bench: at op=%zu\n", replay->position);
+    return replay_peek(replay) != NULL;
+}
+
+static bool report_failure(const struct replay *replay, const char *fault) {
+    if (fault != NULL)
+        cprintf("bench: broken op=%zu %s\n", replay->position, fault);
+    else
+        cprintf("bench: refused op=%zu\n", replay->position);
+    return false;
+}
+
+static bool verify(void) {
+    const struct replay *replay = &verifier.replay;
+    size_t free_at_start = nr_free_pages(), least_free = free_at_start;
+
+    while (has_more(replay)) {
+        if (!verify_step(&verifier))
+            return report_failure(replay, verifier.fault);
+        size_t free_now = nr_free_pages();
+        least_free = MIN(least_free, free_now);
+    }
+    if (!verify_release(&verifier))
+        return report_failure(replay, verifier.fault);
+    kmem_shrink_all();
+    if (nr_free_pages() != free_at_start)
+        return report_failure(replay, "with everything freed, the free page count has changed");
+
+    cprintf("bench: done peak_pages=%zu\n", free_at_start - least_free);
+    return true;
+}
+
+static bool count_on(const struct replay_target *target) {
+    struct cost cost;
+
+    cost_start(&cost, verifier.replay.trace, target, verifier.replay.slots);
+    while (has_more(&cost.replay)) {
+        if (!cost_step(&cost))
+            return report_failure(&cost.replay, NULL);
+    }
+    cprintf("bench: done instructions=%lu worst=%lu\n", cost.total, cost.worst);
+    return true;
+}
+
+static bool count(void) {
+    return count_on(&replay_kernel);
+}
+
+static bool calibrate(void) {
+    return count_on(&cost_hundred_nops);
+}
+
+REGISTER_PROGRAM(bench_verify, BEFORE_CHECKS, reserve, verify);
+REGISTER_PROGRAM(bench_count, BEFORE_CHECKS, reserve, count);
+REGISTER_PROGRAM(bench_calibrate, BEFORE_CHECKS, reserve, calibrate);

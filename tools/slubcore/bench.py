@@ -1,0 +1,192 @@
+"""`make bench`: replays workloads on the allocators, prints tables and writes build/bench.tsv."""
+
+import os
+import sys
+import tempfile
+import textwrap
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Callable, Dict, List, NamedTuple, Optional, Sequence, Tuple, TypeVar
+
+from . import BUILD, catalog, cli, figures, link, managers, measure, qemu, settings, trace
+from .errors import MissingTool
+from .figures import NOTHING, Figure, Table
+from .measure import NoFigure, Workload
+
+RESULTS = BUILD / "bench.tsv"
+LOCK_RESULTS = BUILD / "bench-locks.tsv"
+OBJECTS_ON = "tlsf"
+COURSE_PAIR = ("best_fit", "slub")  # what the course builds, so the full run measures it too
+LOCK_HARTS = 4
+PRIVATE_TRACES = ("obj-pair", "obj-batch", "obj-churn")
+REMOTE = "freed by another hart"
+
+Value = TypeVar("Value")
+Job = Tuple[str, Callable[[], Value]]  # what to call it, and the work
+
+
+class Allocator(NamedTuple):
+    manager: managers.Manager
+    kmem: str = NOTHING
+
+    @property
+    def name(self) -> str:
+        return figures.allocator_name(self.manager.name, self.kmem)
+
+    def machine(self, harts: int = 1) -> qemu.Machine:
+        words = [self.manager.word] + ([] if self.kmem == NOTHING else [f"kmem={self.kmem}"])
+        return qemu.Machine(self.manager.image, settings.memory_mib(), harts,
+                            words + settings.arguments())
+
+
+class LockCount(NamedTuple):
+    """The fields are the columns of bench-locks.tsv."""
+
+    work: str
+    pmm: str
+    kmem: str
+    harts: int
+    ops: int
+    locks_per_1000_ops: float
+
+
+def chosen_workloads(folder: Path) -> List[Workload]:
+    """The file that TRACE names, or else the project's workloads: only LAYER's, if that is set."""
+    layer = settings.text("LAYER").lower()
+    if layer:
+        settings.require_choice("LAYER", layer, trace.LAYERS)
+    if settings.text("TRACE"):
+        traces = [trace.load(Path(os.path.expanduser(settings.text("TRACE"))), layer)]
+    else:
+        traces = [one for one in map(trace.load, sorted(trace.WORKLOADS.glob("*.rep")))
+                  if layer in ("", one.layer)]
+    return [Workload(one, folder / str(number)) for number, one in enumerate(traces)]
+
+
+def chosen_allocators() -> Dict[str, List[Allocator]]:
+    """What PMM and KMEM leave of each layer's allocators."""
+    pmm, kmem = settings.text("PMM"), settings.text("KMEM")
+    kmems = [settings.object_allocator()] if kmem else catalog.object_allocators()
+    for_pages = [managers.resolve(name) for name in catalog.page_managers()]
+    for_objects = [managers.resolve(OBJECTS_ON)]
+    if pmm in catalog.page_managers():
+        for_pages = for_objects = [managers.resolve(pmm)]
+    elif pmm:
+        student = managers.resolve(pmm)
+        if student.name in catalog.page_managers():
+            student = replace(student, name=Path(pmm).name)
+        for_pages.append(student)
+        for_objects.append(student)
+    elif kmem and not settings.text("TRACE") and not settings.text("LAYER"):
+        for_pages = []
+    objects = [Allocator(manager, name) for manager in for_objects for name in kmems]
+    if not (pmm or kmem or settings.text("TRACE")):
+        objects.append(Allocator(managers.resolve(COURSE_PAIR[0]), COURSE_PAIR[1]))
+    return {trace.PAGE: [Allocator(manager) for manager in for_pages], trace.OBJECT: objects}
+
+
+def count_locks(allocator: Allocator, workload: Optional[Workload]) -> LockCount:
+    """Each hart replays the workload for itself. With none, the harts free each other's objects."""
+    program = "run=bench_private" if workload else "run=bench_remote"
+    report = measure.boot(allocator.machine(LOCK_HARTS), workload, program)
+    return LockCount(workload.trace.name if workload else REMOTE, allocator.manager.name,
+                     allocator.kmem, report["harts"], report["ops"],
+                     1000 * report["locks"] / report["ops"])
+
+
+def lock_table(counts: Sequence[LockCount]) -> Table:
+    works = [*PRIVATE_TRACES, REMOTE]
+    grid: Dict[str, Dict[str, str]] = {}
+    for count in counts:
+        row = grid.setdefault(figures.allocator_name(count.pmm, count.kmem), {})
+        row[count.work] = f"{count.locks_per_1000_ops:,.1f}"
+    rows = [[name, *(row.get(work, NOTHING) for work in works)] for name, row in grid.items()]
+    return Table(f"Lock acquisitions per 1,000 operations on {LOCK_HARTS} harts",
+                 [["allocator", *works], *rows])
+
+
+class Runner:
+    """Runs jobs on every core, shows progress, and remembers those that gave no figure."""
+
+    def __init__(self) -> None:
+        self.failures: List[str] = []
+
+    def run(self, title: str, jobs: Sequence["Job[Value]"]) -> List[Value]:
+        values = []
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            futures = [pool.submit(work) for _, work in jobs]
+            try:
+                for number, ((name, _), future) in enumerate(zip(jobs, futures), 1):
+                    _show_progress(f"{title} [{number}/{len(jobs)}] {name}")
+                    try:
+                        values.append(future.result())
+                    except NoFigure as reason:
+                        self.failures.append(f"{name}:\n{textwrap.indent(str(reason), '  ')}")
+            finally:
+                for future in futures:
+                    future.cancel()
+        _show_progress("")
+        return values
+
+    def finish(self) -> int:
+        """Explains the failures, and returns the exit status."""
+        for failure in self.failures:
+            print(f"\nslubcore: no figure for {failure}", file=sys.stderr)
+        return 1 if self.failures else 0
+
+
+def _show_progress(line: str) -> None:
+    if sys.stderr.isatty():
+        print(f"\r\033[K{line[:79]}", end="", file=sys.stderr, flush=True)
+    elif line:
+        print(line, file=sys.stderr)
+
+
+def measure_all(runner: Runner, workloads: Sequence[Workload],
+                allocators: Dict[str, List[Allocator]]) -> List[Figure]:
+    return runner.run("Replaying", [
+        (f"{workload.trace.name}, {one.name}",
+         partial(measure.measure, one.machine(), workload, one.manager.name, one.kmem))
+        for workload in workloads for one in allocators[workload.trace.layer]])
+
+
+def count_all_locks(runner: Runner, workloads: Sequence[Workload],
+                    results: Sequence[Figure], allocators: Sequence[Allocator]) -> List[LockCount]:
+    """Only for the project's own workloads, and for allocators that were verified on them all."""
+    objects = [figure for figure in results if not figure.on_pages]
+    verified = {} if settings.text("TRACE") else figures.means(objects)
+    private = [one for one in workloads if one.trace.name in PRIVATE_TRACES]
+    return runner.run("Counting locks", [
+        (f"{workload.trace.name if workload else REMOTE}, {one.name}, {LOCK_HARTS} harts",
+         partial(count_locks, one, workload))
+        for one in allocators if one.name in verified for workload in [*private, None]])
+
+
+def run(runner: Runner, folder: Path) -> Tuple[List[Figure], List[LockCount]]:
+    """Takes every measurement that the make variables ask for, and writes the results' files."""
+    allocators = chosen_allocators()
+    workloads = chosen_workloads(folder)
+    try:
+        measure.check_calibration(qemu.Machine(link.KERNEL), folder)
+    except NoFigure as reason:
+        raise MissingTool(f"this QEMU cannot count instructions: {reason}") from None
+    results = measure_all(runner, workloads, allocators)
+    figures.save(RESULTS, results)
+    locks = count_all_locks(runner, workloads, results, allocators[trace.OBJECT])
+    figures.write_tsv(LOCK_RESULTS, LockCount._fields, locks)
+    return results, locks
+
+
+def main() -> int:
+    runner = Runner()
+    with tempfile.TemporaryDirectory(dir=BUILD) as folder:
+        results, locks = run(runner, Path(folder))
+    figures.print_tables(figures.tables(results) + ([lock_table(locks)] if locks else []))
+    print(f"\nCalibration: 100 nops read 100. Wrote build/{RESULTS.name}.")
+    return runner.finish()
+
+
+if __name__ == "__main__":
+    cli.run(main)

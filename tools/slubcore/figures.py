@@ -1,0 +1,166 @@
+"""The benchmark's results: as rows of a TSV file, and as tables for a person to read."""
+
+import os
+import re
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Callable, Dict, Iterable, List, NamedTuple, Optional, Sequence
+
+from . import text
+from .errors import UserError
+
+NOTHING = "-"  # the object allocator of a page trace, and any figure that is missing
+LINUX = "linux_"  # starts the names of Linux's allocators
+
+
+class Figure(NamedTuple):
+    """One trace on one allocator. The fields are the columns of bench.tsv."""
+
+    trace: str
+    pmm: str
+    kmem: str
+    ops: int
+    instr_per_op: float
+    worst_op: int
+    utilisation: Optional[float]  # a percentage
+
+    @property
+    def on_pages(self) -> bool:
+        return self.kmem == NOTHING
+
+    @property
+    def allocator(self) -> str:
+        return allocator_name(self.pmm, self.kmem)
+
+
+class Table(NamedTuple):
+    title: str
+    rows: List[List[str]]  # the first holds the headings, and each starts with its label
+
+    def as_text(self) -> str:
+        widths = [max(map(len, column)) for column in zip(*self.rows)]
+        lines = ["  ".join(["", label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+                 for label, *cells in self.rows]
+        return "\n".join([self.title, *lines])
+
+    def as_markdown(self) -> str:
+        headings, *rows = self.rows
+        rule = ["---"] + ["---:"] * (len(headings) - 1)
+        lines = [f"| {' | '.join(row)} |" for row in [headings, rule, *rows]]
+        return "\n".join([f"**{self.title}**", "", *lines])
+
+
+def allocator_name(pmm: str, kmem: str) -> str:
+    if kmem == NOTHING:
+        return pmm
+    return kmem if kmem.startswith(LINUX) else f"{kmem} on {pmm}"
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return NOTHING
+    if isinstance(value, float):
+        return f"{value:.1f}"
+    # A file's name must neither break the row nor run as a formula in a spreadsheet.
+    cell = re.sub(r"[\x00-\x1f\x7f]", " ", str(value))
+    return "'" + cell if re.match(r'\s*[=+@"-].', cell) else cell
+
+
+def write_tsv(path: Path, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Replace the file in one step, so that a reader never sees half of it."""
+    lines = ["\t".join(map(_cell, row)) + "\n" for row in [headings, *rows]]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"{path.name}.{os.getpid()}")
+    partial.write_bytes("".join(lines).encode("utf-8", "replace"))
+    partial.replace(path)
+
+
+def save(path: Path, figures: Iterable[Figure]) -> None:
+    write_tsv(path, Figure._fields, figures)
+
+
+def load(path: Path) -> List[Figure]:
+    figures = []
+    for number, line in enumerate(text.read(path).splitlines()[1:], 2):
+        try:
+            trace, pmm, kmem, ops, mean, worst, used = line.split("\t")
+            figures.append(Figure(trace, pmm, kmem, int(ops), float(mean), int(worst),
+                                  None if used == NOTHING else float(used)))
+        except ValueError:
+            raise UserError(f"{path}:{number}: not a row of benchmark results") from None
+    return figures
+
+
+def by_allocator(figures: Iterable[Figure]) -> Dict[str, Dict[str, Figure]]:
+    """Allocator, then trace, to figure."""
+    grid: Dict[str, Dict[str, Figure]] = {}
+    for figure in figures:
+        grid.setdefault(figure.allocator, {})[figure.trace] = figure
+    return grid
+
+
+def means(figures: Sequence[Figure]) -> Dict[str, float]:
+    """Geometric means of the instruction counts, for allocators that finished every trace."""
+    traces = {figure.trace for figure in figures}
+    return {name: geometric_mean(figure.instr_per_op for figure in row.values())
+            for name, row in by_allocator(figures).items() if row.keys() == traces}
+
+
+def by_layer(figures: Sequence[Figure]) -> Dict[str, List[Figure]]:
+    layers: Dict[str, List[Figure]] = {}
+    for figure in sorted(figures, key=lambda figure: not figure.on_pages):
+        layers.setdefault("Pages" if figure.on_pages else "Objects", []).append(figure)
+    return layers
+
+
+def _table(title: str, figures: Sequence[Figure], cell: Callable[[Figure], str],
+           mean_cells: Optional[Dict[str, str]] = None) -> Table:
+    traces = sorted({figure.trace for figure in figures})
+    rows = [["allocator", *traces]]
+    for name, row in by_allocator(figures).items():
+        rows.append([name, *(cell(row[trace]) if trace in row else NOTHING for trace in traces)])
+    if mean_cells is not None and len(traces) > 1:
+        column = {"allocator": "geo. mean", **mean_cells}
+        rows = [[*row, column.get(row[0], NOTHING)] for row in rows]
+    return Table(title, rows)
+
+
+def tables(figures: Sequence[Figure]) -> List[Table]:
+    result = []
+    for layer, chosen in by_layer(figures).items():
+        mean_cells = {name: f"{mean:,.1f}" for name, mean in means(chosen).items()}
+        result += [
+            _table(f"{layer}: instructions per operation", chosen,
+                   lambda figure: f"{figure.instr_per_op:,.1f}", mean_cells),
+            _table(f"{layer}: instructions in the worst operation", chosen,
+                   lambda figure: f"{figure.worst_op:,}"),
+            _table(f"{layer}: utilisation, %", chosen, lambda figure: _cell(figure.utilisation)),
+        ]
+    return result
+
+
+def _ratio_table(layer: str, ours: Sequence[Figure], linux: Sequence[Figure]) -> Table:
+    best = {figure.trace: figure.instr_per_op
+            for figure in sorted(linux, key=lambda figure: -figure.instr_per_op)}
+    best_mean = min(means(linux).values(), default=None)
+    mean_cells = {name: f"{best_mean / mean:.2f}" for name, mean in means(ours).items()
+                  if best_mean is not None}
+    return _table(f"{layer}: Linux's fewest instructions over ours (above 1, ours takes fewer)",
+                  ours, lambda figure: f"{best[figure.trace] / figure.instr_per_op:.2f}",
+                  mean_cells)
+
+
+def ratio_tables(ours: Sequence[Figure], linux: Sequence[Figure]) -> List[Table]:
+    """Compares the traces that both have run. A ratio of means is to Linux's best one allocator."""
+    def shared(figures: Sequence[Figure], others: Sequence[Figure]) -> Dict[str, List[Figure]]:
+        keys = {(other.trace, other.ops, other.on_pages) for other in others}
+        return by_layer([one for one in figures if (one.trace, one.ops, one.on_pages) in keys])
+
+    theirs = shared(linux, ours)
+    return [_ratio_table(layer, chosen, theirs[layer])
+            for layer, chosen in shared(ours, linux).items()]
+
+
+def print_tables(chosen: Iterable[Table]) -> None:
+    for table in chosen:
+        print(f"\n{table.as_text()}")

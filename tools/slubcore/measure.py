@@ -1,0 +1,94 @@
+"""Takes one measurement: boots a kernel on a trace, and reads the `bench:` lines that it prints."""
+
+import re
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Dict, Optional
+
+from . import console, qemu, settings, trace
+from .figures import Figure
+
+PATIENCE_SECONDS = 10  # of QEMU's processor time, between two reports of progress
+_SLOT_BYTES = 16  # a struct replay_slot
+_REPORT = re.compile(r"bench: (at|done|refused|broken)((?: \w+=\d+)*) ?(.*)")
+_CAUSE = re.compile(r"kernel panic|BUG:|slubcore: (?!PASS|FAIL)")
+
+
+class NoFigure(Exception):
+    """The allocator did not get through the trace. The message says why."""
+
+
+class Workload:
+    """A trace, encoded once in a file for all the boots that replay it."""
+
+    def __init__(self, source: trace.Trace, initrd: Path):
+        self.trace = source
+        self.initrd = initrd
+        self.peak_bytes = source.peak_bytes()
+        initrd.write_bytes(source.encode())
+
+    def load_into(self, machine: qemu.Machine) -> qemu.Machine:
+        """A long trace brings its own RAM: twice its size, as QEMU puts it in the upper half."""
+        extra = 2 * (self.initrd.stat().st_size >> 20) + (self.trace.id_count * _SLOT_BYTES >> 20)
+        return replace(machine, initrd=self.initrd, memory_mib=machine.memory_mib + extra)
+
+    def figure(self, pmm: str, kmem: str, report: Dict[str, int]) -> Figure:
+        """Utilisation is left out if the trace fitted in pages that were held before it began."""
+        held = report["peak_pages"] * trace.PAGE_SIZE
+        used = 100 * self.peak_bytes / held if 0 < self.peak_bytes <= held else None
+        return Figure(self.trace.name, pmm, kmem, len(self.trace),
+                      report["instructions"] / len(self.trace), report["worst"], used)
+
+    def explain_refusal(self, position: int) -> str:
+        size = next(islice(self.trace, position - 1, None)).size
+        unit = "bytes" if self.trace.layer == trace.OBJECT else "page" if size == 1 else "pages"
+        peak_mib = -(-self.peak_bytes >> 20)
+        advice = f"try a larger MEM=, such as MEM={2 * max(peak_mib, settings.memory_mib())}M"
+        if 2 * peak_mib > settings.MOST_MEMORY_MIB:
+            advice = "no MEM= is large enough"
+        return (f"out of memory at operation {position:,}, which asks for {size:,} {unit}. "
+                f"The trace holds up to {peak_mib:,} MiB; {advice}")
+
+
+def boot(machine: qemu.Machine, workload: Optional[Workload], *words: str) -> Dict[str, int]:
+    """The numbers on the kernel's `bench: done` line. Raises NoFigure."""
+    if workload is not None:
+        machine = workload.load_into(machine)
+    machine = replace(machine, words=[*machine.words, *words], count_instructions=True)
+    result = qemu.run(machine, patience=PATIENCE_SECONDS)
+    reports = _REPORT.findall(result.output) or [("", "", "")]
+    outcome, fields, message = reports[-1]
+    numbers = {key: int(value) for key, value in re.findall(r"(\w+)=(\d+)", fields)}
+    if outcome == "done":
+        return numbers
+    if outcome == "broken":
+        raise NoFigure(f"at operation {numbers['op']:,}, {message}")
+    if outcome == "refused":
+        raise NoFigure(workload.explain_refusal(numbers["op"]) if workload and numbers
+                       else "out of memory; try a larger MEM=")
+    if result.stopped:
+        raise NoFigure(f"the kernel was stopped because {result.stopped}")
+    lines = console.kernel_lines(result.output)
+    cause = next((index for index, line in enumerate(lines) if _CAUSE.match(line)), -5)
+    shown = [line for line in lines[cause:] if not console.VERDICT.match(line)][:12]
+    raise NoFigure(console.with_source_lines(machine.kernel, "\n".join(shown)))
+
+
+def measure(machine: qemu.Machine, workload: Workload, pmm: str, kmem: str) -> Figure:
+    """Verifies the allocator on a trace, and only then counts its instructions. Raises NoFigure."""
+    notes = workload.trace.kernel_words()
+    report = boot(machine, workload, *notes, "run=bench_verify")
+    if report["peak_pages"] * trace.PAGE_SIZE < workload.peak_bytes:
+        raise NoFigure("the free page count fell by less than what was allocated")
+    report.update(boot(machine, workload, *notes, "run=bench_count"))
+    return workload.figure(pmm, kmem, report)
+
+
+def check_calibration(machine: qemu.Machine, folder: Path) -> None:
+    """Raises NoFigure unless each kind of call to 100 nops reads exactly 100."""
+    ops = [trace.Op(trace.ALLOC, 0, 1), trace.Op(trace.RESIZE, 0, 2), trace.Op(trace.FREE, 0)]
+    workload = Workload(trace.Trace("nops", trace.OBJECT, ops), folder / "nops")
+    report = boot(machine, workload, "run=bench_calibrate")
+    if report != {"instructions": 100 * len(ops), "worst": 100}:
+        raise NoFigure(f"100 nops read {report['instructions'] / len(ops):.1f}")
