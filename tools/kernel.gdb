@@ -1,0 +1,11 @@
+# What `make gdb` does once it is attached.
+
+set print pretty on
+
+# A panic ends in power_off, with the stack that led to it still in place. Panics that a check
+# provokes on purpose are caught, and never get there.
+break power_off if status == EXIT_FAILED
+
+# QEMU compares breakpoints with the virtual address, so this one can be set before paging is on.
+tbreak kern_init
+continue
