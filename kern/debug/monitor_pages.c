@@ -1,0 +1,144 @@
+/* Monitor commands for the page layer. A page's number is its index in pages[]. */
+#include <bits.h>
+#include <monitor_parts.h>
+#include <string.h>
+
+#define ROW_PAGES     64
+#define LISTED_BLOCKS 32
+#define LINUX_ORDERS  11
+
+/* --- Allocating and freeing --- */
+
+static void print_pages(const struct Page *base, size_t count) {
+    if (count == 1)
+        cprintf("page %td", base - pages);
+    else
+        cprintf("%zu pages, %td-%td", count, base - pages, base + count - 1 - pages);
+}
+
+static void note_largest(struct Page *base, size_t n, void *largest) {
+    *(size_t *)largest = MAX(*(size_t *)largest, n);
+}
+
+static void command_alloc(const struct arguments *arguments) {
+    const char *text = argument_new_name(arguments, 0);
+    size_t count = argument_number(arguments, 1, 1, pmm_total_pages());
+    struct Page *base = alloc_pages(count);
+    if (base == NULL) {
+        size_t largest = 0;
+        pmm_walk(note_largest, &largest);
+        command_fail("out of memory: %zu pages are free, and the largest free block has %zu",
+                     nr_free_pages(), largest);
+    }
+    struct name *name = name_define(text, "free", page_address(base), count * PGSIZE);
+    for (struct Page *page = base; page < base + count; page++) {
+        page->owner = OWNER_MONITOR;
+        page->owner_data = name;
+    }
+    cprintf("%s = %p: ", text, name->address);
+    print_pages(base, count);
+    cprintf("; %zu free\n", nr_free_pages());
+}
+
+static void command_free(const struct arguments *arguments) {
+    struct name *name = argument_name_to_free(arguments, 0);
+    struct Page *base = page_of(name->address);
+    size_t count = name->size / PGSIZE;
+    if (!name->is_live && page_is_allocated(base))
+        command_fail("%s is already freed, and its pages have a new owner", name->text);
+    if (!name->is_live && !slub_debug_is_on())
+        command_fail("%s is already freed; that is a double free: " TRY_SLUB_DEBUG, name->text);
+    for (size_t i = 0; name->is_live && i < count; i++)
+        base[i].owner = OWNER_NONE;
+    name->is_live = false;
+    free_pages(base, count);
+    cprintf("freed %s: ", name->text);
+    print_pages(base, count);
+    cprintf("; %zu free\n", nr_free_pages());
+}
+
+/* --- The picture --- */
+
+/* Only the first page of a whole-page object is marked, so *object_end carries its extent. */
+static char page_symbol(size_t index, size_t *object_end) {
+    if (index >= npage - nbase || !page_is_managed(&pages[index]))
+        return ' ';
+    const struct Page *page = &pages[index];
+    if (!page_is_allocated(page))
+        return '.';
+    if (page->owner == whole_pages_allocator.owner)
+        *object_end = index + page->owner_number;
+    if (index < *object_end)
+        return whole_pages_allocator.owner;
+    if (page->owner == OWNER_MONITOR)
+        return name_symbol(page->owner_data);
+    return page->owner >= 'A' && page->owner <= 'Z' ? page->owner : '#';
+}
+
+static void print_repeats(size_t rows) {
+    if (rows > 0)
+        cprintf("%8s  (%zu more row%s like that)\n", "", rows, plural(rows));
+}
+
+static void print_map(void) {
+    char row[ROW_PAGES + 1] = "", previous[ROW_PAGES + 1] = "";
+    size_t repeats = 0, object_end = 0, first = PPN(pmm_regions()->ranges[0].start) - nbase;
+    for (size_t start = ROUNDDOWN(first, ROW_PAGES); start < npage - nbase; start += ROW_PAGES) {
+        for (size_t i = 0; i < ROW_PAGES; i++)
+            row[i] = page_symbol(start + i, &object_end);
+        if (strcmp(row, previous) == 0) {
+            repeats++;
+            continue;
+        }
+        print_repeats(repeats);
+        repeats = 0;
+        cprintf("%8zu |%s|\n", start, strcpy(previous, row));
+    }
+    print_repeats(repeats);
+    cprintf("  . free   a-z a name's initial   %c %s   %c whole-page object   A-Z # other uses\n",
+            kmem_current()->owner, kmem_current()->name, whole_pages_allocator.owner);
+}
+
+static void list_block(struct Page *base, size_t n, void *listed) {
+    if (++*(size_t *)listed > LISTED_BLOCKS)
+        return;
+    cprintf("  ");
+    print_pages(base, n);
+    cprintf("\n");
+}
+
+static void command_pages(const struct arguments *arguments) {
+    cprintf("%s: %zu of %zu pages free\n", pmm_current()->name, nr_free_pages(), pmm_total_pages());
+    print_map();
+    cprintf("free blocks:\n");
+    size_t blocks = 0;
+    pmm_walk(list_block, &blocks);
+    if (blocks > LISTED_BLOCKS)
+        cprintf("  and %zu more\n", blocks - LISTED_BLOCKS);
+}
+
+/* --- buddyinfo --- */
+
+/* Any manager's block is counted as the aligned blocks that Linux would hold it in. */
+static void count_by_order(struct Page *base, size_t n, void *counts) {
+    while (n > 0) {
+        unsigned order = lowest_bit(page2ppn(base) | 1ul << MIN(highest_bit(n), LINUX_ORDERS - 1));
+        ((size_t *)counts)[order]++;
+        base += 1ul << order;
+        n -= 1ul << order;
+    }
+}
+
+static void command_buddyinfo(const struct arguments *arguments) {
+    size_t counts[LINUX_ORDERS] = {0};
+    pmm_walk(count_by_order, counts);
+    cprintf("Node 0, zone %8s ", "Normal");
+    for (size_t order = 0; order < LINUX_ORDERS; order++)
+        cprintf("%6zu ", counts[order]);
+    cprintf("\n");
+}
+
+REGISTER_COMMAND(alloc, "NAME PAGES", "allocate pages in a row", command_alloc);
+REGISTER_COMMAND(free, "NAME", "free them", command_free);
+REGISTER_COMMAND(pages, "", "draw the free and used pages", command_pages);
+REGISTER_COMMAND(buddyinfo, "", "count free blocks by order, as Linux does", command_buddyinfo);
