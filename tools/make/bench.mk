@@ -1,9 +1,25 @@
 # Benchmarks. docs/benchmarks.md describes the method.
 
-.PHONY: bench
+.PHONY: bench bench-linux bench-ratios bench-docs
+SETTINGS += LINUX_DIR LINUX_SOURCE
+NEEDS_bench-linux += linux
 
 ## bench: count each allocator's instructions on the workloads; writes build/bench.tsv
 ## TRACE: a workload, as a .rep file or an ftrace dump
 ## LAYER: page or object (default: page if TRACE's name starts with page-)
 bench: kernel
 	@$(TOOL).bench
+
+## bench-linux: build Linux 6.1, replay the workloads on it and print our ratios (takes minutes)
+## LINUX_DIR: where bench-linux builds (default: build/linux)
+## LINUX_SOURCE: an archive of Linux 6.1 (default: Debian's linux-source-6.1)
+bench-linux: kernel
+	@$(TOOL).bench_linux
+
+## bench-ratios: print our ratios to Linux's saved figures, without building Linux
+bench-ratios: kernel
+	@$(TOOL).bench_linux --saved
+
+## bench-docs: measure again, and rewrite the tables and the chart in docs/benchmarks.md
+bench-docs: kernel
+	@$(TOOL).bench_docs

@@ -5,13 +5,13 @@ import sys
 import tempfile
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Callable, Dict, List, NamedTuple, Optional, Sequence, Tuple, TypeVar
+from typing import Callable, Dict, Iterator, List, NamedTuple, Optional, Sequence, Tuple, TypeVar
 
-from . import BUILD, catalog, cli, figures, link, managers, measure, qemu, settings, trace
-from .errors import MissingTool
+from . import BUILD, catalog, cli, figures, managers, measure, qemu, settings, trace
 from .figures import NOTHING, Figure, Table
 from .measure import NoFigure, Workload
 
@@ -164,14 +164,18 @@ def count_all_locks(runner: Runner, workloads: Sequence[Workload],
         for one in allocators if one.name in verified for workload in [*private, None]])
 
 
-def run(runner: Runner, folder: Path) -> Tuple[List[Figure], List[LockCount]]:
-    """Takes every measurement that the make variables ask for, and writes the results' files."""
-    allocators = chosen_allocators()
-    workloads = chosen_workloads(folder)
-    try:
-        measure.check_calibration(qemu.Machine(link.KERNEL), folder)
-    except NoFigure as reason:
-        raise MissingTool(f"this QEMU cannot count instructions: {reason}") from None
+@contextmanager
+def prepared_workloads() -> Iterator[List[Workload]]:
+    """The chosen workloads, ready to boot on a QEMU whose counter has been calibrated."""
+    with tempfile.TemporaryDirectory(dir=BUILD) as folder:
+        workloads = chosen_workloads(Path(folder))
+        measure.check_calibration(Path(folder))
+        yield workloads
+
+
+def run(runner: Runner, workloads: Sequence[Workload],
+        allocators: Dict[str, List[Allocator]]) -> Tuple[List[Figure], List[LockCount]]:
+    """Takes every measurement, and writes the results' files."""
     results = measure_all(runner, workloads, allocators)
     figures.save(RESULTS, results)
     locks = count_all_locks(runner, workloads, results, allocators[trace.OBJECT])
@@ -180,9 +184,9 @@ def run(runner: Runner, folder: Path) -> Tuple[List[Figure], List[LockCount]]:
 
 
 def main() -> int:
-    runner = Runner()
-    with tempfile.TemporaryDirectory(dir=BUILD) as folder:
-        results, locks = run(runner, Path(folder))
+    runner, allocators = Runner(), chosen_allocators()
+    with prepared_workloads() as workloads:
+        results, locks = run(runner, workloads, allocators)
     figures.print_tables(figures.tables(results) + ([lock_table(locks)] if locks else []))
     print(f"\nCalibration: 100 nops read 100. Wrote build/{RESULTS.name}.")
     return runner.finish()

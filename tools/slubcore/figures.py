@@ -150,15 +150,17 @@ def _ratio_table(layer: str, ours: Sequence[Figure], linux: Sequence[Figure]) ->
                   mean_cells)
 
 
-def ratio_tables(ours: Sequence[Figure], linux: Sequence[Figure]) -> List[Table]:
-    """Compares the traces that both have run. A ratio of means is to Linux's best one allocator."""
-    def shared(figures: Sequence[Figure], others: Sequence[Figure]) -> Dict[str, List[Figure]]:
-        keys = {(other.trace, other.ops, other.on_pages) for other in others}
-        return by_layer([one for one in figures if (one.trace, one.ops, one.on_pages) in keys])
+def comparable(figures: Sequence[Figure], others: Sequence[Figure]) -> List[Figure]:
+    """The figures whose traces the others have run too."""
+    keys = {(other.trace, other.ops, other.on_pages) for other in others}
+    return [figure for figure in figures if (figure.trace, figure.ops, figure.on_pages) in keys]
 
-    theirs = shared(linux, ours)
+
+def ratio_tables(ours: Sequence[Figure], linux: Sequence[Figure]) -> List[Table]:
+    """Each trace is compared with Linux's best on it, and each mean with Linux's best mean."""
+    theirs = by_layer(comparable(linux, ours))
     return [_ratio_table(layer, chosen, theirs[layer])
-            for layer, chosen in shared(ours, linux).items()]
+            for layer, chosen in by_layer(comparable(ours, linux)).items()]
 
 
 def print_tables(chosen: Iterable[Table]) -> None:

@@ -6,13 +6,14 @@ from itertools import islice
 from pathlib import Path
 from typing import Dict, Optional
 
-from . import console, qemu, settings, trace
+from . import console, link, qemu, settings, trace
+from .errors import MissingTool
 from .figures import Figure
 
 PATIENCE_SECONDS = 10  # of QEMU's processor time, between two reports of progress
 _SLOT_BYTES = 16  # a struct replay_slot
 _REPORT = re.compile(r"bench: (at|done|refused|broken)((?: \w+=\d+)*) ?(.*)")
-_CAUSE = re.compile(r"kernel panic|BUG:|slubcore: (?!PASS|FAIL)")
+_CAUSE = re.compile(r"[Kk]ernel panic|BUG:|slubcore: (?!PASS|FAIL)")
 
 
 class NoFigure(Exception):
@@ -69,7 +70,7 @@ def boot(machine: qemu.Machine, workload: Optional[Workload], *words: str) -> Di
                        else "out of memory; try a larger MEM=")
     if result.stopped:
         raise NoFigure(f"the kernel was stopped because {result.stopped}")
-    lines = console.kernel_lines(result.output)
+    lines = result.output.splitlines()
     cause = next((index for index, line in enumerate(lines) if _CAUSE.match(line)), -5)
     shown = [line for line in lines[cause:] if not console.VERDICT.match(line)][:12]
     raise NoFigure(console.with_source_lines(machine.kernel, "\n".join(shown)))
@@ -85,10 +86,14 @@ def measure(machine: qemu.Machine, workload: Workload, pmm: str, kmem: str) -> F
     return workload.figure(pmm, kmem, report)
 
 
-def check_calibration(machine: qemu.Machine, folder: Path) -> None:
-    """Raises NoFigure unless each kind of call to 100 nops reads exactly 100."""
+def check_calibration(folder: Path) -> None:
+    """Raises MissingTool unless each kind of call to 100 nops reads exactly 100."""
     ops = [trace.Op(trace.ALLOC, 0, 1), trace.Op(trace.RESIZE, 0, 2), trace.Op(trace.FREE, 0)]
     workload = Workload(trace.Trace("nops", trace.OBJECT, ops), folder / "nops")
-    report = boot(machine, workload, "run=bench_calibrate")
+    try:
+        report = boot(qemu.Machine(link.KERNEL), workload, "run=bench_calibrate")
+    except NoFigure as reason:
+        raise MissingTool(f"the calibration did not run: {reason}") from None
     if report != {"instructions": 100 * len(ops), "worst": 100}:
-        raise NoFigure(f"100 nops read {report['instructions'] / len(ops):.1f}")
+        raise MissingTool("this QEMU does not count instructions exactly: 100 nops read "
+                          f"{report['instructions'] / len(ops):.1f}")
