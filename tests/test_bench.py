@@ -1,0 +1,203 @@
+"""The benchmark: its counter, its verifier, its command and its reports."""
+
+import csv
+import os
+import shutil
+from unittest import mock
+from xml.etree import ElementTree
+
+import support
+from slubcore import (ROOT, bench, bench_docs, bench_linux, catalog, figures, link, managers,
+                      measure, qemu, trace)
+from slubcore.errors import UserError
+from slubcore.figures import Figure
+from slubcore.trace import ALLOC, FREE, RESIZE, Op, Trace
+
+COLUMNS = "trace pmm kmem ops instr_per_op worst_op utilisation".split()
+
+
+class BenchCase(support.TestCase):
+    def workload(self, layer, ops, **notes):
+        return measure.Workload(Trace("t", layer, ops, notes), self.folder() / "initrd")
+
+    def measure(self, workload, *words, image=link.KERNEL, **machine):
+        return measure.measure(qemu.Machine(image, words=list(words), **machine), workload, "", "")
+
+    def bench(self, copy, *variables):
+        """The run, and the rows that it wrote."""
+        result = support.make("bench", *variables, cwd=copy)
+        with (copy / "build" / "bench.tsv").open(encoding="utf-8") as file:
+            reader = csv.DictReader(file, delimiter="\t")
+            self.assertEqual(reader.fieldnames, COLUMNS)
+            return result, list(reader)
+
+
+class MeasureTest(BenchCase):
+    def test_100_nops_read_100(self):
+        resized = [Op(ALLOC, 0, 8), Op(RESIZE, 0, 99), Op(FREE, 0)]
+        for layer, ops in (("object", resized), ("page", [Op(ALLOC, 0, 3), Op(FREE, 0)])):
+            workload = self.workload(layer, ops * 1500)
+            self.assertEqual(
+                measure.boot(qemu.Machine(link.KERNEL), workload, "run=bench_calibrate"),
+                {"instructions": 100 * 1500 * len(ops), "worst": 100})
+
+    def test_figures_repeat_exactly(self):
+        dump = trace.load(ROOT / "tests" / "samples" / "linux-6.12-kmem.ftrace")
+        workload = self.workload("object", dump)
+        first = self.measure(workload)
+        self.assertEqual(self.measure(workload), first)
+        self.assertGreater(first.worst_op, first.instr_per_op)
+
+    def test_utilisation_is_peak_bytes_over_peak_pages(self):
+        ops = [Op(ALLOC, 0, 64), Op(FREE, 0), Op(ALLOC, 0, 62)]
+        self.assertEqual(self.measure(self.workload("object", ops)).utilisation, 1.5625)
+
+    def test_resizes_and_empty_requests_pass_on_every_allocator(self):
+        sizes = [0, 5, 700, 615000, 9000, 24, 0, 100]
+        ops = [Op(ALLOC, 0, 0), Op(FREE, 0), Op(ALLOC, 0, 1)] + [Op(RESIZE, 0, n) for n in sizes]
+        for name in catalog.object_allocators():
+            self.assertEqual(self.measure(self.workload("object", ops), f"kmem={name}").ops, 11)
+        runs = [op._replace(size=op.size % 7) for op in ops]
+        self.assertEqual(self.measure(self.workload("page", runs)).ops, 11)
+
+    def test_running_out_of_memory_suggests_a_size_that_works(self):
+        workload = self.workload("page", [Op(ALLOC, id, 1024) for id in range(5)])
+        with mock.patch.dict(os.environ, MEM="16M"):
+            with self.assertRaisesRegex(measure.NoFigure, "out of memory.*1,024 pages.*MEM=40M"):
+                self.measure(workload, memory_mib=16)
+        self.assertEqual(self.measure(workload, memory_mib=40).utilisation, 100)
+
+    def test_an_impossible_size_is_explained(self):
+        for layer in trace.LAYERS:
+            with self.assertRaisesRegex(measure.NoFigure, "operation 1,.*no MEM= is large enough"):
+                self.measure(self.workload(layer, [Op(ALLOC, 0, trace.SIZE_MAX)]))
+
+    def test_a_regions_note_limits_the_pages(self):
+        with self.assertRaisesRegex(measure.NoFigure, "out of memory"):
+            self.measure(self.workload("page", [Op(ALLOC, 0, 65)], regions="8192+64"))
+
+    def test_a_long_trace_brings_its_own_memory(self):
+        workload = self.workload("object", [Op(ALLOC, 0, 0), Op(FREE, 0)] * 300_000)
+        report = measure.boot(qemu.Machine(link.KERNEL, 16), workload, "run=bench_verify")
+        self.assertEqual(report, {"peak_pages": 0})
+
+    def test_the_kernel_refuses_a_damaged_trace(self):
+        good = Trace("t", "page", [Op(ALLOC, 0, 1)]).encode()
+        initrd = self.folder() / "initrd"
+        for data, cause in ((good[:-1], "the length"), (b"X" + good[1:], "not an encoded trace"),
+                            (good[:28] + b"\x01" + good[29:], "id is out of range")):
+            initrd.write_bytes(data)
+            self.assertIn(cause, support.boot("run=bench_count", initrd=initrd).output)
+
+    def test_lock_counts_cover_every_hart(self):
+        slub = bench.Allocator(managers.resolve("tlsf"), "slub")
+        pages = self.workload("page", [Op(ALLOC, 0, 1), Op(FREE, 0)] * 50)
+        private = bench.count_locks(slub, pages)
+        self.assertEqual((private.harts, private.ops, private.locks_per_1000_ops), (4, 400, 1000))
+        remote = bench.count_locks(slub, None)
+        self.assertEqual(remote.ops, 4 * 20 * 250 * 2)
+        self.assertGreaterEqual(remote.locks_per_1000_ops, 1000)  # slub locks for each operation
+
+
+class CommandTest(BenchCase):
+    def chosen(self, **variables):
+        with mock.patch.dict(os.environ, variables):
+            return {layer: [one.name for one in allocators]
+                    for layer, allocators in bench.chosen_allocators().items()}
+
+    def test_variables_narrow_the_run(self):
+        on_tlsf = [f"{name} on tlsf" for name in catalog.object_allocators()]
+        self.assertEqual(self.chosen(), {"page": catalog.page_managers(),
+                                         "object": on_tlsf + ["slub on best_fit"]})
+        self.assertEqual(self.chosen(TRACE="x.rep")["object"], on_tlsf)
+        self.assertEqual(self.chosen(KMEM="slub"), {"page": [], "object": ["slub on tlsf"]})
+        self.assertEqual(self.chosen(PMM="buddy", KMEM="slub"),
+                         {"page": ["buddy"], "object": ["slub on buddy"]})
+        with self.assertRaisesRegex(UserError, "KMEM=nope.*slub"):
+            self.chosen(KMEM="nope")
+
+    def test_the_workloads_and_a_users_trace(self):
+        copy = self.checkout()
+        result, rows = self.bench(copy, "PMM=tlsf", "KMEM=slub")
+        self.assertEqual(result.returncode, 0, result.stdout)
+        self.assertEqual([row["trace"] for row in rows],
+                         [path.stem for path in sorted(trace.WORKLOADS.glob("*.rep"))])
+        for row in rows:
+            self.assertIn(row["instr_per_op"], result.stdout)
+        self.assertIn("Lock acquisitions per 1,000 operations on 4 harts", result.stdout)
+
+        mine = self.folder() / "=我的 $(trace).rep"
+        mine.write_bytes("A 0 5000\r\nF 0".encode("utf-16"))
+        result, rows = self.bench(copy, f"TRACE={mine}", "LAYER=page", "PMM=buddy")
+        self.assertEqual([list(row.values())[:4] for row in rows],
+                         [["'=我的 $(trace)", "buddy", "-", "2"]])
+
+        mine.write_text("a 0 8\nf 0\nf 0\n")
+        result, kept = self.bench(copy, f"TRACE={mine}")
+        self.assertNotEqual(result.returncode, 0)
+        self.assertIn(f"{mine}:3: id 0 is freed twice", result.stdout)
+        self.assertEqual(kept, rows)
+
+    def test_a_broken_allocator_gets_no_figure(self):
+        copy = self.checkout()
+        shutil.copy(ROOT / "tests" / "samples" / "faulty_pmm.c", copy / "kern" / "mm")
+        (copy / "page-t.rep").write_text("a 0 8192\na 1 4096\nf 0\nf 1\n")
+        result, rows = self.bench(copy, "TRACE=page-t.rep", "ARGS=harm=overlap")
+        self.assertNotEqual(result.returncode, 0)
+        self.assertEqual([row["pmm"] for row in rows], catalog.page_managers())
+        self.assertRegex(result.stdout, r"no figure for page-t, faulty:\s+at operation 2.*overlaps")
+
+        pages = self.workload("page", trace.load(copy / "page-t.rep"))
+        objects = self.workload("object", [Op(ALLOC, 0, 40), Op(ALLOC, 1, 40), Op(RESIZE, 0, 500)])
+        image = copy / "build" / "kernel.elf"
+        for workload in (pages, objects):
+            self.measure(workload, "pmm=faulty", "kmem=faulty", image=image)
+        for workload, harm, cause in [
+                (pages, "range", "outside the memory"), (pages, "scribble", "contents changed"),
+                (pages, "leak", "free page count has changed"), (pages, "count", "fell by less"),
+                (pages, "crash", "the planted crash"), (objects, "short", "overlaps"),
+                (objects, "misalign", "not aligned"), (objects, "truncate", "resize lost")]:
+            with self.subTest(harm), self.assertRaisesRegex(measure.NoFigure, cause):
+                self.measure(workload, "pmm=faulty", "kmem=faulty", f"harm={harm}", image=image)
+        with mock.patch.object(measure, "PATIENCE_SECONDS", 1):
+            with self.assertRaisesRegex(measure.NoFigure, "no progress"):
+                self.measure(pages, "pmm=faulty", "harm=hang", image=image)
+
+
+def figure(trace_name, kmem, instructions):
+    return Figure(trace_name, "tlsf", kmem, 10, instructions, 1000, None)
+
+
+class ReportTest(support.TestCase):
+    OURS = [figure("a", "slub", 10.0), figure("b", "slub", 40.0), figure("a", "<half>", 5.0)]
+    LINUX = [figure("a", "linux_slub", 20.0), figure("b", "linux_slub", 500.0),
+             figure("a", "linux_slab", 80.0), figure("b", "linux_slab", 80.0),
+             figure("c", "linux_slab", 1.0)]
+
+    def test_only_a_complete_row_has_a_mean(self):
+        self.assertEqual(figures.tables(self.OURS)[0].rows[1:], [
+            ["slub on tlsf", "10.0", "40.0", "20.0"], ["<half> on tlsf", "5.0", "-", "-"]])
+
+    def test_ratios_are_to_linuxs_best(self):
+        table, = figures.ratio_tables(self.OURS, self.LINUX)
+        self.assertEqual(table.rows[1], ["slub on tlsf", "2.00", "2.00", "4.00"])
+
+    def test_results_load_as_they_were_saved(self):
+        path = self.folder() / "results.tsv"
+        figures.save(path, self.OURS)
+        self.assertEqual(figures.load(path), self.OURS)
+
+    def test_bars_are_to_scale(self):
+        svg = ElementTree.fromstring(bench_docs.draw(self.OURS[:2] + self.LINUX[:4]))
+        ours, slab, slub = [float(bar.get("width")) for bar in svg if bar.get("height") == "15"]
+        self.assertEqual((slab / ours, slub / ours), (4, 5))
+
+    def test_the_page_keeps_its_prose(self):
+        page = f"above\n{bench_docs.START}\nold\n{bench_docs.END}\nbelow\n"
+        written = bench_docs.with_tables(page, figures.tables(self.OURS))
+        self.assertRegex(written, r"(?s)^above\n.*\| slub on tlsf \| 10.0 \|.*\nbelow\n$")
+        self.assertNotIn("\nold\n", written)
+
+    def test_linux_has_recorded_figures_for_every_workload(self):
+        self.assertEqual({one.trace for one in figures.load(bench_linux.RECORDED)},
+                         {path.stem for path in trace.WORKLOADS.glob("*.rep")})
