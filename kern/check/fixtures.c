@@ -1,6 +1,8 @@
 /* Helpers shared by the suites. */
 #include <bits.h>
 #include <fixtures.h>
+#include <random.h>
+#include <slub_debug.h>
 
 static uint64_t pattern_word(uint64_t seed, size_t index) {
     return (seed * 0x10001 + index + 1) * 0x9e3779b97f4a7c15ull;
@@ -32,6 +34,57 @@ bool pattern_holds(const void *memory, size_t size, uint64_t seed) {
         if (((const uint8_t *)memory)[at] != pattern_byte(seed, at))
             return false;
     return true;
+}
+
+void held_put(struct held_objects *held, size_t i, void *object, size_t size, size_t align) {
+    assert(i < HELD_OBJECTS && object != NULL);
+    assert((uintptr_t)object % align == 0);
+    pattern_fill(object, size, i);
+    held->objects[i].object = object;
+    held->objects[i].size = size;
+}
+
+void *held_take(struct held_objects *held, size_t i) {
+    void *object = held->objects[i].object;
+    assert(pattern_holds(object, held->objects[i].size, i));
+    held->objects[i].object = NULL;
+    return object;
+}
+
+void held_forget(struct held_objects *held) {
+    memset(held, 0, sizeof *held);
+}
+
+size_t random_object_size(uint64_t *random) {
+    size_t most =
+        random_below(random, 32) == 0 ? 3 * PGSIZE : (size_t)16 << random_below(random, 7);
+    return 1 + random_below(random, most);
+}
+
+void use_allocator(const char *name, const char *debug_setting) {
+    table_for_each (entry, object_allocators)
+        if (strcmp(entry->name, name) == 0)
+            kmem_select(entry->allocator);
+    assert(strcmp(kmem_current()->name, name) == 0);
+    assert(slub_debug_configure(debug_setting) == NULL);
+}
+
+struct link_finder {
+    struct slab_visitor visitor;
+    uint16_t *link;
+};
+
+static void note_link(struct slab_visitor *visitor, const struct slab_view *view) {
+    struct link_finder *finder = to_struct(visitor, struct link_finder, visitor);
+    if (finder->link == NULL && view->free_count - view->untouched >= 2)
+        finder->link = view->first_link;
+}
+
+uint16_t *first_free_link(struct kmem_cache *cache) {
+    struct link_finder finder = {.visitor.slab = note_link};
+    kmem_cache_walk(cache, &finder.visitor);
+    assert(finder.link != NULL);
+    return finder.link;
 }
 
 void hog_take(struct hog *hog, size_t spare) {

@@ -14,6 +14,30 @@ static inline bool is_zeroed(const void *memory, size_t size) {
     return memchr_other(memory, 0, size) == NULL;
 }
 
+#define HELD_OBJECTS 768
+
+/* Live objects, each with a pattern of its own, which also shows that no two overlap. */
+struct held_objects {
+    struct {
+        void *object;
+        size_t size;
+    } objects[HELD_OBJECTS];
+};
+
+/* Asserts that the object exists and is aligned; asserts that its pattern has survived. */
+void held_put(struct held_objects *held, size_t i, void *object, size_t size, size_t align);
+void *held_take(struct held_objects *held, size_t i);
+void held_forget(struct held_objects *held);
+
+/* Mostly small, as in a real kernel, and now and then a few pages. */
+size_t random_object_size(uint64_t *random);
+
+/* Switches allocator and slub_debug setting, until the running check ends. */
+void use_allocator(const char *name, const char *debug_setting);
+
+/* Where a slab of this cache with two or more free slots keeps its first link. */
+uint16_t *first_free_link(struct kmem_cache *cache);
+
 /* Pages held to make memory scarce. They are never touched, so hogging 16 GiB is quick. */
 struct hog {
     list_entry_t blocks;

@@ -4,27 +4,13 @@
 #include <slub.h>
 #include <slub_pmm.h>
 
-/* Each check has this to itself. It is static so that it takes no page from what is being tested.
- */
-static struct held {
-    void *object;
-    size_t size;
-} held[SLUB_MAX_SIZE];
+/* Static, so that it takes no page from what is being tested. */
+static struct held_objects held;
 
-/* A pattern of its own in every object also shows that no two overlap. */
 static void hold(size_t i, void *object, size_t size, size_t align) {
     assert(object != NULL);
-    assert((uintptr_t)object % align == 0);
     assert(is_zeroed(object, size));
-    pattern_fill(object, size, i);
-    held[i] = (struct held){object, size};
-}
-
-static void *let_go(size_t i) {
-    void *object = held[i].object;
-    assert(pattern_holds(object, held[i].size, i));
-    held[i].object = NULL;
-    return object;
+    held_put(&held, i, object, size, align);
 }
 
 static void slub_page_basic_check(void) {
@@ -75,7 +61,7 @@ static void slub_cache_basic_check(void) {
 
     for (size_t start = 0; start < 2; start++) {
         for (size_t i = start; i < count; i += 2)
-            slub_cache_free(cache, let_go(i));
+            slub_cache_free(cache, held_take(&held, i));
         assert_invariants();
     }
     assert(cache->slabs == 0 && list_empty(&cache->partial) && list_empty(&cache->full));
@@ -93,7 +79,7 @@ static void slub_alloc_general_check(void) {
             hold(size - 1, slub_alloc(size), size, 8);
         assert_invariants();
         for (size_t size = 1; size <= SLUB_MAX_SIZE; size++)
-            slub_free(let_go(size - 1));
+            slub_free(held_take(&held, size - 1));
         assert(nr_free_pages() == free_before);
     }
 }
@@ -103,40 +89,39 @@ static void stress_with_batches(void) {
         for (size_t i = 0; i < 500; i++)
             hold(i, slub_alloc(48), 48, 8);
         for (size_t i = 0; i < 500; i++)
-            slub_free(let_go(round % 2 ? 499 - i : i));
+            slub_free(held_take(&held, round % 2 ? 499 - i : i));
     }
 }
 
 static void stress_with_random_sizes(void) {
     uint64_t random = 1;
-    for (size_t i = 0; i < ARRAY_LENGTH(held); i++)
-        held[i].object = NULL;
+    held_forget(&held);
     for (size_t step = 0; step < 10000; step++) {
-        size_t i = random_below(&random, ARRAY_LENGTH(held));
+        size_t i = random_below(&random, HELD_OBJECTS);
         size_t size = 1 + random_below(&random, SLUB_MAX_SIZE);
-        if (held[i].object != NULL)
-            slub_free(let_go(i));
+        if (held.objects[i].object != NULL)
+            slub_free(held_take(&held, i));
         else
             hold(i, slub_alloc(size), size, 8);
     }
     assert_invariants();
-    for (size_t i = 0; i < ARRAY_LENGTH(held); i++)
-        if (held[i].object != NULL)
-            slub_free(let_go(i));
+    for (size_t i = 0; i < HELD_OBJECTS; i++)
+        if (held.objects[i].object != NULL)
+            slub_free(held_take(&held, i));
 }
 
 static void stress_without_memory(void) {
     struct hog hog;
     hog_take(&hog, 32);
     size_t count = 0;
-    for (void *object; count < ARRAY_LENGTH(held) && (object = slub_alloc(512)) != NULL; count++)
+    for (void *object; count < HELD_OBJECTS && (object = slub_alloc(512)) != NULL; count++)
         hold(count, object, 512, 8);
     assert(count >= 32 && nr_free_pages() == 0 && slub_alloc(512) == NULL);
 
-    slub_free(let_go(0));
+    slub_free(held_take(&held, 0));
     hold(0, slub_alloc(512), 512, 8);
     while (count > 0)
-        slub_free(let_go(--count));
+        slub_free(held_take(&held, --count));
     assert(nr_free_pages() == 32);
     hog_release(&hog);
 }

@@ -1,8 +1,9 @@
 /* Runs suites and prints KTAP. With `check=`, each suite is nested under one plan for the boot. */
 #include <fault.h>
+#include <kmem_allocator.h>
 #include <misuse.h>
 #include <options.h>
-#include <page.h>
+#include <slub_debug.h>
 #include <stdio.h>
 #include <string.h>
 #include <suite.h>
@@ -52,7 +53,10 @@ void check_is_caught(const char *cause, void (*mistake)(void *), void *argument)
 static void run_body(void *argument) {
     const struct check *check = argument;
     check_accept_reports();
-    check->run();
+    if (check->driver != NULL)
+        check->driver(check->run);
+    else
+        check->run();
     if (misuse_count() != accepted_reports)
         panic("%zu unexpected reports of misuse", misuse_count() - accepted_reports);
 }
@@ -60,7 +64,14 @@ static void run_body(void *argument) {
 static bool run_check(const struct check *check, size_t number) {
     struct fault fault;
     skip_reason = NULL;
+    const struct kmem_allocator *allocator = kmem_current();
+    const char *debug_setting = slub_debug_setting();
     bool failed = fault_catch(run_body, (void *)check, &fault);
+    /* A check may change both, and one that fails has no chance to change them back. */
+    kmem_select(allocator);
+    if (slub_debug_setting() != debug_setting)
+        slub_debug_configure(debug_setting);
+
     if (failed) {
         char prefix[8];
         snprintf(prefix, sizeof prefix, "%s# ", indent);

@@ -12,10 +12,11 @@
 struct check {
     const char *name;
     void (*run)(void);
+    void (*driver)(void (*run)(void)); /* if not NULL, it is given `run` to call as it sees fit */
 };
 
 #define CHECK(function)                                                                            \
-    { #function, function }
+    { #function, function, NULL }
 
 struct suite {
     const char *name; /* for `check=` */

@@ -26,12 +26,20 @@ static void add_leak(const struct debug_record *record, void *context) {
     leaks->owners[i].bytes += record->size;
 }
 
+static void count_one(const struct debug_record *record, void *count) {
+    ++*(size_t *)count;
+}
+
+size_t slub_debug_count_live(void) {
+    size_t count = 0;
+    debug_for_each_live(count_one, &count);
+    return count;
+}
+
 size_t slub_debug_print_leaks(void) {
     struct leaks leaks = {0};
-    size_t total = 0;
+    size_t total = slub_debug_count_live();
     debug_for_each_live(add_leak, &leaks);
-    for (size_t i = 0; i < leaks.count; i++)
-        total += leaks.owners[i].objects;
     cprintf("leak report: %zu live object%s\n", total, total == 1 ? "" : "s");
     if (total > 0)
         cprintf("  %8s %10s  %s\n", "objects", "bytes", "allocated by");

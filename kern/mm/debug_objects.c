@@ -192,6 +192,15 @@ bool debug_size(const void *object, size_t *size) {
     return record != NULL;
 }
 
+bool debug_find_record(const void *pointer, struct debug_record *copy) {
+    unsigned long irq = spin_lock(&table.lock);
+    const struct debug_record *record = find(pointer);
+    if (record != NULL)
+        *copy = *record;
+    spin_unlock(&table.lock, irq);
+    return record != NULL;
+}
+
 /* --- All objects at once --- */
 
 void debug_empty_quarantine(void) {

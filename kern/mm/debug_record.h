@@ -37,6 +37,9 @@ void record_check(const struct debug_record *record);
 struct misuse_report record_report(const struct debug_record *record, enum misuse_kind kind,
                                    const char *detail);
 
+/* Copies the record, live or quarantined, whose block holds the address. False if there is none. */
+bool debug_find_record(const void *pointer, struct debug_record *copy);
+
 /* Visits the live objects, oldest first, under slub_debug's lock. */
 void debug_for_each_live(void (*visit)(const struct debug_record *record, void *context),
                          void *context);

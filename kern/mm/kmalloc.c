@@ -41,7 +41,9 @@ void kmem_reject_foreign(const void *object) {
     else if (page_is_allocated(page_of(object)))
         misuse(INVALID_FREE, NULL, object, "a foreign pointer, into a page that holds no objects");
     else if (page_of(object)->owner == OWNER_FORMER_SLAB)
-        misuse(DOUBLE_FREE, NULL, object, "its slab has gone back to the page layer");
+        misuse(
+            DOUBLE_FREE, NULL, object,
+            "its slab has gone back to the page layer (or this is a foreign pointer to that page)");
     else
         misuse(INVALID_FREE, NULL, object, "a foreign pointer, into a free page");
 }

@@ -12,6 +12,7 @@
 #include <page.h>
 #include <spinlock.h>
 
+#define CACHE_LINE     64
 #define KMEM_ALIGN     8
 #define KMEM_NAME_SIZE 32
 
@@ -93,6 +94,9 @@ struct kmem_cache cache_request(const char *name, size_t size, size_t align);
 
 /* The request for a general cache, named PREFIX-SIZE. */
 struct kmem_cache general_cache_request(const char *prefix, size_t size);
+
+/* The request for the cache that holds an allocator's own cache structures. */
+struct kmem_cache descriptor_cache_request(const char *name, size_t size);
 
 /* Whether the request's size and alignment could be served at all. */
 bool cache_request_is_valid(size_t size, size_t align);

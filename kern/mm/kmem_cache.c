@@ -48,6 +48,12 @@ struct kmem_cache general_cache_request(const char *prefix, size_t size) {
     return request;
 }
 
+struct kmem_cache descriptor_cache_request(const char *name, size_t size) {
+    struct kmem_cache request = cache_request(name, size, CACHE_LINE);
+    request.is_general = true;
+    return request;
+}
+
 void cache_set_layout(struct kmem_cache *cache, size_t slot_size, size_t slots, size_t page_count) {
     cache->slot_size = slot_size;
     cache->slots_per_slab = slots;

@@ -31,6 +31,9 @@ struct Page {
         struct {
             uint16_t slab_free, slab_in_use;
         };
+        struct {
+            uint16_t slob_free, slob_largest;
+        };
     };
     uint8_t owner_state;
     uint8_t slab_position; /* how many pages lie between its slab's start and this one */

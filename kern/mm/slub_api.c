@@ -26,8 +26,8 @@ struct slub_cache *slub_cache_create(const char *name, size_t size, size_t align
     if (!cache_request_is_valid(size, align))
         return NULL;
     struct kmem_cache request = cache_request(name, size, align);
-    struct kmem_cache *cache = slub_allocator.cache_create(&request);
-    return (struct slub_cache *)cache;
+    // cppcheck-suppress returnDanglingLifetime ; the request is copied
+    return (struct slub_cache *)slub_allocator.cache_create(&request);
 }
 
 void *slub_cache_alloc(struct slub_cache *cache) {

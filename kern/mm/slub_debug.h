@@ -18,6 +18,7 @@ void slub_debug_check_all(void);
 
 /* Lists the live tracked objects by the function that allocated them, and returns their number. */
 size_t slub_debug_print_leaks(void);
+size_t slub_debug_count_live(void);
 
 /* Makes the nth page allocation from now fail, counting from 1; 0 cancels. Other harts must be
  * idle. */

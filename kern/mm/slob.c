@@ -1,0 +1,258 @@
+/*
+ * SLOB: the allocator for machines that have more time than memory. There are no size classes, so
+ * an object costs its own size and two bytes, rounded to 8. Each page is a small first-fit heap
+ * (slob_page.c), and pages are kept on three lists, so that small objects do not break up the room
+ * that large ones need.
+ *
+ *   small   below 256 bytes    [page] <-> [page] <-> [page]
+ *   medium  below 1,024        [page]
+ *   large   up to a page       [page] <-> [page]
+ *
+ * A custom cache has no pages of its own: it is only a size, an alignment and a constructor. No
+ * freed object is kept as an object, so the constructor runs on every allocation.
+ */
+#include <misuse.h>
+#include <slob_page.h>
+
+#define MEDIUM_FROM 256
+#define LARGE_FROM  1024
+
+/* It passes for a cache, so that statistics and pictures need no special case. */
+struct page_list {
+    struct kmem_cache common;
+    size_t least_units; /* of any request that comes to this list */
+
+    struct spinlock lock; /* guards what follows, and the list's pages */
+    list_entry_t partial;
+    list_entry_t full;    /* pages with no room for such a request; owner_state is true on these */
+    size_t largest_bound; /* no free block on `partial` has more units */
+};
+
+static struct page_list lists[3];
+static const struct kmem_allocator slob_allocator;
+
+static struct page_list *list_for(size_t size) {
+    return &lists[(size >= MEDIUM_FROM) + (size >= LARGE_FROM)];
+}
+
+/* --- Allocating --- */
+
+static void retire_if_full(struct page_list *list, struct Page *page) {
+    if (page->slob_largest < list->least_units) {
+        list_move_to_end(&list->full, &page->owner_link);
+        page->owner_state = true;
+    }
+}
+
+static void *search(struct page_list *list, struct slob_request *request) {
+    size_t largest = 0, units = request->units;
+    if (units > list->largest_bound)
+        return NULL;
+    for (list_entry_t *link = list_next(&list->partial), *next; link != &list->partial;
+         link = next) {
+        struct Page *page = slab_on_list(link);
+        next = list_next(link);
+        if (page->slob_largest >= units) {
+            void *object = slob_page_alloc(page, request);
+            /* The next search starts here, and not at the pages that this one had to pass. */
+            if (object != NULL && link != list_next(&list->partial)) {
+                list_del(&list->partial);
+                list_add_before(link, &list->partial);
+            }
+            retire_if_full(list, page);
+            if (object != NULL)
+                return object;
+        }
+        largest = MAX(largest, page->slob_largest);
+    }
+    list->largest_bound = largest;
+    return NULL;
+}
+
+static void *alloc_block(size_t size, struct slob_request *request) {
+    struct page_list *list = list_for(size);
+    unsigned long irq = spin_lock(&list->lock);
+    void *object = search(list, request);
+    if (object != NULL)
+        kmem_count(request->was_split ? ALLOC_SPLIT : ALLOC_EXACT_FIT);
+    spin_unlock(&list->lock, irq);
+    if (unlikely(request->broken != NULL))
+        misuse_broken_free_list(&list->common, page_address(request->broken));
+    if (object != NULL)
+        return object;
+
+    struct Page *page = slab_pages_alloc(&list->common, 1);
+    if (page != NULL) {
+        slob_page_init(page);
+        page->owner_state = false;
+        object = slob_page_alloc(page, request);
+    }
+    irq = spin_lock(&list->lock);
+    if (page != NULL) {
+        list_add(&list->partial, &page->owner_link);
+        list->largest_bound = MAX(list->largest_bound, page->slob_largest);
+        retire_if_full(list, page);
+        kmem_count(ALLOC_NEW_SLAB);
+    } else {
+        object = search(list, request); /* reclaim may have freed objects, if not pages */
+    }
+    spin_unlock(&list->lock, irq);
+    return object;
+}
+
+static void *slob_alloc(size_t size) {
+    struct slob_request request = {.units = slob_units_for(size), .align = 1};
+    return alloc_block(size, &request);
+}
+
+static void *slob_cache_alloc(struct kmem_cache *cache) {
+    struct slob_request request = {.units = slob_units_for(cache->object_size),
+                                   .align = cache->align / SLOB_UNIT,
+                                   .for_cache = true};
+    void *object = alloc_block(cache->object_size, &request);
+    if (object != NULL) {
+        __atomic_fetch_add(&cache->guest_objects, 1, __ATOMIC_RELAXED);
+        cache_construct(cache, object, 1);
+    }
+    return object;
+}
+
+/* --- Freeing --- */
+
+/* A block does not know its cache, so only its size, and having one at all, can be compared. */
+static bool could_be_from(const struct kmem_cache *cache, const void *object) {
+    if (cache == NULL || cache->is_general)
+        return !slob_block_is_for_cache(object);
+    return slob_block_is_for_cache(object) &&
+           slob_block_units(object) == slob_units_for(cache->object_size);
+}
+
+static void slob_cache_free(struct kmem_cache *cache, void *object, struct Page *page) {
+    struct page_list *list = page->owner_data;
+    unsigned long irq = spin_lock(&list->lock);
+    bool has_header = (uintptr_t)object % SLOB_UNIT == 0 && (uintptr_t)object % PGSIZE != 0;
+    if (unlikely(has_header && !could_be_from(cache, object)) && slob_block_is_live(page, object)) {
+        spin_unlock(&list->lock, irq);
+        misuse_wrong_cache(&list->common, cache, object);
+        return;
+    }
+
+    enum slob_outcome outcome = slob_page_free(page, object);
+    if (outcome == SLOB_PAGE_EMPTY) {
+        list_del(&page->owner_link);
+        kmem_count(FREE_SLAB_RELEASED);
+    } else if (outcome == SLOB_MERGED || outcome == SLOB_UNMERGED) {
+        if (page->owner_state && page->slob_largest >= list->least_units) {
+            list_move_to_end(&list->partial, &page->owner_link);
+            page->owner_state = false;
+        }
+        list->largest_bound = MAX(list->largest_bound, page->slob_largest);
+        kmem_count(outcome == SLOB_MERGED ? FREE_MERGED : FREE_UNMERGED);
+    }
+    spin_unlock(&list->lock, irq);
+
+    if (outcome == SLOB_NO_BLOCK) {
+        misuse_inner_pointer(&list->common, object);
+    } else if (outcome == SLOB_ALREADY_FREE) {
+        misuse_double_free(&list->common, object);
+    } else if (outcome == SLOB_BROKEN) {
+        misuse_broken_free_list(&list->common, page_address(page));
+        slob_cache_free(cache, object, page);
+    } else {
+        if (outcome == SLOB_PAGE_EMPTY)
+            slab_pages_free(page, 1);
+        if (cache != NULL && !cache->is_general)
+            __atomic_fetch_sub(&cache->guest_objects, 1, __ATOMIC_RELAXED);
+    }
+}
+
+static void slob_free(void *object, struct Page *page) {
+    slob_cache_free(NULL, object, page);
+}
+
+static size_t slob_usable_size(const void *object, struct Page *page) {
+    struct page_list *list = page->owner_data;
+    unsigned long irq = spin_lock(&list->lock);
+    size_t size =
+        slob_block_is_live(page, object) ? slob_block_units(object) * SLOB_UNIT - SLOB_HEADER : 0;
+    spin_unlock(&list->lock, irq);
+    return size;
+}
+
+/* --- Caches --- */
+
+static struct kmem_cache *slob_cache_for(size_t size) {
+    return &list_for(size)->common;
+}
+
+static struct kmem_cache *slob_create(const struct kmem_cache *request) {
+    struct kmem_cache *cache = slob_alloc(sizeof *cache);
+    if (cache == NULL)
+        return NULL;
+    *cache = *request;
+    cache->allocator = &slob_allocator;
+    cache->slot_size = slob_units_for(cache->object_size) * SLOB_UNIT;
+    cache_register(cache, false);
+    return cache;
+}
+
+static void slob_release(struct kmem_cache *cache) {
+    slob_free(cache, page_of(cache));
+}
+
+static void set_up(const char *name, size_t least_size) {
+    struct page_list *list = list_for(least_size);
+    *list = (struct page_list){.common = cache_request(name, 0, 0),
+                               .least_units = slob_units_for(least_size)};
+    list->common.allocator = &slob_allocator;
+    list->common.is_general = true;
+    list->common.pages_per_slab = 1;
+    list_init(&list->partial);
+    list_init(&list->full);
+    cache_register(&list->common, false);
+}
+
+static void slob_init(void) {
+    set_up("slob-small", 1);
+    set_up("slob-medium", MEDIUM_FROM);
+    set_up("slob-large", LARGE_FROM);
+}
+
+static void walk_pages(struct page_list *list, list_entry_t *pages_on_list, enum slab_state state,
+                       struct slab_visitor *visitor) {
+    struct slab_view view;
+    list_for_each (link, pages_on_list) {
+        slab_view_begin(&view, &list->common, slab_on_list(link), state);
+        slob_page_describe(view.page, &view);
+        visitor->slab(visitor, &view);
+    }
+}
+
+static void slob_walk(struct kmem_cache *cache, struct slab_visitor *visitor) {
+    if (!cache->is_general)
+        return;
+    struct page_list *list = (struct page_list *)cache;
+    unsigned long irq = spin_lock(&list->lock);
+    walk_pages(list, &list->partial, SLAB_PARTIAL, visitor);
+    walk_pages(list, &list->full, SLAB_FULL, visitor);
+    spin_unlock(&list->lock, irq);
+}
+
+static const struct kmem_allocator slob_allocator = {
+    .name = "slob",
+    .owner = 'O',
+    .max_size = SLOB_MAX_SIZE,
+    .max_cache_size = SLOB_MAX_SIZE,
+    .init = slob_init,
+    .alloc = slob_alloc,
+    .free = slob_free,
+    .usable_size = slob_usable_size,
+    .cache_for = slob_cache_for,
+    .cache_create = slob_create,
+    .cache_release = slob_release,
+    .cache_alloc = slob_cache_alloc,
+    .cache_free = slob_cache_free,
+    .walk = slob_walk,
+};
+
+REGISTER_KMEM(slob, slob_allocator);
