@@ -16,10 +16,11 @@ static inline void list_init(list_entry_t *head) {
 
 static inline void list_add_after(list_entry_t *position, list_entry_t *entry) {
     list_entry_t *next = position->next;
-    entry->prev = position;
-    entry->next = next;
-    next->prev = entry;
+    /* Many course files add an entry after itself. In this order that fails as it does in ucore. */
     position->next = entry;
+    next->prev = entry;
+    entry->next = next;
+    entry->prev = position;
 }
 
 static inline void list_add_before(list_entry_t *position, list_entry_t *entry) {
