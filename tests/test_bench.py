@@ -63,13 +63,13 @@ class MeasureTest(BenchCase):
     def test_running_out_of_memory_suggests_a_size_that_works(self):
         workload = self.workload("page", [Op(ALLOC, id, 1024) for id in range(5)])
         with mock.patch.dict(os.environ, MEM="16M"):
-            with self.assertRaisesRegex(measure.NoFigure, "out of memory.*1,024 pages.*MEM=40M"):
+            with self.assertRaisesRegex(measure.NoFigure, "(?s)out of memory.*1,024 .*MEM=40M"):
                 self.measure(workload, memory_mib=16)
         self.assertEqual(self.measure(workload, memory_mib=40).utilisation, 100)
 
     def test_an_impossible_size_is_explained(self):
         for layer in trace.LAYERS:
-            with self.assertRaisesRegex(measure.NoFigure, "operation 1,.*no MEM= is large enough"):
+            with self.assertRaisesRegex(measure.NoFigure, "(?s)operation 1,.*no MEM= is large"):
                 self.measure(self.workload(layer, [Op(ALLOC, 0, trace.SIZE_MAX)]))
 
     def test_a_regions_note_limits_the_pages(self):
@@ -116,12 +116,29 @@ class CommandTest(BenchCase):
         with self.assertRaisesRegex(UserError, "KMEM=nope.*slub"):
             self.chosen(KMEM="nope")
 
+    def test_a_fault_on_one_trace_removes_every_figure_but_a_refusal_only_one(self):
+        workloads = [measure.Workload(Trace(name, layer, [Op(ALLOC, 0, 1)]), self.folder() / name)
+                     for name, layer in (("o", "object"), ("easy", "page"), ("hard", "page"))]
+        buddy = managers.resolve("buddy")
+        allocators = {"page": [bench.Allocator(buddy)], "object": [bench.Allocator(buddy, "slub")]}
+        for failure, left in ((measure.NoFigure, []), (measure.OutOfMemory, ["easy", "o"])):
+            def fail_on_hard(machine, workload, pmm, kmem):
+                if workload.trace.name == "hard":
+                    raise failure("why")
+                return Figure(workload.trace.name, pmm, kmem, 1, 1.0, 1, None)
+
+            runner = bench.Runner()
+            with mock.patch.object(measure, "measure", fail_on_hard), mock.patch("sys.stderr"):
+                results = bench.measure_all(runner, workloads, allocators)
+            self.assertEqual([one.trace for one in results], left)
+            self.assertEqual(runner.failures, ["hard, buddy:\n  why"])
+
     def test_the_workloads_and_a_users_trace(self):
         copy = self.checkout()
         result, rows = self.bench(copy, "PMM=tlsf", "KMEM=slub")
         self.assertEqual(result.returncode, 0, result.stdout)
-        self.assertEqual([row["trace"] for row in rows],
-                         [path.stem for path in sorted(trace.WORKLOADS.glob("*.rep"))])
+        self.assertEqual(sorted(row["trace"] for row in rows),
+                         sorted(path.stem for path in trace.WORKLOADS.glob("*.rep")))
         for row in rows:
             self.assertIn(row["instr_per_op"], result.stdout)
         self.assertIn("Lock acquisitions per 1,000 operations on 4 harts", result.stdout)

@@ -33,7 +33,7 @@ static bool report_failure(const struct replay *replay, const char *fault) {
     if (fault != NULL)
         cprintf("bench: broken op=%zu %s\n", replay->position, fault);
     else
-        cprintf("bench: refused op=%zu\n", replay->position);
+        cprintf("bench: refused op=%zu free_pages=%zu\n", replay->position, nr_free_pages());
     return false;
 }
 

@@ -73,7 +73,8 @@ static void __init measure(const struct trace *trace, struct replay_slot *slots)
     cost_start(&cost, trace, &linux_target, slots);
     while (replay_peek(&cost.replay) != NULL) {
         if (!cost_step(&cost)) {
-            pr_err("bench: refused op=%zu\n", cost.replay.position);
+            pr_err("bench: refused op=%zu free_pages=%ld\n", cost.replay.position,
+                   pages_available());
             return;
         }
         peak = max(peak, before - pages_available());

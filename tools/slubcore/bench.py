@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Callable, Dict, Iterator, List, NamedTuple, Optional, Sequence, Tuple, TypeVar
+from typing import (Callable, Dict, Iterator, List, NamedTuple, Optional, Sequence, Set, Tuple,
+                    TypeVar)
 
 from . import BUILD, catalog, cli, figures, managers, measure, qemu, settings, trace
 from .figures import NOTHING, Figure, Table
@@ -58,6 +59,7 @@ def chosen_workloads(folder: Path) -> List[Workload]:
     if layer:
         settings.require_choice("LAYER", layer, trace.LAYERS)
     if settings.text("TRACE"):
+        print(f"Reading {settings.text('TRACE')}", file=sys.stderr)
         traces = [trace.load(Path(os.path.expanduser(settings.text("TRACE"))), layer)]
     else:
         traces = [one for one in map(trace.load, sorted(trace.WORKLOADS.glob("*.rep")))
@@ -146,10 +148,28 @@ def _show_progress(line: str) -> None:
 
 def measure_all(runner: Runner, workloads: Sequence[Workload],
                 allocators: Dict[str, List[Allocator]]) -> List[Figure]:
-    return runner.run("Replaying", [
-        (f"{workload.trace.name}, {one.name}",
-         partial(measure.measure, one.machine(), workload, one.manager.name, one.kmem))
-        for workload in workloads for one in allocators[workload.trace.layer]])
+    """An allocator that is broken on one trace gets no figure on any, nor does one above it."""
+    broken: Set[Tuple[str, str]] = set()
+
+    def is_sound(pmm: str, kmem: str) -> bool:
+        return (pmm, kmem) not in broken and (pmm, NOTHING) not in broken
+
+    def attempt(workload: Workload, allocator: Allocator) -> Optional[Figure]:
+        names = allocator.manager.name, allocator.kmem
+        if not is_sound(*names):
+            return None
+        try:
+            return measure.measure(allocator.machine(), workload, *names)
+        except NoFigure as reason:
+            if not isinstance(reason, measure.OutOfMemory):
+                broken.add(names)
+            raise
+
+    pages_first = sorted(workloads, key=lambda workload: workload.trace.layer != trace.PAGE)
+    results = runner.run("Replaying", [
+        (f"{workload.trace.name}, {one.name}", partial(attempt, workload, one))
+        for workload in pages_first for one in allocators[workload.trace.layer]])
+    return [figure for figure in results if figure and is_sound(figure.pmm, figure.kmem)]
 
 
 def count_all_locks(runner: Runner, workloads: Sequence[Workload],

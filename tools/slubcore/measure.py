@@ -20,6 +20,10 @@ class NoFigure(Exception):
     """The allocator did not get through the trace. The message says why."""
 
 
+class OutOfMemory(NoFigure):
+    """It refused a request, which a sound allocator may do."""
+
+
 class Workload:
     """A trace, encoded once in a file for all the boots that replay it."""
 
@@ -41,14 +45,15 @@ class Workload:
         return Figure(self.trace.name, pmm, kmem, len(self.trace),
                       report["instructions"] / len(self.trace), report["worst"], used)
 
-    def explain_refusal(self, position: int) -> str:
+    def explain_refusal(self, position: int, free_pages: int) -> str:
         size = next(islice(self.trace, position - 1, None)).size
         unit = "bytes" if self.trace.layer == trace.OBJECT else "page" if size == 1 else "pages"
         peak_mib = -(-self.peak_bytes >> 20)
         advice = f"try a larger MEM=, such as MEM={2 * max(peak_mib, settings.memory_mib())}M"
         if 2 * peak_mib > settings.MOST_MEMORY_MIB:
             advice = "no MEM= is large enough"
-        return (f"out of memory at operation {position:,}, which asks for {size:,} {unit}. "
+        return (f"out of memory at operation {position:,}, which asks for {size:,} {unit} "
+                f"with {free_pages:,} pages free.\n"
                 f"The trace holds up to {peak_mib:,} MiB; {advice}")
 
 
@@ -66,8 +71,8 @@ def boot(machine: qemu.Machine, workload: Optional[Workload], *words: str) -> Di
     if outcome == "broken":
         raise NoFigure(f"at operation {numbers['op']:,}, {message}")
     if outcome == "refused":
-        raise NoFigure(workload.explain_refusal(numbers["op"]) if workload and numbers
-                       else "out of memory; try a larger MEM=")
+        raise OutOfMemory(workload.explain_refusal(numbers["op"], numbers["free_pages"])
+                          if workload and numbers else "out of memory; try a larger MEM=")
     if result.stopped:
         raise NoFigure(f"the kernel was stopped because {result.stopped}")
     lines = result.output.splitlines()
