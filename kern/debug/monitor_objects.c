@@ -44,16 +44,9 @@ static void print_paths(const struct snapshot *before) {
 
 /* --- Objects --- */
 
-static void copy_if_same(const struct debug_record *record, void *context) {
-    struct debug_record *wanted = context;
-    if (record->object == wanted->object)
-        *wanted = *record;
-}
-
 bool name_is_watched(const struct name *name, struct debug_record *record) {
-    *record = (struct debug_record){.object = name->address};
-    debug_for_each_live(copy_if_same, record);
-    return name->is_live && record->block != NULL;
+    return debug_find_record(name->address, record) && record->object == name->address &&
+           record->is_free != name->is_live;
 }
 
 static struct name *define_object(const char *text, const char *freed_with, void *object,

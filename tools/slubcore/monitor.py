@@ -103,8 +103,7 @@ def run_from_terminal(session: Session) -> None:
 
 
 def main() -> int:
-    machine = settings.machine()
-    machine.words.append("run=monitor")
+    machine = settings.machine("run=monitor")
     stopped = None
     with qemu.Guest(machine, output_limit=NO_OUTPUT_LIMIT) as guest:
         session = Session(guest, console.Printer(machine.kernel))

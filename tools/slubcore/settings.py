@@ -4,7 +4,7 @@ import os
 import re
 from typing import List, Sequence
 
-from . import catalog, managers, qemu
+from . import catalog, disk, managers, qemu
 from .errors import UserError
 
 LEAST_MEMORY_MIB = 16
@@ -52,11 +52,22 @@ def arguments() -> List[str]:
     return text("ARGS").split()
 
 
-def machine() -> qemu.Machine:
-    """The boot that PMM, KMEM, MEM, SMP, CHECK and ARGS ask for."""
+def _attach_disk_if_usable(boot: qemu.Machine) -> None:
+    options = dict(word.partition("=")[::2] for word in boot.words)
+    is_monitor = options.get("run") == "monitor"
+    is_checked = {"pagecache", "all"} & set(options.get("check", "").split(","))
+    if is_monitor or is_checked or text("DISK"):
+        disk.attach(boot, keep_writes=is_monitor)
+
+
+def machine(*more_words: str) -> qemu.Machine:
+    """The boot that PMM, KMEM, MEM, SMP, CHECK, ARGS and DISK ask for."""
     words = [f"kmem={object_allocator()}"]
     if suites():
         words.append("check=" + ",".join(suites()))
     size, count = memory_mib(), harts()
     manager = managers.resolve(text("PMM", "slub"))
-    return qemu.Machine(manager.image, size, count, [manager.word] + words + arguments())
+    boot = qemu.Machine(manager.image, size, count,
+                        [manager.word, *words, *arguments(), *more_words])
+    _attach_disk_if_usable(boot)
+    return boot

@@ -1,0 +1,171 @@
+/* Monitor commands for files and the page cache. */
+#include <mmu.h>
+#include <monitor.h>
+#include <page_cache.h>
+#include <string.h>
+#include <util.h>
+#include <virtio_blk.h>
+
+#define LONGEST_SHOWN (16 * KIB)
+
+static void mount(void) {
+    const char *error = files_mount();
+    if (error != NULL)
+        command_fail("%s", error);
+}
+
+static struct file *argument_file(const struct arguments *arguments, size_t index) {
+    mount();
+    struct file *file = file_find(arguments->words[index]);
+    if (file == NULL)
+        command_fail("no file is named '%.120s'; `ls` lists the files", arguments->words[index]);
+    return file;
+}
+
+static void fail_if(const char *error, const struct file *file) {
+    if (error != NULL)
+        command_fail("%.120s (%lu bytes): %s", file->name, file->size, error);
+}
+
+/* --- Showing bytes --- */
+
+/* The length of the character that starts here, or 0 if it is not UTF-8 that is safe to print. */
+static size_t printable_length(const uint8_t *bytes, size_t size) {
+    if (bytes[0] < 0x80)
+        return (bytes[0] >= ' ' && bytes[0] <= '~') || bytes[0] == '\n' || bytes[0] == '\t';
+    size_t length = bytes[0] < 0xc2 ? 0 : bytes[0] < 0xe0 ? 2 : bytes[0] < 0xf0 ? 3 : 4;
+    if (bytes[0] > 0xf4 || length > size)
+        return 0;
+    for (size_t i = 1; i < length; i++)
+        if ((bytes[i] & 0xc0) != 0x80)
+            return 0;
+    bool is_control = bytes[0] == 0xc2 && bytes[1] < 0xa0;
+    return is_control ? 0 : length;
+}
+
+/* Prints whole lines, with \xNN for any byte that a terminal would obey or could not show. */
+static void print_text(const void *text, size_t size) {
+    const uint8_t *bytes = text;
+    for (size_t at = 0, length; at < size; at += MAX(length, 1)) {
+        length = printable_length(&bytes[at], size - at);
+        bool ends_line = bytes[at] == '\r' && at + 1 < size && bytes[at + 1] == '\n';
+        if (length > 0)
+            cprintf("%.*s", (int)length, &bytes[at]);
+        else if (!ends_line)
+            cprintf("\\x%02x", bytes[at]);
+    }
+    if (size > 0 && bytes[size - 1] != '\n')
+        cprintf("\n");
+}
+
+/* The CRC-32 of zlib and gzip, with which the host can check a read that is too long to show. */
+static uint32_t crc32_add(uint32_t crc, const uint8_t *bytes, size_t size) {
+    static uint32_t table[256];
+    for (uint32_t byte = 1; table[255] == 0; byte++) {
+        table[byte] = byte;
+        for (int bit = 0; bit < 8; bit++)
+            table[byte] = table[byte] >> 1 ^ (table[byte] & 1 ? 0xedb88320 : 0);
+    }
+    crc = ~crc;
+    for (size_t i = 0; i < size; i++)
+        crc = crc >> 8 ^ table[(crc ^ bytes[i]) & 0xff];
+    return ~crc;
+}
+
+/* --- Commands --- */
+
+static void command_ls(const struct arguments *arguments) {
+    mount();
+    cprintf("%12s %7s %7s  %s\n", "bytes", "cached", "dirty", "name");
+    for (const struct file *file = NULL; (file = file_next(file)) != NULL;) {
+        const struct file *contents = file->contents;
+        cprintf("%12lu %7zu %7zu  ", contents->size, contents->cached_pages, contents->dirty_pages);
+        print_text(file->name, MAX(strlen(file->name), 1));
+    }
+}
+
+static void command_read(const struct arguments *arguments) {
+    struct file *file = argument_file(arguments, 0);
+    uint64_t offset = argument_number(arguments, 1, 0, UINT64_MAX);
+    uint64_t wanted = argument_number(arguments, 2, 0, UINT64_MAX);
+    uint8_t buffer[LONGEST_SHOWN];
+    fail_if(file_read(file, offset, buffer, 0), file);
+    uint64_t length = MIN(wanted, file->size - offset), requests = disk.reads;
+    struct page_cache_counts before = page_cache_counts();
+    uint32_t crc = 0;
+    for (uint64_t done = 0; done < length; done += sizeof buffer) {
+        size_t size = MIN(sizeof buffer, length - done);
+        fail_if(file_read(file, offset + done, buffer, size), file);
+        crc = crc32_add(crc, buffer, size);
+    }
+    if (length <= sizeof buffer)
+        print_text(buffer, length);
+
+    struct page_cache_counts after = page_cache_counts();
+    cprintf("read %lu byte%s%s, crc32 %08x: hits %lu, misses %lu, read ahead %lu, disk requests "
+            "%lu, window %zu\n",
+            length, plural(length), length < wanted ? " (to the end)" : "", crc,
+            after.hits - before.hits, after.misses - before.misses,
+            after.read_ahead - before.read_ahead, disk.reads - requests, file->window);
+}
+
+static void command_write(const struct arguments *arguments) {
+    struct file *file = argument_file(arguments, 0);
+    uint64_t offset = argument_number(arguments, 1, 0, UINT64_MAX);
+    size_t length = strlen(arguments->words[2]);
+    fail_if(file_write(file, offset, arguments->words[2], length), file);
+    size_t dirty = page_cache_counts().dirty;
+    cprintf("wrote %zu byte%s; %zu dirty page%s\n", length, plural(length), dirty, plural(dirty));
+}
+
+static void command_sync(const struct arguments *arguments) {
+    mount();
+    uint64_t before = page_cache_counts().written[WRITE_FOR_SYNC], requests = disk.writes;
+    const char *error = page_cache_sync();
+    struct page_cache_counts after = page_cache_counts();
+    if (error != NULL)
+        command_fail("%s (%zu in all)", error, after.dirty);
+    uint64_t written = after.written[WRITE_FOR_SYNC] - before;
+    requests = disk.writes - requests;
+    cprintf("synced %lu page%s in %lu disk request%s\n", written, plural(written), requests,
+            plural(requests));
+}
+
+static void command_drop_caches(const struct arguments *arguments) {
+    size_t dropped = page_cache_drop();
+    cprintf("dropped %zu clean page%s; kept %zu dirty\n", dropped, plural(dropped),
+            page_cache_counts().dirty);
+}
+
+static void command_cacheinfo(const struct arguments *arguments) {
+    const char *error = disk_start();
+    if (error != NULL)
+        command_fail("%s", error);
+    struct page_cache_counts counts = page_cache_counts();
+    cprintf("disk:     %s virtio, %lu sectors%s\n", disk.is_legacy ? "legacy" : "modern",
+            disk.sectors, disk.is_read_only ? ", read-only" : "");
+    cprintf("requests: reads %lu, writes %lu, errors %lu\n", disk.reads, disk.writes, disk.errors);
+    cprintf("pages:    cached %zu, active %zu, inactive %zu, dirty %zu\n",
+            counts.active + counts.inactive, counts.active, counts.inactive, counts.dirty);
+    cprintf("so far:   hits %lu, misses %lu, read ahead %lu, evicted %lu\n", counts.hits,
+            counts.misses, counts.read_ahead, counts.evicted);
+    cprintf("written:  sync %lu, threshold %lu, age %lu, pressure %lu\n",
+            counts.written[WRITE_FOR_SYNC], counts.written[WRITE_FOR_THRESHOLD],
+            counts.written[WRITE_FOR_AGE], counts.written[WRITE_FOR_PRESSURE]);
+}
+
+static void print_meminfo(void) {
+    struct page_cache_counts counts = page_cache_counts();
+    meminfo_print("Cached", (counts.active + counts.inactive) * PGSIZE);
+    meminfo_print("Active(file)", counts.active * PGSIZE);
+    meminfo_print("Inactive(file)", counts.inactive * PGSIZE);
+    meminfo_print("Dirty", counts.dirty * PGSIZE);
+}
+
+REGISTER_COMMAND(ls, "", "list the disk's files", command_ls);
+REGISTER_COMMAND(read, "FILE OFFSET LENGTH", "read through the page cache", command_read);
+REGISTER_COMMAND(write, "FILE OFFSET TEXT...", "overwrite bytes of a file", command_write);
+REGISTER_COMMAND(sync, "", "write every dirty page to the disk", command_sync);
+REGISTER_COMMAND(drop_caches, "", "free every clean page", command_drop_caches);
+REGISTER_COMMAND(cacheinfo, "", "the page cache's and the disk's counts", command_cacheinfo);
+REGISTER_MEMINFO(page_cache, print_meminfo);

@@ -1,0 +1,34 @@
+/* The disk: the first virtio block device in the device tree. Calls must not overlap. */
+#ifndef SLUBCORE_VIRTIO_BLK_H
+#define SLUBCORE_VIRTIO_BLK_H
+
+#include <defs.h>
+
+#define SECTOR_SIZE       512
+#define DISK_MAX_SEGMENTS 64
+
+struct disk {
+    bool is_present, is_legacy, is_read_only;
+    uint64_t sectors;
+    uint64_t reads, writes, errors; /* requests so far */
+};
+
+extern struct disk disk;
+
+/* Whole sectors of memory in the direct map, so not on a stack. */
+struct segment {
+    void *address;
+    size_t size;
+};
+
+/* Finds and starts the device, unless that is done already. Returns what is wrong, or NULL. */
+const char *disk_start(void);
+
+/*
+ * Each makes one request, for sectors in a row, and waits for it; false means that it failed. What
+ * a write has confirmed is on stable storage.
+ */
+bool disk_read(uint64_t sector, const struct segment *segments, size_t count);
+bool disk_write(uint64_t sector, const struct segment *segments, size_t count);
+
+#endif

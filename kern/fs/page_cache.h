@@ -1,0 +1,40 @@
+/* The page cache as a whole: controlling it and looking into it. Safe on any hart. */
+#ifndef SLUBCORE_PAGE_CACHE_H
+#define SLUBCORE_PAGE_CACHE_H
+
+#include <file.h>
+
+/* Each has a command-line word of the same name. Change them only while no file is in use. */
+struct page_cache_tuning {
+    size_t readahead_pages;   /* the largest window; 0 turns read-ahead off */
+    size_t dirty_ratio;       /* the dirty threshold, in percent of the free and cached pages */
+    uint64_t dirty_expire_ms; /* the age at which a dirty page is written */
+};
+
+extern struct page_cache_tuning page_cache_tuning;
+
+enum write_reason {
+    WRITE_FOR_SYNC,
+    WRITE_FOR_THRESHOLD,
+    WRITE_FOR_AGE,
+    WRITE_FOR_PRESSURE,
+    WRITE_REASONS
+};
+
+/* All in pages. */
+struct page_cache_counts {
+    size_t active, inactive, dirty;             /* now */
+    uint64_t hits, misses, read_ahead, evicted; /* so far */
+    uint64_t written[WRITE_REASONS];
+    uint64_t lookups, lookup_steps; /* in the index; a step is one page compared */
+};
+
+struct page_cache_counts page_cache_counts(void);
+
+/* Writes every dirty page. One that the disk refuses stays dirty, and the error is returned. */
+const char *page_cache_sync(void);
+
+/* Frees every clean page, and returns their number. */
+size_t page_cache_drop(void);
+
+#endif
