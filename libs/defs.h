@@ -2,9 +2,14 @@
 #ifndef SLUBCORE_DEFS_H
 #define SLUBCORE_DEFS_H
 
-#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+
+#ifdef SLUBCORE_COURSE_BOOL
+typedef int bool; /* as students' files expect; some define true and false themselves */
+#else
+#include <stdbool.h>
+#endif
 
 typedef size_t ppn_t; /* a physical page number */
 

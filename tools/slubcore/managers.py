@@ -1,9 +1,12 @@
 """Turns the value of PMM into a kernel image that holds that page manager."""
 
+import hashlib
+import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Optional
 
-from . import catalog, link
+from . import BUILD, ROOT, catalog, dropin, link
 from .errors import UserError
 
 
@@ -12,10 +15,45 @@ class Manager:
     name: str  # for people to read
     image: Path
     word: str  # selects it on the kernel command line
+    build: Optional[dropin.Build] = None  # of a student's file
+
+
+def user_path(value: str) -> Path:
+    """A relative path starts where the user stood, which under `make -C` is not where we do."""
+    path = Path(os.path.expanduser(value))
+    from_caller = Path(os.environ.get("SLUBCORE_CALLER", ""), path)
+    return from_caller if os.path.exists(from_caller) and not os.path.exists(path) else path
+
+
+def source_of(value: str) -> Optional[Path]:
+    """The student's file that PMM names, or None for a built-in manager. Raises UserError."""
+    if value in catalog.page_managers():
+        return None
+    if value in catalog.student_managers():
+        return ROOT / "kern" / "mm" / f"{value}_pmm.c"
+    path = user_path(value)
+    if os.path.isfile(path):
+        return path
+    if os.path.isdir(path):
+        raise UserError(f"PMM={value} is a folder; name the .c file that defines the manager")
+    if "/" in value or value.lower().endswith(".c"):
+        raise UserError(f"PMM={value}: no such file")
+    known = " ".join(catalog.page_managers() + catalog.student_managers())
+    raise UserError(f"unknown PMM={value}; the choices are: {known}, or the path of a .c file")
+
+
+def from_source(source: Path, folder: Path) -> Manager:
+    """Builds a student's file into a kernel in `folder`. Raises UserError."""
+    folder.mkdir(parents=True, exist_ok=True)
+    image = folder / "kernel.elf"
+    name = source.stem[:-len("_pmm")] if source.stem.endswith("_pmm") else source.stem
+    return Manager(name or source.stem, image, "pmm=student", dropin.build(source, image))
 
 
 def resolve(value: str) -> Manager:
-    if value not in catalog.page_managers():
-        known = " ".join(catalog.page_managers())
-        raise UserError(f"unknown PMM={value}; the choices are: {known}")
-    return Manager(value, link.KERNEL, f"pmm={value}")
+    source = source_of(value)
+    if source is None:
+        return Manager(value, link.KERNEL, f"pmm={value}")
+    # Each file has a folder of its own, so builds of different files may run at once.
+    digest = hashlib.sha256(os.fsencode(source.resolve())).hexdigest()[:12]
+    return from_source(source, BUILD / "students" / digest)

@@ -1,0 +1,77 @@
+/* Services for a student's file. dropin.py points its calls of cprintf and the like at these. */
+#include <bootmem.h>
+#include <random.h>
+#include <stdio.h>
+#include <string.h>
+#include <student.h>
+
+/* From tools/course/student.ld. A kernel with no student's file has none. */
+extern char slubcore_student_data[] __attribute__((weak));
+extern char slubcore_student_data_end[] __attribute__((weak));
+extern char slubcore_student_bss[] __attribute__((weak));
+extern char slubcore_student_bss_end[] __attribute__((weak));
+
+/* Read from memory, because code in the higher half cannot compute an address of 0. */
+static char *const volatile marks[] = {slubcore_student_data, slubcore_student_data_end,
+                                       slubcore_student_bss, slubcore_student_bss_end};
+
+static size_t output_left = SIZE_MAX;
+static uint64_t random_state;
+static void *saved_data;
+
+void student_limit_output(size_t bytes) {
+    output_left = bytes;
+}
+
+int student_vcprintf(const char *format, va_list arguments) {
+    if (output_left == 0)
+        return 0;
+    size_t count = vcprintf(format, arguments);
+    output_left -= count < output_left ? count : output_left;
+    return count;
+}
+
+int student_cprintf(const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    int count = student_vcprintf(format, arguments);
+    va_end(arguments);
+    return count;
+}
+
+int student_cputs(const char *text) {
+    return student_cprintf("%s\n", text);
+}
+
+void student_cputchar(int character) {
+    student_cprintf("%c", character);
+}
+
+void student___warn(const char *file, int line, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    student_cprintf("kernel warning at %s:%d: ", file, line);
+    student_vcprintf(format, arguments);
+    student_cprintf("\n");
+    va_end(arguments);
+}
+
+int student_rand(void) {
+    return random_next(&random_state) >> 33;
+}
+
+void student_srand(unsigned int seed) {
+    random_state = seed;
+}
+
+void student_save_variables(void) {
+    size_t size = marks[1] - marks[0];
+    if (size > 0)
+        saved_data = memcpy(boot_alloc(size, "a copy of the manager's variables"), marks[0], size);
+}
+
+void student_restore_variables(void) {
+    memcpy(marks[0], saved_data, marks[1] - marks[0]);
+    memset(marks[2], 0, marks[3] - marks[2]);
+    random_state = 0;
+}

@@ -1,0 +1,24 @@
+/*
+ * Gathers a student's objects into one. Their variables lie between marks, so that the grader can
+ * put them back as they were at boot. The padding keeps a small overrun away from the kernel's own.
+ */
+SECTIONS {
+    .text : { *(.text .text.*) }
+    .rodata : { *(.rodata .rodata.* .srodata .srodata.*) }
+    .data : ALIGN(8) {
+        slubcore_student_data = .;
+        . += 4096;
+        *(.data .data.* .sdata .sdata.*)
+        . = ALIGN(8) + 4096;
+        slubcore_student_data_end = .;
+    }
+    .bss : ALIGN(8) {
+        slubcore_student_bss = .;
+        . += 4096;
+        *(.bss .bss.* .sbss .sbss.* COMMON)
+        . = ALIGN(8) + 4096;
+        slubcore_student_bss_end = .;
+    }
+    /* A copy of a built-in manager still registers the original's name. */
+    /DISCARD/ : { *(table_* .eh_frame) }
+}

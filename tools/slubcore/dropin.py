@@ -1,0 +1,157 @@
+"""Builds a kernel around a student's file, which is compiled apart and shares no name with ours."""
+
+import os
+import re
+import resource
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import List, Set, Tuple
+
+from . import ROOT, link, staging, toolchain
+from .staging import COURSE
+from .toolchain import ToolFailed
+
+INCLUDES = [f"-I{folder.relative_to(ROOT)}" for folder in staging.KERNEL_FOLDERS]
+# The course's options. GCC 14 makes errors of four warnings that course files often have.
+FLAGS = [toolchain.FLAGS, "-std=gnu99", "-Wall", "-Wno-unused", "-Wno-format", "-fmax-errors=20",
+         "-ffunction-sections", "-fdata-sections", "-fno-optimize-sibling-calls",
+         "-Wno-error=implicit-function-declaration", "-Wno-error=implicit-int",
+         "-Wno-error=int-conversion", "-Wno-error=incompatible-pointer-types",
+         "-Itools/course", *INCLUDES, "-include", "tools/course/extras.h"]
+EXPORTED = "slubcore_student_manager"
+# kern/grade/student.c stands in for these.
+REDIRECTED = {"cprintf", "vcprintf", "cputs", "cputchar", "__warn", "rand", "srand"}
+BUILT_IN_ALGORITHM = re.compile(r"\w+_pmm_manager|best_fit_search|free_area_(take|give)")
+LARGEST_IMAGE = 48 << 20
+COMPILER_SECONDS = 30
+
+_DEFINITION = re.compile(
+    r"\bstruct\s+pmm_manager\s+(?:const\s+|__attribute__\s*\(\(.*?\)\)\s*)*(\w+)\s*"
+    r"(?:__attribute__\s*\(\(.*?\)\)\s*)?=[^;\"]*(?:\"([^\"]*)\")?")
+_MISSED_NAME = re.compile(r"'(\w+)' undeclared|implicit declaration of function '(\w+)'")
+
+
+@dataclass(frozen=True)
+class Build:
+    symbol: str  # the variable that holds the manager
+    title: str  # its `name` field
+    warnings: str
+    borrowed: List[str]  # the built-in managers' code that it calls
+
+
+def _limit_compiler() -> None:
+    for kind, most in ((resource.RLIMIT_CPU, COMPILER_SECONDS), (resource.RLIMIT_AS, 2 << 30),
+                       (resource.RLIMIT_FSIZE, 2 * LARGEST_IMAGE)):
+        try:
+            resource.setrlimit(kind, (most, most))
+        except (ValueError, OSError):
+            pass  # A tighter limit is in force, or this system has none of the kind.
+
+
+def _gcc(arguments: List[str]) -> Tuple[bool, str]:
+    """Whether it succeeded, and its messages. Unlike toolchain.run, it bounds the compiler."""
+    with tempfile.TemporaryFile() as log, subprocess.Popen(
+            [toolchain.program("gcc"), *arguments], cwd=ROOT, stdin=subprocess.DEVNULL, stdout=log,
+            stderr=log, env={**os.environ, "LC_ALL": "C"}, preexec_fn=_limit_compiler,
+            start_new_session=True) as process:
+        try:
+            process.wait(10 * COMPILER_SECONDS)
+        except subprocess.TimeoutExpired:
+            return False, "the compiler did not finish"
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, 9)
+        log.seek(0)
+        return process.returncode == 0, log.read(1 << 16).decode("utf-8", "replace").rstrip()
+
+
+def _compile(stage: staging.Stage, original: Path, mode: str) -> Tuple[Path, str]:
+    """Runs the compiler with -E or -c. Returns its output file and its warnings."""
+    copy = stage.add(original)
+    output = copy.with_suffix(".o" if mode == "-c" else ".i")
+    command = FLAGS + ["-x", "c", mode, str(copy), "-o", str(output)]
+    command += [] if stage.wants_real_bool else ["-DSLUBCORE_COURSE_BOOL"]
+    succeeded, messages = _gcc(command)
+    missed = {"WANTS_" + "".join(names) for names in _MISSED_NAME.findall(messages)}
+    extras = missed & set((COURSE / "extras.h").read_text().split())
+    if extras:
+        succeeded, messages = _gcc(command + [f"-D{name}" for name in sorted(extras)])
+    if not succeeded:
+        raise ToolFailed(f"{original.name} does not compile:\n{messages}")
+    return output, messages
+
+
+def _find_manager(stage: staging.Stage) -> Tuple[str, str]:
+    """The symbol and title of the manager. Of several, the one named like the file, or the last."""
+    expanded, _ = _compile(stage, stage.main, "-E")
+    source = re.sub(r"(?m)^#.*", "", expanded.read_text("utf-8", "replace"))
+    found: List[Tuple[str, str]] = _DEFINITION.findall(source)
+    if not found:
+        _compile(stage, stage.main, "-c")  # A syntax error is the better explanation.
+        raise ToolFailed(f"{stage.main.name} defines no page manager: it needs a "
+                         "`const struct pmm_manager NAME = {...};`")
+    return ([each for each in found if each[0].startswith(stage.main.stem)] or found)[-1]
+
+
+def _symbols(path: Path, *options: str) -> Set[str]:
+    return {line.split()[-1] for line in toolchain.run("nm", [*options, str(path)]).splitlines()}
+
+
+def _combine(objects: List[Path], output: Path) -> Set[str]:
+    """Keeps what the manager can reach, as the course's link does. Returns what it still needs."""
+    succeeded, messages = _gcc([
+        toolchain.FLAGS, "-nostdlib", "-r", "-T", "tools/course/student.ld", "-o", str(output),
+        f"-Wl,--gc-sections,-u,{EXPORTED}", *map(str, objects), "-lgcc"])
+    if not succeeded:
+        raise ToolFailed(f"the file does not link:\n{messages}")
+    return _symbols(output, "--undefined-only")
+
+
+def _combine_with_companions(stage: staging.Stage, main: Path, output: Path) -> Set[str]:
+    """Adds NAME.c for each own NAME.h, if it defines something that is needed."""
+    objects = [main]
+    needed = _combine(objects, output)
+    while stage.companions():
+        companion = stage.companions()[0]
+        try:
+            candidate, _ = _compile(stage, companion, "-c")
+        except ToolFailed:
+            continue  # If it was needed, the linker will say what for.
+        # A shared `free_area` is no reason to bring a second manager in.
+        if (needed - {"free_area"}) & _symbols(candidate, "--defined-only", "--extern-only"):
+            toolchain.run("objcopy", ["--weaken", str(candidate)])
+            objects.append(candidate)
+            needed = _combine(objects, output)
+    return needed
+
+
+def build(source: Path, image: Path) -> Build:
+    """Links `image`, in which `pmm=student` is the file's manager. Raises UserError."""
+    with tempfile.TemporaryDirectory(dir=image.parent) as folder:
+        stage = staging.Stage(source.resolve(), Path(folder))
+        symbol, title = _find_manager(stage)
+        with stage.add(stage.main).open("a", encoding="utf-8") as copy:
+            copy.write(f'extern __typeof__({symbol}) {EXPORTED} __attribute__((alias("{symbol}")));')
+        main, warnings = _compile(stage, stage.main, "-c")
+
+        combined, entry = Path(folder, "student.o"), Path(folder, "entry.o")
+        needed = _combine_with_companions(stage, main, combined)
+        size = int(toolchain.run("size", [str(combined)]).splitlines()[1].split()[3])
+        if size > LARGEST_IMAGE:
+            raise ToolFailed(f"{source.name} has {size >> 20} MiB of code and static variables; "
+                             f"at most {LARGEST_IMAGE >> 20} MiB fit beside the kernel")
+        toolchain.run("objcopy", [
+            "--wildcard", "--keep-global-symbol=slubcore_student_*",
+            *(f"--redefine-sym={name}=student_{name}" for name in sorted(needed & REDIRECTED)),
+            str(combined)])
+        toolchain.run("gcc", [toolchain.FLAGS, *INCLUDES, "-c", "tools/course/entry.c",
+                              "-o", str(entry)])
+        try:
+            link.link(image, [combined, entry])
+        except ToolFailed as error:
+            missing = sorted(set(re.findall(r"undefined reference to `(.+?)'", str(error))))
+            raise ToolFailed(f"{source.name} does not link: " + (
+                f"nothing defines {', '.join(missing)}" if missing else str(error))) from None
+    return Build(symbol, title, warnings, sorted(filter(BUILT_IN_ALGORITHM.fullmatch, needed)))
