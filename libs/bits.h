@@ -20,8 +20,8 @@ static inline unsigned lowest_bit(uint64_t value) {
 }
 
 /* The index of the highest set bit, which is log2 rounded down; value must not be 0. */
-static inline unsigned highest_bit(uint64_t value) {
-    unsigned skipped = 0;
+static inline size_t highest_bit(uint64_t value) {
+    size_t skipped = 0;
     for (; value > 0xff; value >>= 8)
         skipped += 8;
     return skipped + highest_bit_of_byte[value];

@@ -26,8 +26,10 @@ SECTIONS {
     .data : ALIGN(4096) {
         data_start = .;
         *(.data .data.*)
-        /* Small variables lie within 2 KiB of gp, where one instruction reaches them. */
-        . = ALIGN(64);
+    } :data
+
+    /* Small variables lie within 2 KiB of gp, where one instruction reaches them. */
+    .sdata : {
         __global_pointer$ = . + 0x800;
         *(.srodata .srodata.* .sdata .sdata.* .sbss .sbss.*)
     } :data

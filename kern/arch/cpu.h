@@ -20,8 +20,9 @@ static inline unsigned long irq_save(void) {
     return status;
 }
 
+/* The other bits of `status` are still set, so setting them again needs no mask. */
 static inline void irq_restore(unsigned long status) {
-    csr_set(sstatus, status & SSTATUS_SIE);
+    csr_set(sstatus, status);
 }
 
 static inline void irq_enable(void) {

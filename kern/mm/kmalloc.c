@@ -3,11 +3,10 @@
  * is too large, or through slub_debug. A freed pointer finds its way back by its page's descriptor,
  * which the program cannot overwrite or imitate.
  */
+#include <caller.h>
 #include <kmem_debug.h>
 #include <misuse.h>
 #include <string.h>
-
-#define CALLER ((uintptr_t)__builtin_return_address(0))
 
 static const struct kmem_allocator *current;
 
@@ -84,7 +83,7 @@ size_t untracked_size(const void *object) {
 }
 
 static SLOW_PATH void *alloc_slowly(size_t size, uintptr_t caller) {
-    if (!cache_request_is_valid(size, 0))
+    if (size == 0 || size > (npage - nbase) * PGSIZE)
         return NULL;
     if (debug_is_tracking())
         return debug_kmalloc(size, caller);
@@ -97,14 +96,10 @@ static SLOW_PATH void free_slowly(struct kmem_cache *cache, void *object, uintpt
     untracked_free(cache, object);
 }
 
-static FAST_PATH void *alloc_for(size_t size, uintptr_t caller) {
+void *kmalloc(size_t size) {
     if (likely(size - 1 < fast_size))
         return fast_alloc(size);
-    return alloc_slowly(size, caller);
-}
-
-void *kmalloc(size_t size) {
-    return alloc_for(size, CALLER);
+    return alloc_slowly(size, entry_caller());
 }
 
 void kfree(void *object) {
@@ -112,11 +107,11 @@ void kfree(void *object) {
                page_of(object)->owner == fast_owner))
         fast_free(object, page_of(object));
     else
-        free_slowly(NULL, object, CALLER);
+        free_slowly(NULL, object, entry_caller());
 }
 
 void *kzalloc(size_t size) {
-    void *object = alloc_for(size, CALLER);
+    void *object = alloc_slowly(size, entry_caller());
     return object != NULL ? memset(object, 0, size) : NULL;
 }
 
@@ -128,18 +123,19 @@ size_t ksize(const void *object) {
 }
 
 void *krealloc(void *object, size_t size) {
+    uintptr_t caller = entry_caller();
     size_t old_size = ksize(object);
     if (size == 0 || (object != NULL && old_size == 0))
         return NULL;
     /* slub_debug always moves the object, so the red zone follows and a stale pointer is caught. */
     if (size <= old_size && size > old_size / 2 && !debug_is_tracking())
         return object;
-    void *moved = alloc_for(size, CALLER);
+    void *moved = alloc_slowly(size, caller);
     if (moved == NULL)
         return size <= old_size ? object : NULL;
     if (object != NULL)
         memcpy(moved, object, MIN(size, old_size));
-    free_slowly(NULL, object, CALLER);
+    free_slowly(NULL, object, caller);
     return moved;
 }
 
@@ -147,7 +143,7 @@ void *kmem_cache_alloc(struct kmem_cache *cache) {
     if (unlikely(cache == NULL))
         return NULL;
     if (unlikely(cache->debug.flags != 0))
-        return debug_cache_alloc(cache, CALLER);
+        return debug_cache_alloc(cache, entry_caller());
     return cache->allocator->cache_alloc(cache);
 }
 
@@ -158,5 +154,5 @@ void kmem_cache_free(struct kmem_cache *cache, void *object) {
                     page_of(object)->owner == fast_owner && page_of(object)->owner_data == cache))
         fast_free(object, page_of(object));
     else
-        free_slowly(cache, object, CALLER);
+        free_slowly(cache, object, entry_caller());
 }

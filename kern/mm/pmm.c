@@ -4,12 +4,14 @@
  * own bit for each page, since only a manager knows what its descriptors mean.
  */
 #include <bitmap.h>
+#include <caller.h>
 #include <page_front.h>
+
+#define OUT_OF_LINE __attribute__((noinline))
 
 TABLE_DECLARE(shrinkers, shrinker);
 
-/* Within reach of gp, where one instruction loads a field. */
-struct page_front page_front __attribute__((section(".sdata")));
+struct page_front page_front;
 const struct pmm_manager *pmm_manager;
 
 static FAST_PATH size_t index_of(const struct Page *page) {
@@ -33,15 +35,21 @@ static void check_answer(struct Page *base, size_t n, unsigned long irq) {
     }
 }
 
+static SLOW_PATH struct Page *mark_and_unlock(struct Page *base, size_t n, unsigned long irq) {
+    bitmap_fill(page_front.allocated, index_of(base), n, true);
+    spin_unlock(&page_front.lock, irq);
+    return base;
+}
+
 static struct Page *ask_manager(size_t n) {
     unsigned long irq = spin_lock(&page_front.lock);
     struct Page *base = page_front.alloc(n);
-    if (base != NULL) {
-        check_answer(base, n, irq);
-        bitmap_fill(page_front.allocated, index_of(base), n, true);
+    if (base == NULL) {
+        spin_unlock(&page_front.lock, irq);
+        return NULL;
     }
-    spin_unlock(&page_front.lock, irq);
-    return base;
+    check_answer(base, n, irq);
+    return mark_and_unlock(base, n, irq);
 }
 
 static SLOW_PATH struct Page *reclaim_and_retry(size_t n) {
@@ -80,23 +88,27 @@ static SLOW_PATH struct Page *alloc_slowly(size_t n, uintptr_t caller) {
     return base;
 }
 
-struct Page *alloc_pages(size_t n) {
-    if (unlikely(n - 1 >= page_front.fast_count))
-        return alloc_slowly(n, (uintptr_t)__builtin_return_address(0));
-
-    unsigned long irq = spin_lock(&page_front.lock);
+/* A fast path takes the lock only if it is free, and hands its one call to a function like this. */
+static OUT_OF_LINE struct Page *alloc_under_lock(size_t n, unsigned long irq) {
     struct Page *base = page_front.alloc(n);
     if (unlikely(base == NULL)) {
         spin_unlock(&page_front.lock, irq);
         return reclaim_and_retry(n);
     }
     size_t first = index_of(base);
-    if (likely(bitmap_in_one_word(first, n)))
-        page_front.allocated[first / 64] |= bitmap_mask(first, n);
-    else
-        bitmap_fill(page_front.allocated, first, n, true);
+    if (unlikely(!bitmap_in_one_word(first, n)))
+        return mark_and_unlock(base, n, irq);
+    page_front.allocated[first / 64] |= bitmap_mask(first, n);
     spin_unlock(&page_front.lock, irq);
     return base;
+}
+
+struct Page *alloc_pages(size_t n) {
+    unsigned long irq = irq_save();
+    if (likely(n - 1 < page_front.fast_count && spin_try_acquire(&page_front.lock)))
+        return alloc_under_lock(n, irq);
+    irq_restore(irq);
+    return alloc_slowly(n, entry_caller());
 }
 
 /* --- Freeing --- */
@@ -145,22 +157,27 @@ static SLOW_PATH void free_slowly(struct Page *base, size_t n, uintptr_t caller)
     spin_unlock(&page_front.lock, irq);
 }
 
+static OUT_OF_LINE void free_under_lock(struct Page *base, size_t n, unsigned long irq) {
+    page_front.free(base, n);
+    spin_unlock(&page_front.lock, irq);
+}
+
 /* The fast path takes a run of allocated pages whose bits share a word; all else goes slowly. */
 void free_pages(struct Page *base, size_t n) {
     size_t first = index_of(base);
     bool is_descriptor = first < page_front.fast_index && (uintptr_t)base % sizeof *base == 0;
-    if (likely(is_descriptor && n - 1 < 64 - first % 64)) {
+    unsigned long irq = irq_save();
+    if (likely(is_descriptor && n - 1 < 64 - first % 64 && spin_try_acquire(&page_front.lock))) {
         uint64_t *word = &page_front.allocated[first / 64], mask = bitmap_mask(first, n);
-        unsigned long irq = spin_lock(&page_front.lock);
         if (likely((*word & mask) == mask)) {
             *word ^= mask;
-            page_front.free(base, n);
-            spin_unlock(&page_front.lock, irq);
+            free_under_lock(base, n, irq);
             return;
         }
-        spin_unlock(&page_front.lock, irq);
+        spin_release(&page_front.lock);
     }
-    free_slowly(base, n, (uintptr_t)__builtin_return_address(0));
+    irq_restore(irq);
+    free_slowly(base, n, entry_caller());
 }
 
 size_t nr_free_pages(void) {

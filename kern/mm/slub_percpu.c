@@ -23,7 +23,7 @@
 #define OWNER_SLUB_PERCPU 'P'
 #define MAX_SIZE          8192
 #define MAX_SLAB_PAGES    8 /* offsets must fit 16 bits */
-#define NO_SLOT           UINT16_MAX
+#define NO_SLOT           1 /* ends a free list; no slot starts at an odd offset */
 /* Links are stored scrambled. This is odd, so a stray 0 or pointer does not pass for an offset. */
 #define LINK_KEY 0x5a5
 
@@ -125,14 +125,11 @@ static SLOW_PATH void *drop_broken_list(struct percpu_cache *cache, unsigned lon
     return percpu_alloc_from(&cache->common);
 }
 
-/* The hart's own list is used up. */
-static SLOW_PATH void *refill(struct percpu_cache *cache, struct active_slab *active,
-                              unsigned long irq) {
-    if (unlikely(active->free != NO_SLOT))
-        return drop_broken_list(cache, irq);
+/* The hart's own list is used up. This releases the node's lock. */
+static FAST_PATH void *change_slab(struct percpu_cache *cache, struct active_slab *active,
+                                   unsigned long irq) {
     struct node *node = &cache->node;
     enum kmem_path path = ALLOC_FIRST_SLAB;
-    spin_acquire(&node->lock);
 
     if (active->start != 0) {
         struct Page *slab = page_of((void *)active->start);
@@ -158,13 +155,23 @@ static SLOW_PATH void *refill(struct percpu_cache *cache, struct active_slab *ac
     return pop(cache, active, first, ALLOC_PARTIAL, irq);
 }
 
+/* Waiting in a function of its own leaves the usual case with no call, and so no stack frame. */
+static SLOW_PATH void *alloc_after_waiting(struct percpu_cache *cache, unsigned long irq) {
+    spin_wait(&cache->node.lock);
+    return change_slab(cache, my_active(cache), irq);
+}
+
 static FAST_PATH void *alloc_from(struct percpu_cache *cache) {
     unsigned long irq = irq_save();
     struct active_slab *active = my_active(cache);
     /* One test finds both the end of the list and a link that has been overwritten. */
-    if (unlikely(!cache_is_slot(&cache->common, active->free)))
-        return refill(cache, active, irq);
-    return pop(cache, active, active->free, ALLOC_FAST, irq);
+    if (likely(cache_is_slot(&cache->common, active->free)))
+        return pop(cache, active, active->free, ALLOC_FAST, irq);
+    if (unlikely(active->free != NO_SLOT))
+        return drop_broken_list(cache, irq);
+    if (unlikely(!spin_try_acquire(&cache->node.lock)))
+        return alloc_after_waiting(cache, irq);
+    return change_slab(cache, active, irq);
 }
 
 static void *percpu_alloc_from(struct kmem_cache *common) {
@@ -185,33 +192,23 @@ static FAST_PATH size_t offset_in_slab(const void *object, const struct Page *pa
     return (uintptr_t)object % PGSIZE + (size_t)page->slab_position * PGSIZE;
 }
 
-/* The object is not in this hart's active slab. */
-static SLOW_PATH void free_to_slab(void *object, struct Page *page, struct percpu_cache *cache,
-                                   unsigned long irq) {
-    struct Page *slab = page - page->slab_position;
+/* The object is not in this hart's active slab. This releases the node's lock. */
+static FAST_PATH void free_to_slab(struct percpu_cache *cache, struct Page *slab, void *object,
+                                   size_t offset, unsigned long irq) {
     struct node *node = &cache->node;
-    size_t offset = offset_in_slab(object, page);
-    if (unlikely(!cache_is_slot(&cache->common, offset))) {
-        irq_restore(irq);
-        misuse_inner_pointer(&cache->common, object);
-        return;
-    }
-
-    spin_acquire(&node->lock);
-    size_t next = slab->slab_free;
+    size_t next = slab->slab_free, in_use = slab->slab_in_use;
     if (unlikely(next == offset)) {
         spin_unlock(&node->lock, irq);
         misuse_double_free(&cache->common, object);
         return;
     }
-    set_next_free(cache, (uintptr_t)object, next);
     slab->slab_free = offset;
-    size_t in_use = slab->slab_in_use;
-    slab->slab_in_use = in_use - 1;
+    set_next_free(cache, (uintptr_t)object, next);
+    slab->slab_in_use = --in_use;
 
     if (unlikely(slab->owner_state)) {
         kmem_count(FREE_REMOTE);
-    } else if (unlikely(in_use == 1)) {
+    } else if (unlikely(in_use == 0)) {
         list_del(&slab->owner_link);
         kmem_count(FREE_SLAB_RELEASED);
         spin_unlock(&node->lock, irq);
@@ -226,22 +223,41 @@ static SLOW_PATH void free_to_slab(void *object, struct Page *page, struct percp
     spin_unlock(&node->lock, irq);
 }
 
+static SLOW_PATH void free_after_waiting(void *object, struct Page *page, unsigned long irq) {
+    struct percpu_cache *cache = page->owner_data;
+    spin_wait(&cache->node.lock);
+    free_to_slab(cache, page - page->slab_position, object, offset_in_slab(object, page), irq);
+}
+
 static void percpu_free(void *object, struct Page *page) {
     struct percpu_cache *cache = page->owner_data;
     unsigned long irq = irq_save();
     struct active_slab *active = my_active(cache);
     size_t offset = (uintptr_t)object - active->start;
     /* One test shows that it lies in the active slab, and at the start of a slot. */
-    if (!cache_is_slot(&cache->common, offset)) {
-        free_to_slab(object, page, cache, irq);
-    } else if (unlikely(offset == active->free)) {
-        irq_restore(irq);
-        misuse_double_free(&cache->common, object);
-    } else {
-        set_next_free(cache, (uintptr_t)object, active->free);
+    if (cache_is_slot(&cache->common, offset)) {
+        size_t next = active->free;
+        if (unlikely(next == offset)) {
+            irq_restore(irq);
+            misuse_double_free(&cache->common, object);
+            return;
+        }
         active->free = offset;
+        set_next_free(cache, (uintptr_t)object, next);
         kmem_count(FREE_FAST);
         irq_restore(irq);
+        return;
+    }
+
+    struct Page *slab = page - page->slab_position;
+    offset = offset_in_slab(object, page);
+    if (unlikely(!cache_is_slot(&cache->common, offset))) {
+        irq_restore(irq);
+        misuse_inner_pointer(&cache->common, object);
+    } else if (likely(spin_try_acquire(&cache->node.lock))) {
+        free_to_slab(cache, slab, object, offset, irq);
+    } else {
+        free_after_waiting(object, page, irq);
     }
 }
 

@@ -32,12 +32,12 @@ static struct {
 } tlsf;
 
 /* How many low bits of a length its bin ignores. */
-static FAST_PATH unsigned ignored_bits(size_t length) {
+static FAST_PATH size_t ignored_bits(size_t length) {
     return length < 2 * BINS_PER_ROW ? 0 : highest_bit(length >> BIN_BITS);
 }
 
 static FAST_PATH size_t bin_of(size_t length) {
-    unsigned ignored = ignored_bits(length);
+    size_t ignored = ignored_bits(length);
     return ignored * BINS_PER_ROW + (length >> ignored);
 }
 
@@ -64,19 +64,18 @@ static FAST_PATH void unlink(struct Page *run) {
         tlsf.rows_in_use ^= 1ull << row;
 }
 
-/* The first run of the lowest bin in use that is at or above this one, or NULL. */
-static FAST_PATH struct Page *first_run_from(size_t bin) {
-    size_t row = bin / BINS_PER_ROW;
-    uint64_t bins = tlsf.bins_in_use[row] >> bin % BINS_PER_ROW;
-    if (bins == 0) {
-        uint64_t rows = tlsf.rows_in_use >> ++row;
-        if (rows == 0)
-            return NULL;
-        row += lowest_bit(rows);
-        bin = row * BINS_PER_ROW;
-        bins = tlsf.bins_in_use[row];
-    }
-    return block_of(list_next(&tlsf.bins[bin + lowest_bit(bins)]));
+/* The lowest bin in use that is at or above this one, or NULL. */
+static FAST_PATH list_entry_t *first_bin_from(size_t row, size_t column) {
+    uint64_t bins = tlsf.bins_in_use[row] >> column;
+    if (bins & 1)
+        return &tlsf.bins[row * BINS_PER_ROW + column];
+    if (bins != 0)
+        return &tlsf.bins[row * BINS_PER_ROW + column + lowest_bit(bins)];
+    uint64_t rows = tlsf.rows_in_use & ~1ull << row;
+    if (rows == 0)
+        return NULL;
+    row = lowest_bit(rows);
+    return &tlsf.bins[row * BINS_PER_ROW + lowest_bit(tlsf.bins_in_use[row])];
 }
 
 /*
@@ -84,46 +83,72 @@ static FAST_PATH struct Page *first_run_from(size_t bin) {
  * when that fails is n's own bin scanned: the one step that is not constant, taken so that no
  * request fails while a run could serve it.
  */
-static SLOW_PATH struct Page *find_long_run(size_t n) {
-    if (n > tlsf.free_count || n == 0)
+static struct Page *find_long_run(size_t n) {
+    if (n == 0 || n > tlsf.free_count)
         return NULL;
-    struct Page *run = first_run_from(bin_of(n - 1) + 1);
-    if (run != NULL)
-        return run;
+    size_t certain = bin_of(n - 1) + 1;
+    list_entry_t *bin = first_bin_from(certain / BINS_PER_ROW, certain % BINS_PER_ROW);
+    if (bin != NULL)
+        return block_of(list_next(bin));
     list_for_each (link, &tlsf.bins[bin_of(n)])
         if (block_of(link)->property >= n)
             return block_of(link);
     return NULL;
 }
 
-static struct Page *tlsf_alloc_pages(size_t n) {
-    struct Page *run = likely(n - 1 < BINS_PER_ROW - 1) ? first_run_from(n) : find_long_run(n);
-    if (unlikely(run == NULL))
-        return NULL;
-    size_t rest = run->property - n;
+/*
+ * Changes a run's length. A long run mostly stays in its bin: that is certain if the bits that
+ * change are worth no more than a 128th of it, since a bin is wider than that.
+ */
+static FAST_PATH void resize(struct Page *run, size_t old, size_t length) {
+    if ((old ^ length) <= length / (2 * BINS_PER_ROW)) {
+        tag(run, length);
+    } else {
+        unlink(run);
+        insert(run, length);
+    }
+}
+
+/* Cutting from the end leaves the first page, which is the one on the list, where it is. */
+static FAST_PATH struct Page *cut_from(struct Page *run, size_t n) {
+    size_t length = run->property, rest = length - n;
     tlsf.free_count -= n;
-    unlink(run);
-    run->flags = run[n - 1].flags = 0;
-    if (rest > 0)
-        insert(run + n, rest);
-    return run;
+    run[length - 1].flags = 0;
+    if (rest > 0) {
+        resize(run, length, rest);
+    } else {
+        run->flags = 0;
+        unlink(run);
+    }
+    return run + rest;
+}
+
+static SLOW_PATH struct Page *alloc_long_run(size_t n) {
+    struct Page *run = find_long_run(n);
+    return run != NULL ? cut_from(run, n) : NULL;
+}
+
+static struct Page *tlsf_alloc_pages(size_t n) {
+    if (unlikely(n - 1 >= BINS_PER_ROW - 1))
+        return alloc_long_run(n);
+    list_entry_t *bin = first_bin_from(0, n);
+    return bin != NULL ? cut_from(block_of(list_next(bin)), n) : NULL;
 }
 
 static void tlsf_free_pages(struct Page *base, size_t n) {
     struct Page *below = base - 1, *above = base + n;
     tlsf.free_count += n;
-    if (PageProperty(above)) {
+    if (above->flags == BLOCK_HEAD) {
         n += above->property;
         above->flags = 0;
         unlink(above);
     }
-    if (PageProperty(below)) {
-        n += below->property;
-        base -= below->property;
+    if (below->flags == BLOCK_HEAD) {
         below->flags = 0;
-        unlink(base);
+        resize(base - below->property, below->property, below->property + n);
+    } else {
+        insert(base, n);
     }
-    insert(base, n);
 }
 
 static void tlsf_init(void) {
