@@ -1,0 +1,165 @@
+"""`make viz`: records traces on the kernel, and writes them and the viewer into one page."""
+
+import base64
+import gzip
+import json
+import re
+from dataclasses import asdict, dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Dict, List, Optional, Tuple
+
+from . import BUILD, ROOT, catalog, cli, lines, managers, qemu, recording, settings, text, trace
+from .errors import UserError
+
+VIEWER = ROOT / "tools" / "viewer"
+LESSONS = ROOT / "docs" / "lessons"
+PAGE = BUILD / "viz.html"
+MOST_STEPS = 250_000
+STUDENT_PATIENCE = 5  # seconds; a hang is a likely thing to be looking at
+
+_OPERATION = re.compile(r"[afr]\s+\d[^#]*(?:#(.*))?", re.I)
+_FAULT = re.compile(r"([0-9]{1,9})(?:\s+(.*))?")
+_INCLUDE = re.compile(r'<script src="([\w.]+)"></script>|<link rel="stylesheet" href="([\w.]+)">')
+
+
+@dataclass
+class Run:
+    label: str
+    pmm: str
+    is_students: bool
+    recording: recording.Recording
+
+
+@dataclass
+class Chapter:
+    """One trace, and its run on one allocator or on two."""
+
+    title: str
+    workload: trace.Trace
+    runs: List[Run]
+    captions: Dict[int, str] = field(default_factory=dict)  # by step; step 0 introduces it
+    fault: Optional[Tuple[int, str]] = None  # the grader's finding
+
+
+def _names(variable: str, value: str) -> List[str]:
+    is_file = variable == "PMM" and Path(value).exists()  # its name may hold a comma
+    names = [value] if is_file else [name.strip() for name in value.split(",")]
+    if len(names) > 2 or "" in names:
+        raise UserError(f"{variable}={value}: expected one name, or two with a comma between them")
+    return names
+
+
+def _allocators(variable: str, path: Path, workload: trace.Trace, built_in: List[str]) -> List[str]:
+    """The variable wins over the trace's note. A note cannot name a file to compile."""
+    if settings.text(variable):
+        return _names(variable, settings.text(variable))
+    try:
+        return [settings.require_choice(variable, name, built_in)
+                for name in _names(variable, workload.notes.get(variable.lower(), "slub"))]
+    except UserError as error:
+        raise UserError(f"{path}: in the {variable.lower()} note: {error}") from None
+
+
+def _pairs(path: Path, workload: trace.Trace) -> List[Tuple[str, str]]:
+    """The page manager and the object allocator of each run."""
+    pmms = _allocators("PMM", path, workload, catalog.page_managers())
+    kmems = [settings.require_choice("KMEM", name, catalog.object_allocators())
+             for name in _allocators("KMEM", path, workload, catalog.object_allocators())]
+    if workload.layer == trace.PAGE:
+        kmems = kmems[:1]
+    count = max(len(pmms), len(kmems))
+    return list(zip((pmms * 2)[:count], (kmems * 2)[:count]))
+
+
+def _run(workload: trace.Trace, pmm: str, kmem: str) -> Run:
+    manager = managers.resolve(pmm)
+    is_students = pmm not in catalog.page_managers()
+    machine = qemu.Machine(manager.image, settings.memory_mib(), settings.harts(),
+                           [manager.word, f"kmem={kmem}"] + settings.arguments())
+    label = manager.name if workload.layer == trace.PAGE else f"{kmem} over {manager.name}"
+    is_short = is_students and workload.layer == trace.PAGE
+    result = recording.record(machine, workload, STUDENT_PATIENCE if is_short else 20)
+    return Run(label, pmm if not is_students else manager.name, is_students, result)
+
+
+def _captions(path: Path, workload: trace.Trace) -> Dict[int, str]:
+    """The `about` note, and the comments that follow operations on their lines."""
+    matches = (_OPERATION.fullmatch(line) for _, line in lines.content(text.read(path)))
+    comments = [workload.notes.get("about")] + [match[1] for match in matches if match]
+    return {step: comment.strip() for step, comment in enumerate(comments) if comment}
+
+
+def _fault(path: Path, workload: trace.Trace) -> Optional[Tuple[int, str]]:
+    if "fault" not in workload.notes:
+        return None
+    match = _FAULT.fullmatch(workload.notes["fault"])
+    if match is None or int(match[1]) > len(workload):
+        raise UserError(f"{path}: the fault note must be a step from 0 to {len(workload)} and "
+                        f"then a message, not {lines.excerpt(workload.notes['fault'])}")
+    return int(match[1]), match[2] or "this step is faulty"
+
+
+def chapter(path: Path, layer: Optional[str] = None) -> Chapter:
+    """Runs one trace as the make variables and its own notes ask."""
+    workload = trace.load(path, layer)
+    if len(workload) > MOST_STEPS:
+        print(f"{path}: showing the first {MOST_STEPS:,} of its {len(workload):,} operations")
+        workload = trace.Trace(workload.name, workload.layer, islice(workload, MOST_STEPS),
+                               workload.notes)
+    fault = _fault(path, workload)
+    runs = [_run(workload, pmm, kmem) for pmm, kmem in _pairs(path, workload)]
+    # A lesson's words are about the allocators that it names, and would be untrue of others.
+    is_recast = any(settings.text(name) not in ("", workload.notes[name.lower()])
+                    for name in ("PMM", "KMEM") if name.lower() in workload.notes)
+    return Chapter(workload.notes.get("title", workload.name), workload, runs,
+                   {} if is_recast else _captions(path, workload), fault)
+
+
+def _describe(chapter: Chapter) -> Dict[str, object]:
+    return {
+        "title": chapter.title,
+        "tab": chapter.workload.notes.get("tab", chapter.title),
+        "layer": chapter.workload.layer,
+        "steps": len(chapter.workload),
+        "captions": chapter.captions,
+        "fault": chapter.fault and dict(zip(("step", "message"), chapter.fault)),
+        "hasOwnRegions": "regions" in chapter.workload.notes,
+        "runs": [{
+            "label": run.label,
+            "hasOrders": run.pmm == "buddy" and not run.is_students,
+            "isStudents": run.is_students,
+            "failure": run.recording.failure and asdict(run.recording.failure),
+            "report": base64.b64encode(gzip.compress(run.recording.report, 4, mtime=0)).decode(),
+        } for run in chapter.runs],
+    }
+
+
+def page(chapters: List[Chapter]) -> str:
+    """The viewer's sources and these chapters, as one document."""
+    def inline(include: "re.Match[str]") -> str:
+        tag = "script" if include[1] else "style"
+        return f"<{tag}>\n{text.read(VIEWER / (include[1] or include[2]))}</{tag}>"
+
+    # With no `<` in it, nothing that a user wrote can end the element that holds it.
+    data = json.dumps([_describe(chapter) for chapter in chapters]).replace("<", "\\u003c")
+    return _INCLUDE.sub(inline, text.read(VIEWER / "index.html")).replace("@CHAPTERS@", data, 1)
+
+
+def main() -> int:
+    chosen = settings.text("TRACE")
+    paths = [Path(chosen).expanduser()] if chosen else sorted(LESSONS.glob("*.rep"))
+    chapters = []
+    for path in paths:
+        chapters.append(chapter(path, settings.text("LAYER") if chosen else None))
+        for run in chapters[-1].runs:
+            done, failure = run.recording.steps_done, run.recording.failure
+            outcome = f", then {failure.message}" if failure else ""
+            print(f"{path.name}, {run.label}: {max(done, 0):,} steps{outcome}")
+    PAGE.write_text(page(chapters), encoding="utf-8")
+    print(f"wrote {PAGE.relative_to(ROOT)}; open it in a browser")
+    return 0
+
+
+if __name__ == "__main__":
+    cli.run(main)

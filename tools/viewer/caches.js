@@ -1,0 +1,209 @@
+// The object layer: one cache in detail, with its lists, slabs and free chains, and a table of all.
+"use strict";
+
+const SLABS_AT_FIRST = 3;   // of each list; the user can ask for more
+const SLABS_ON_REQUEST = 20;
+const MOST_LINKS = 12;      // of a free chain, as arrows or in words
+const MOST_HELD = 8;
+
+/** A slab's free chain, and then the slots that have never been on it. */
+function describeChain(slab) {
+  const {slotSize, slots} = slab.cache, free = slab.free;
+  const chain = free.slice(0, free.length - slab.untouched);
+  const links = chain.slice(0, MOST_LINKS).map(({offset, size}) =>
+    (slotSize ? offset / slotSize : `${size} B`));
+  if (chain.length > MOST_LINKS) links.push(`${chain.length - MOST_LINKS} more`);
+  const firstUnused = slots - slab.untouched;
+  const unused = slab.untouched > 1 ? `${firstUnused}–${slots - 1}` : firstUnused;
+  return [chain.length > 0 && `free chain ${links.join(" → ")}`,
+          slab.untouched > 0 && `never used ${unused}`].filter(Boolean);
+}
+
+/** Draws a slab to scale. `held` and `changed` are addresses, in this slab or not. */
+function paintSlab(slab, objects, held, changed, {width, height}) {
+  const {slotSize, slots} = slab.cache, free = slab.free;
+  const chain = free.slice(0, Math.min(free.length - slab.untouched, MOST_LINKS));
+  const margin = 0.22 * rem, arrowRoom = chain.length > 1 ? 0.7 * rem : 0;
+  const canvas = element("canvas");
+  const pen = prepareCanvas(canvas, width, height + 2 * margin + arrowRoom);
+  const bytes = slab.count * PAGE_SIZE, scale = (width - 2 * margin) / bytes;
+  const boxOf = (offset, size) => {
+    const gap = Math.min(size * scale / 8, 2);
+    return {x: margin + (slab.start + offset) * scale + gap / 2, y: margin,
+            width: size * scale - gap, height};
+  };
+  const extentAt = (address, size) =>
+    (slotSize ? [slab.slotOf(address) * slotSize, slotSize] : [slab.offsetOf(address), size]);
+  const paint = (offset, size, look, labels) => {
+    const box = boxOf(offset, size);
+    fillBox(pen, box, COLOURS[look]);
+    if (look === "free" && box.width > 4) outlineBox(pen, box, COLOURS.muted, 1);
+    labelBox(pen, box, labels, inkOn(look));
+  };
+  const isHere = address => contains(slab, pageOf(address));
+
+  const whole = {x: margin, y: margin, width: bytes * scale, height};
+  fillBox(pen, whole, COLOURS.overhead);
+  setFont(pen, 0.8 * rem);
+  for (let slot = 0; slot < slots && slotSize; slot++) paint(slot * slotSize, slotSize, "used", []);
+  for (const {offset, size} of free)
+    paint(offset, size, "free", slotSize ? [`slot ${offset / slotSize}`, `${offset / slotSize}`]
+                                         : [`${size} free`, `${size}`]);
+  for (const address of held.filter(isHere))
+    paint(...extentAt(address), "partly", ["in array", `${slab.slotOf(address)}`]);
+  setFont(pen, 0.85 * rem, "bold");
+  for (const {place, size, id} of objects) paint(...extentAt(place, size), "used", [`#${id}`]);
+  outlineBox(pen, whole, COLOURS.muted, 1);
+  paintChain(pen, chain.map(({offset, size}) => boxOf(offset, size)), arrowRoom);
+  for (const {place, size} of changed.filter(object => isHere(object.place)))
+    highlightBox(pen, boxOf(...extentAt(place, size)));
+  return canvas;
+}
+
+/** An arrow under the slab from each box to the next. They leave on the side that they go to. */
+function paintChain(pen, boxes, depth) {
+  pen.strokeStyle = pen.fillStyle = COLOURS.ink;
+  pen.lineWidth = 0.09 * rem;
+  for (let i = 1; i < boxes.length; i++) {
+    const [from, to] = [boxes[i - 1], boxes[i]], y = from.y + from.height, tip = 0.22 * rem;
+    const lean = Math.sign(to.x - from.x) * 0.22;
+    const startX = from.x + from.width * (0.5 + lean), endX = to.x + to.width * (0.5 - lean);
+    pen.beginPath();
+    pen.moveTo(startX, y);
+    pen.bezierCurveTo(startX, y + 1.1 * depth, endX, y + 1.2 * depth, endX, y + tip);
+    pen.stroke();
+    pen.beginPath();
+    pen.moveTo(endX, y);
+    pen.lineTo(endX - tip, y + 1.7 * tip);
+    pen.lineTo(endX + tip, y + 1.7 * tip);
+    pen.fill();
+  }
+}
+
+class CacheView {
+  #run;
+  #root;
+  #pinned;               // a cache that the user chose, in place of each step's own
+  #limits = new Map();   // how many slabs to show, by list
+  #drawn;
+
+  constructor(run, root) {
+    this.#run = run;
+    this.#root = root;
+  }
+
+  /** `changed` are the objects that this step freed or allocated. */
+  show(picture) {
+    this.#drawn = picture;
+    const run = this.#run, {step} = picture;
+    const inUse = run.caches.map(cache => this.#census(cache, step)).filter(c => c.slabs.length);
+    const cache = this.#pinned ?? this.#cacheOfStep(step) ?? inUse[0]?.cache;
+    if (cache === undefined) {
+      this.#root.replaceChildren(element("h3", "", "No cache has a slab"));
+      return;
+    }
+    const hasOthers = inUse.some(census => census.cache !== cache);
+    this.#root.replaceChildren(...this.#detail(this.#census(cache, step)),
+                               ...hasOthers ? [this.#table(inUse, cache)] : []);
+  }
+
+  #cacheOfStep(number) {
+    const run = this.#run, {old, result} = run.steps[number] ?? {};
+    const slab = result ? run.slabHolding(result.place, number)
+                        : old && run.slabHolding(old.place, number - 1);
+    return slab?.cache;
+  }
+
+  #census(cache, step) {
+    const slabs = this.#run.slabsOf(cache, step);
+    const arrays = [false, true].map(isShared => this.#run.array(cache, isShared, step));
+    const sum = count => slabs.reduce((total, slab) => total + count(slab), 0);
+    return {cache, slabs, arrays, pages: sum(slab => slab.count),
+            live: sum(slab => slab.inUse) - arrays.flat().length};
+  }
+
+  #states() {
+    return SLAB_STATES.filter(state => this.#run.slabStates.has(state));
+  }
+
+  #detail({cache, slabs, arrays, live}) {
+    const heading = element("h3", "",
+      element("span", "cache-name", cache.name),
+      element("span", "note cache-summary",
+              `${counted(live, "object")} in ${counted(slabs.length, "slab")}`),
+      element("span", "legend", ...legendKeys({
+        used: "in use", ...cache.hasArray[0] && {partly: "in an array"}, free: "free",
+        overhead: "overhead"})));
+    if (this.#pinned) heading.append(button("more", "Follow the steps", () => this.#pin()));
+    return [heading,
+            ...["array", "shared"].flatMap((name, index) =>
+              (cache.hasArray[index] ? [this.#arrayRow(name, arrays[index])] : [])),
+            ...this.#states().map(state =>
+              this.#list(state, slabs.filter(slab => slab.state === state), arrays.flat()))];
+  }
+
+  #row(name, className, children) {
+    return element("div", `list ${name}`, element("div", "list-name", name),
+                   element("div", className,
+                           ...children.length > 0 ? children : [element("span", "note", "none")]));
+  }
+
+  /** The newest object comes first, as it will be handed out first. */
+  #arrayRow(name, addresses) {
+    const run = this.#run, {step, changed} = this.#drawn;
+    const chips = addresses.slice(-MOST_HELD).reverse().map(address => {
+      const slab = run.slabHolding(address, step);
+      const isNew = changed.some(object => object.place === address);
+      return element("span", isNew ? "chip held changed" : "chip held",
+                     `${run.name(slab.first)}:${slab.slotOf(address)}`);
+    });
+    if (chips.length > 0)
+      chips.push(element("span", "note", `${addresses.length} in all; slab:slot, newest first`));
+    return this.#row(name, "row", chips);
+  }
+
+  #list(state, slabs, held) {
+    const run = this.#run, {step, changed, width} = this.#drawn;
+    const isChanged = slab => changed.some(object => contains(slab, pageOf(object.place)));
+    const limit = this.#limits.get(state) ?? (slabs.length > SLABS_AT_FIRST + 2 ? SLABS_AT_FIRST
+                                                                                : slabs.length);
+    const places = limit - slabs.slice(limit).filter(isChanged).length;
+    const shown = slabs.filter((slab, index) => index < places || isChanged(slab));
+    const size = {width: width - 4.6 * rem, height: (run.isSmall ? 2.2 : 1.4) * rem};
+    const children = shown.map(slab => {
+      const {slotSize, slots} = slab.cache;
+      const facts = [slotSize ? `${slab.inUse} of ${slots} taken` : counted(slab.inUse, "object"),
+                     ...slab.start > 0 ? [`from byte ${slab.start}`] : [], ...describeChain(slab)];
+      const text = element("p", "", element("b", "place", `slab ${run.name(slab.first)}`),
+                           ` · ${facts.join(" · ")}`);
+      text.title = text.textContent;
+      return element("div", isChanged(slab) ? "slab changed" : "slab", text,
+                     paintSlab(slab, run.objectsIn(slab, step), held, changed, size));
+    });
+    if (shown.length < slabs.length)
+      children.push(button("more", `${grouped(slabs.length - shown.length)} more`, () => {
+        this.#limits.set(state, limit + SLABS_ON_REQUEST);
+        this.show(this.#drawn);
+      }));
+    return this.#row(state, "", children);
+  }
+
+  #table(inUse, shown) {
+    const row = (tag, cells) => element("tr", "", ...cells.map(cell => element(tag, "", cell)));
+    const rows = inUse.map(({cache, slabs, live, pages}) => {
+      const lengths = this.#states().map(state => slabs.filter(slab => slab.state === state).length);
+      const made = row("td", [button("", cache.name, () => this.#pin(cache)),
+                              ...[live, slabs.length, ...lengths, pages].map(grouped)]);
+      made.classList.toggle("shown", cache === shown);
+      return made;
+    });
+    return element("table", "", row("th", ["cache", "objects", "slabs", ...this.#states(), "pages"]),
+                   ...rows);
+  }
+
+  #pin(cache) {
+    this.#pinned = cache;
+    this.#limits.clear();
+    this.show(this.#drawn);
+  }
+}
