@@ -38,6 +38,8 @@ static const char *diagnose(uintptr_t cause, uintptr_t address) {
     const struct hart *hart = this_hart();
     if (address < hart->stack_bottom && address >= hart->stack_top - STACK_SLOT_SIZE)
         return "stack overflow";
+    if (address >= VMALLOC_BASE && address < STACKS_BASE && cause != CAUSE_FETCH_PAGE_FAULT)
+        return "vmalloc overrun or use after vfree";
     return "bad memory access";
 }
 

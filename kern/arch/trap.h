@@ -7,7 +7,10 @@
 enum {
     REGISTER_RA = 1,
     REGISTER_SP = 2,
-    REGISTER_FP = 8
+    REGISTER_FP = 8,
+    REGISTER_A0 = 10,
+    REGISTER_A1 = 11,
+    REGISTER_A7 = 17
 };
 
 /* What vector.S saves. A student's manager may use floating point, even in a handler. */

@@ -1,13 +1,13 @@
-/* The kernel's own page table. layout.h draws it. */
+/* The kernel's own half of the address space. layout.h draws it. */
 #ifndef SLUBCORE_KERNEL_SPACE_H
 #define SLUBCORE_KERNEL_SPACE_H
 
-#include <memlayout.h>
+#include <defs.h>
 
-extern pte_t *kernel_page_table;
-extern uintptr_t kernel_satp;
+/* The image's parts, in order: text, constants, data, and constants again. See kernel.ld. */
+extern char kernel_start[], rodata_start[], data_start[], backtrace_tables[], kernel_end[];
 
-/* Builds the table, with a stack for each hart. entry.S then switches to both. */
+/* Builds kernel_table, with a stack for each hart. entry.S then switches to both. */
 void kernel_space_init(size_t stack_size);
 
 #endif
