@@ -129,7 +129,10 @@ struct race {
     uintptr_t counted;
 };
 
+/* The flush is the check's own, so that one missing from the kernel loses counts but cannot hang.
+ */
 static void wait_for_counter(struct space *space) {
+    harts_interrupt(flush_this_tlb, NULL);
     for (uintptr_t seen = *user_word(space, HEAP); *user_word(space, HEAP) == seen;)
         timer_nap();
 }
@@ -145,6 +148,7 @@ static void run_race(void *argument) {
         assert(space_release(race->space, HEAP + PGSIZE, PGSIZE) == VM_OK);
         assert(space_fault(race->space, HEAP + PGSIZE, PTE_W) == VM_OK);
     }
+    wait_for_counter(race->space);
     user_word(race->space, HEAP)[1] = 1;
 }
 

@@ -68,7 +68,7 @@ static void command_space_create(const struct arguments *arguments) {
     struct space *space = user_space_create(
         arguments->count > 1 ? heap_kind_named(arguments->words[1]) : HEAP_TRANSPARENT);
     if (space == NULL)
-        fail_on(VM_NO_MEMORY);
+        command_fail("out of memory");
     name_define(text, "space_destroy", (void *)USER_HEAP_BASE, 0)->owner = space;
     print_space(space);
 }

@@ -42,6 +42,7 @@ void pt_unlock(struct page_table *table);
 
 /* Does pt_unlock's flushing and freeing now, and keeps the lock. */
 void pt_flush(struct page_table *table);
+void flush_this_tlb(void *unused); /* a hart_function */
 
 /* Moves this hart from the kernel's table to a user's, and back. These need no lock. */
 void pt_enter(struct page_table *table);

@@ -68,7 +68,7 @@ static unsigned long this_harts_bit(void) {
 }
 
 /* All of it: the form of sfence.vma that takes an address would leave cached tables behind. */
-static void flush_this_tlb(void *unused) {
+void flush_this_tlb(void *unused) {
     __asm__ volatile("sfence.vma" ::: "memory");
 }
 
