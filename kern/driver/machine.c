@@ -138,12 +138,13 @@ static struct node begin_node(const char *name, size_t depth, const struct node 
 static const char *read_nodes(struct machine *result, struct fdt *tree) {
     struct node path[MAX_DEPTH + 1] = {0}; /* the root is at depth 1 */
     size_t depth = 0;
+    bool root_has_ended = false;
     struct fdt_item item;
     const char *error = NULL;
     while (error == NULL && (error = fdt_next_item(tree, &item)) == NULL) {
         if (item.kind == FDT_END)
             return depth == 0 ? NULL : "it ends inside a node";
-        if (item.kind == FDT_BEGIN_NODE) {
+        if (item.kind == FDT_BEGIN_NODE && !root_has_ended) {
             if (depth == MAX_DEPTH)
                 return "its nodes nest more than 16 deep";
             depth++;
@@ -154,7 +155,7 @@ static const char *read_nodes(struct machine *result, struct fdt *tree) {
             error = read_property(result, &path[depth], &item);
         } else {
             error = finish_node(result, &path[depth], &path[depth - 1]);
-            depth--;
+            root_has_ended = --depth == 0;
         }
     }
     return error;
