@@ -70,7 +70,10 @@ def find_debugger() -> str:
     prefix = settings.text("CROSS_COMPILE", "riscv64-unknown-elf-")
     names = [settings.text("GDB")] if settings.text("GDB") else [
         "gdb-multiarch", f"{prefix}gdb", "gdb"]
-    for path in filter(None, map(shutil.which, names)):
+    for name in names:
+        path = shutil.which(name)
+        if path is None:
+            continue
         probe = [path, "-nx", "-batch", "-ex", "set architecture riscv:rv64"]
         if subprocess.run(probe, stdin=subprocess.DEVNULL, capture_output=True).returncode == 0:
             return path
