@@ -15,6 +15,11 @@
     extern const type __start_table_##table[] __attribute__((weak));                               \
     extern const type __stop_table_##table[] __attribute__((weak))
 
+#define table_at(table, index) (&__start_table_##table[index])
+#define table_length(table)                                                                        \
+    (((uintptr_t)__stop_table_##table - (uintptr_t)__start_table_##table) /                        \
+     sizeof *table_at(table, 0))
+
 #define table_for_each(entry, table)                                                               \
     for (__typeof__(&__start_table_##table[0]) entry = __start_table_##table;                      \
          entry < __stop_table_##table; entry++)

@@ -1,0 +1,22 @@
+"""What the tests of the host build share."""
+
+import unittest
+
+import support
+from slubcore import host, ktap
+
+
+@unittest.skipUnless(host.IS_SUPPORTED, "the host build needs Linux")
+class TestCase(support.TestCase):
+    def assert_runs_pass(self, way, runs):
+        """Runs the check program once for each list of words. Every named suite must pass."""
+        program = host.build(way, "check")
+        for words in runs:
+            with self.subTest(" ".join(words)):
+                done = host.run(program, words)
+                checks = ktap.parse(done.stdout)
+                evidence = [line for check in checks if not check.passed for line in check.output]
+                self.assertEqual(done.returncode, 0, "\n".join(evidence) or done.stdout[-5000:])
+                passed = {check.suite for check in checks if not check.skipped}
+                wanted = dict(word.split("=") for word in words)["check"].split(",")
+                self.assertLessEqual(set(wanted), passed)
