@@ -183,7 +183,7 @@ static void kmem_runs_out_and_gives_back(void) {
         size_t count = 0;
         for (void *object; (object = kmalloc(size)) != NULL; count++)
             held_put(&held, count, object, size, KMEM_ALIGN);
-        assert(count * size >= 32 * PGSIZE / 6);
+        assert(count > 0 && (count * size >= 32 * PGSIZE / 4 || slub_debug_is_on()));
         assert_invariants();
         free_held(count);
         struct Page *all = alloc_pages(32);

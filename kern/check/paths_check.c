@@ -153,6 +153,23 @@ static void reclaim_reaches_every_hart(void) {
     }
 }
 
+static void keep_one_object(void *index) {
+    allocate(*(size_t *)index, *(size_t *)index + 1);
+}
+
+static void percpu_shares_the_last_slab(void) {
+    if (!has_second_hart())
+        return;
+    start_percpu(1);
+    struct hog hog;
+    hog_take(&hog, 0);
+    hart_run(1, keep_one_object, &(size_t){2}); /* which makes the only slab its active one */
+    objects[1] = kmem_cache_alloc(cache);
+    hog_release(&hog);
+    assert(objects[1] != NULL && page_of(objects[1]) == page_of(objects[0]));
+    destroy();
+}
+
 /* --- SLAB --- */
 
 static struct slab_cache *start_slab(size_t size) {
@@ -273,23 +290,15 @@ static void slob_keeps_three_lists(void) {
 }
 
 static const struct check checks[] = {
-    CHECK(percpu_alloc_first_slab),
-    CHECK(percpu_alloc_from_hart_free_list),
-    CHECK(percpu_alloc_from_partial_list),
-    CHECK(percpu_alloc_new_slab),
-    CHECK(percpu_free_to_active_slab),
-    CHECK(percpu_free_full_to_partial),
-    CHECK(percpu_free_partial_still_in_use),
-    CHECK(percpu_free_partial_to_empty),
-    CHECK(percpu_free_from_another_hart),
-    CHECK(reclaim_reaches_every_hart),
-    CHECK(slab_arrays_are_last_in_first_out),
-    CHECK(slab_flushes_to_the_shared_array),
-    CHECK(slab_limits_free_objects_and_reaps),
-    CHECK(slab_colours_its_slabs),
-    CHECK(slab_chooses_order_and_management),
-    CHECK(slab_refuses_a_duplicate_name),
-    CHECK(slob_splits_and_merges),
+    CHECK(percpu_alloc_first_slab),          CHECK(percpu_alloc_from_hart_free_list),
+    CHECK(percpu_alloc_from_partial_list),   CHECK(percpu_alloc_new_slab),
+    CHECK(percpu_free_to_active_slab),       CHECK(percpu_free_full_to_partial),
+    CHECK(percpu_free_partial_still_in_use), CHECK(percpu_free_partial_to_empty),
+    CHECK(percpu_free_from_another_hart),    CHECK(reclaim_reaches_every_hart),
+    CHECK(percpu_shares_the_last_slab),      CHECK(slab_arrays_are_last_in_first_out),
+    CHECK(slab_flushes_to_the_shared_array), CHECK(slab_limits_free_objects_and_reaps),
+    CHECK(slab_colours_its_slabs),           CHECK(slab_chooses_order_and_management),
+    CHECK(slab_refuses_a_duplicate_name),    CHECK(slob_splits_and_merges),
     CHECK(slob_keeps_three_lists),
 };
 

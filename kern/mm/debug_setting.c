@@ -45,7 +45,7 @@ const char *slub_debug_configure(const char *text) {
     setting = text;
     flags = wanted;
     cache_list = strcmp(rest, ",") == 0 ? "" : rest;
-    misuse_set_survivable(!is_off);
+    misuse_set_survivable(debug_is_tracking()); /* tracking reports under its lock */
     /* A student's manager may keep its lists inside free pages. */
     page_poison_enable((debug_flags_for("pages") & DEBUG_POISON) && !pmm_current()->is_students);
     kmem_select(kmem_current());

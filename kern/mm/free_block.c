@@ -10,9 +10,9 @@ const char *block_list_walk(list_entry_t *list, const char *(*judge)(struct Page
                             free_block_visitor *visit, void *context) {
     list_entry_t *previous = list;
     list_for_each (link, list) {
-        struct Page *block = block_of(link);
-        if (!page_is_managed(block) || link->prev != previous)
+        if (link == NULL || !page_is_managed(block_of(link)) || link->prev != previous)
             return "a free list has a broken link";
+        struct Page *block = block_of(link);
         if (!PageProperty(block) || block->property == 0 ||
             block->property > npage - page2ppn(block))
             return "a free block has a damaged head";

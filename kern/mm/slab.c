@@ -59,15 +59,14 @@ static SLOW_PATH void *refill(struct slab_cache *cache, struct hart_array *array
     move_objects(&array->entries[1], &cache->shared[cache->shared_count], array->count);
     spin_release(&cache->lock);
 
-    /* Another hart may empty the new slab first, hence the loop. */
+    /* Another hart may empty a new slab first. Reclaim may find no page, yet free some objects. */
+    bool can_grow = true;
     while (array->count == 0 && (array->count = slab_take(cache, &array->entries[1], batch)) == 0) {
-        if (slab_grow(cache))
-            continue;
-        /* Reclaim found no page, but may have flushed other harts' arrays into the slabs. */
-        if ((array->count = slab_take(cache, &array->entries[1], batch)) == 0) {
+        if (!can_grow) {
             irq_restore(irq);
             return NULL;
         }
+        can_grow = slab_grow(cache);
     }
     return pop(array, path, irq);
 }

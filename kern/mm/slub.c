@@ -35,6 +35,10 @@ static struct slub_slab *slab_of(const void *address) {
     return (struct slub_slab *)ROUNDDOWN((uintptr_t)address, PGSIZE);
 }
 
+static struct slub_slab *first_partial(const struct slub_cache *cache) {
+    return slab_of(list_next(&cache->partial));
+}
+
 static char *slot_at(const struct slub_cache *cache, struct slub_slab *slab, size_t slot) {
     return (char *)slab + cache->first_offset + slot * cache->common.slot_size;
 }
@@ -115,9 +119,14 @@ static FAST_PATH void *take_slot(struct slub_cache *cache, struct slub_slab *sla
 
 static SLOW_PATH void *alloc_from_new_slab(struct slub_cache *cache) {
     struct slub_slab *slab = new_slab(cache);
-    if (slab == NULL)
-        return NULL;
     unsigned long irq = spin_lock(&cache->lock);
+    if (unlikely(slab == NULL)) {
+        /* Reclaim found no page, but may have freed some objects. */
+        if (!list_empty(&cache->partial))
+            return take_slot(cache, first_partial(cache), ALLOC_PARTIAL, irq);
+        spin_unlock(&cache->lock, irq);
+        return NULL;
+    }
     list_add(&cache->partial, &slab->link);
     if (++cache->slabs > cache->peak_slabs)
         cache->peak_slabs = cache->slabs;
@@ -131,8 +140,7 @@ static void *slub_alloc_from(struct kmem_cache *common) {
         spin_unlock(&cache->lock, irq);
         return alloc_from_new_slab(cache);
     }
-    return take_slot(cache, to_struct(list_next(&cache->partial), struct slub_slab, link),
-                     ALLOC_PARTIAL, irq);
+    return take_slot(cache, first_partial(cache), ALLOC_PARTIAL, irq);
 }
 
 /* A write after a free has broken the chain. The bitmap still knows which slots are free. */

@@ -95,13 +95,18 @@ static FAST_PATH size_t freeze(struct percpu_cache *cache, struct active_slab *a
     return first;
 }
 
+static void *percpu_alloc_from(struct kmem_cache *common);
+
 /* The hart has no active slab. Nobody else knows of the new one, so this needs no lock. */
 static SLOW_PATH void *alloc_from_new_slab(struct percpu_cache *cache, enum kmem_path path,
                                            unsigned long irq) {
     struct Page *slab = slab_pages_alloc(&cache->common, cache->common.pages_per_slab);
     if (slab == NULL) {
-        irq_restore(irq);
-        return NULL;
+        /* Reclaim found no page, but it has made other harts give up their active slabs. */
+        spin_acquire(&cache->node.lock);
+        bool has_room = !list_empty(&cache->node.partial);
+        spin_unlock(&cache->node.lock, irq);
+        return has_room ? percpu_alloc_from(&cache->common) : NULL;
     }
     uintptr_t start = (uintptr_t)page_address(slab);
     size_t size = cache->common.slot_size, last = (cache->common.slots_per_slab - 1) * size;
@@ -113,8 +118,6 @@ static SLOW_PATH void *alloc_from_new_slab(struct percpu_cache *cache, enum kmem
     slab->slab_free = 0;
     return pop(cache, my_active(cache), freeze(cache, my_active(cache), slab), path, irq);
 }
-
-static void *percpu_alloc_from(struct kmem_cache *common);
 
 /* The slots past a broken link cannot be found again. They stay counted as in use, as in Linux. */
 static SLOW_PATH void *drop_broken_list(struct percpu_cache *cache, unsigned long irq) {
