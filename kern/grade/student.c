@@ -1,23 +1,24 @@
 /* Services for a student's file. dropin.py points its calls of cprintf and the like at these. */
-#include <bootmem.h>
 #include <random.h>
 #include <stdio.h>
 #include <string.h>
 #include <student.h>
 
-/* From tools/course/student.ld. A kernel with no student's file has none. */
+/* From tools/course/student.ld. In a kernel with no student's file they are all null. */
 extern char slubcore_student_data[] __attribute__((weak));
 extern char slubcore_student_data_end[] __attribute__((weak));
+extern char slubcore_student_saved_data[] __attribute__((weak));
 extern char slubcore_student_bss[] __attribute__((weak));
 extern char slubcore_student_bss_end[] __attribute__((weak));
 
-/* Read from memory, because code in the higher half cannot compute an address of 0. */
-static char *const volatile marks[] = {slubcore_student_data, slubcore_student_data_end,
-                                       slubcore_student_bss, slubcore_student_bss_end};
+/* Volatile, and so read from memory: code in the higher half cannot compute a null address. */
+static const volatile struct {
+    char *data, *data_end, *saved_data, *bss, *bss_end;
+} marks = {slubcore_student_data, slubcore_student_data_end, slubcore_student_saved_data,
+           slubcore_student_bss, slubcore_student_bss_end};
 
 static size_t output_left = SIZE_MAX;
 static uint64_t random_state;
-static void *saved_data;
 
 void student_limit_output(size_t bytes) {
     output_left = bytes;
@@ -65,13 +66,11 @@ void student_srand(unsigned int seed) {
 }
 
 void student_save_variables(void) {
-    size_t size = marks[1] - marks[0];
-    if (size > 0)
-        saved_data = memcpy(boot_alloc(size, "a copy of the manager's variables"), marks[0], size);
+    memcpy(marks.saved_data, marks.data, marks.data_end - marks.data);
 }
 
 void student_restore_variables(void) {
-    memcpy(marks[0], saved_data, marks[1] - marks[0]);
-    memset(marks[2], 0, marks[3] - marks[2]);
+    memcpy(marks.data, marks.saved_data, marks.data_end - marks.data);
+    memset(marks.bss, 0, marks.bss_end - marks.bss);
     random_state = 0;
 }

@@ -9,7 +9,7 @@
 void student_limit_output(size_t bytes);
 
 /* A manager's `init` need not reset its variables, since a real boot calls it only once. */
-void student_save_variables(void); /* calls boot_alloc */
+void student_save_variables(void);
 void student_restore_variables(void);
 
 #endif

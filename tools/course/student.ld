@@ -13,6 +13,8 @@ SECTIONS {
         slubcore_student_data_end = .;
     }
     .bss : ALIGN(8) {
+        slubcore_student_saved_data = .;
+        . += SIZEOF(.data);
         slubcore_student_bss = .;
         . += 4096;
         *(.bss .bss.* .sbss .sbss.* COMMON)

@@ -1,0 +1,230 @@
+/* The cases: which rounds are played, in which arenas, under which rules. */
+#include <bootmem.h>
+#include <cases.h>
+#include <rounds.h>
+
+/* Arenas start here or above, where pages are also free in a boot that replays a failure. */
+#define LOWEST_PAGE 4096
+#define BOOKKEEPING (RULE_COUNT | RULE_SERVICE)
+
+/* Instructions for one kind of round in one arena. Only a slow manager needs all of the first. */
+#define THOROUGH (150 * MILLION)
+#define SAMPLE   (8 * MILLION)
+
+static size_t lowest_page(void) {
+    return MAX(LOWEST_PAGE, ROUNDUP(PPN(bootmem_free()->ranges[0].start) - nbase, 1024));
+}
+
+static arena_t arena_of(size_t offset, size_t count) {
+    return (arena_t){1, {{lowest_page() + offset, lowest_page() + offset + count}}};
+}
+
+/* As in the course's boot: one region that starts at no round number, and ends with RAM. */
+static arena_t all_of_ram(void) {
+    return arena_of(3, npage - nbase - lowest_page() - 3);
+}
+
+/*
+ * Tiny arenas come first: rounds are cheap there, and a few calls fill memory, which keeps a
+ * failure short. A manager that cannot work in one gets the same rounds on all of RAM.
+ */
+static void play_everywhere(const struct rounds *const *kinds, unsigned rules) {
+    const arena_t tiny[] = {arena_of(0, 256), arena_of(5, 333)}, ram = all_of_ram();
+    uint64_t on_ram = THOROUGH;
+    for (size_t i = 0; i < ARRAY_LENGTH(tiny); i++) {
+        if (!trial_try_open(&tiny[i], rules))
+            continue;
+        for (const struct rounds *const *kind = kinds; *kind != NULL; kind++)
+            play(*kind, on_ram);
+        on_ram = SAMPLE;
+    }
+    trial_open(&ram, rules);
+    for (const struct rounds *const *kind = kinds; *kind != NULL; kind++)
+        play(*kind, on_ram);
+}
+
+#define KINDS(...) ((const struct rounds *const[]){__VA_ARGS__, NULL})
+
+static void play_a_mixture(void) {
+    play(&neighbour_rounds, SAMPLE / 4);
+    play(&short_random_rounds, SAMPLE / 4);
+    play(&long_random_rounds, SAMPLE / 4);
+}
+
+static void basics(void) {
+    arena_t ram = all_of_ram();
+    trial_open_unsurveyed(&ram, 0);
+    for (size_t n = 1; n <= 33; n++) {
+        take(1);
+        block_id first = take(n);
+        take(n);
+        give(first);
+        take(n);
+        end_round(n % 2);
+    }
+}
+REGISTER_CASE(basics, basics);
+
+static void free_count(void) {
+    play_everywhere(KINDS(&size_rounds, &hole_rounds, &neighbour_rounds), RULE_COUNT);
+}
+REGISTER_CASE(free_count, free_count);
+
+static void contents(void) {
+    arena_t tiny = arena_of(0, 64), ram = all_of_ram();
+    if (trial_try_open(&tiny, RULE_CONTENTS)) {
+        play(&hole_rounds, SAMPLE);
+        play(&neighbour_rounds, SAMPLE);
+    }
+    trial_open(&ram, RULE_CONTENTS);
+    for (size_t n = 1; n <= 129; n += 1 + n / 4) {
+        block_id first = take(n), second = take(n);
+        take(1);
+        give(first);
+        take(1);
+        give(second);
+        end_round(n % 2);
+    }
+    /* Metadata may lie anywhere, so once every page is written to. */
+    take(1);
+    take_the_rest();
+    end_round(false);
+    take(1);
+}
+REGISTER_CASE(contents, contents);
+
+static void splitting(void) {
+    play_everywhere(KINDS(&size_rounds, &hole_rounds), RULE_SERVICE);
+}
+REGISTER_CASE(splitting, splitting);
+
+static void coalescing(void) {
+    play_everywhere(KINDS(&neighbour_rounds), RULE_SERVICE);
+}
+REGISTER_CASE(coalescing, coalescing);
+
+static void play_exhaustion(size_t number) {
+    static const size_t divisors[] = {1, 2, 3, 7, 64, 500};
+    size_t n = MAX(shadow.largest / divisors[number / 2], shadow.given / 500 + 1);
+    block_id first = take(number % 2 == 0 ? 1 : n);
+    while (is_held(take(n))) {
+    }
+    take_the_rest();
+    take(2);
+    give(first);
+    take(1);
+}
+
+static void exhaustion(void) {
+    play_everywhere(KINDS(&(struct rounds){play_exhaustion, 12}), BOOKKEEPING);
+}
+REGISTER_CASE(exhaustion, exhaustion);
+
+static void huge_requests(void) {
+    arena_t ram = all_of_ram();
+    trial_open_unsurveyed(&ram, RULE_COUNT);
+    /* Most of these look small once they are cut to fewer bits, rounded up or multiplied. */
+    const size_t sizes[] = {SIZE_MAX,        (1ul << 32) + 1, shadow.given + 1, (1ul << 16) + 1,
+                            1ul << 20,       (1ul << 20) + 1, INT32_MAX,        1ul << 31,
+                            (1ul << 31) + 1, UINT32_MAX,      1ul << 32,        (1ul << 52) + 1,
+                            (1ul << 58) + 1, 1ul << 63,       (1ul << 63) + 1,  SIZE_MAX - 1};
+    for (size_t i = 0; i < ARRAY_LENGTH(sizes); i++) {
+        take(sizes[i]);
+        take(1);
+        take(sizes[i]);
+        end_round(false);
+    }
+}
+REGISTER_CASE(huge_requests, huge_requests);
+
+/* `lengths` alternates between a region and the hole after it, and ends with 0. */
+static arena_t regions_of(size_t offset, const size_t *lengths) {
+    arena_t arena = {0};
+    size_t at = lowest_page() + offset;
+    for (size_t i = 0; lengths[i] != 0; at += lengths[i++])
+        if (i % 2 == 0)
+            range_set_add(&arena, (struct range){at, at + lengths[i]});
+    return arena;
+}
+
+static void regions(void) {
+    const arena_t tiny[] = {regions_of(0, (size_t[]){64, 64, 64, 0}),
+                            regions_of(3, (size_t[]){100, 1, 27, 2, 130, 0})};
+    const arena_t large[] = {regions_of(0, (size_t[]){4096, 4096, 4096, 0}),
+                             regions_of(3, (size_t[]){4200, 1, 8300, 0}),
+                             regions_of(7, (size_t[]){8300, 100, 4200, 1021, 4200, 0})};
+    for (size_t i = 0; i < ARRAY_LENGTH(tiny); i++)
+        if (trial_try_open(&tiny[i], BOOKKEEPING))
+            play_a_mixture();
+    for (size_t i = 0; i < ARRAY_LENGTH(large); i++) {
+        /* With much static data there is less RAM, and the last arenas may not fit. */
+        if (large[i].ranges[large[i].count - 1].end > npage - nbase)
+            continue;
+        trial_open(&large[i], BOOKKEEPING | RULE_THRIFT);
+        play_a_mixture();
+    }
+}
+REGISTER_CASE(regions, regions);
+
+static void small_ram(void) {
+    const arena_t small[] = {arena_of(0, 200), arena_of(9, 700), arena_of(0, 1024),
+                             arena_of(0, 2048), arena_of(837, 2111)};
+    const arena_t tiny[] = {arena_of(0, 1), arena_of(1, 2), arena_of(0, 8), arena_of(3, 37)};
+    for (size_t i = 0; i < ARRAY_LENGTH(small); i++) {
+        trial_open(&small[i], BOOKKEEPING | RULE_THRIFT);
+        play_a_mixture();
+    }
+    for (size_t i = 0; i < ARRAY_LENGTH(tiny); i++)
+        if (trial_try_open(&tiny[i], BOOKKEEPING))
+            play(&short_random_rounds, SAMPLE / 4);
+}
+REGISTER_CASE(small_ram, small_ram);
+
+static void unused_pages(void) {
+    const arena_t arenas[] = {all_of_ram(), arena_of(0, 8191), arena_of(1, 12345)};
+    for (size_t i = 0; i < ARRAY_LENGTH(arenas); i++)
+        trial_open(&arenas[i], RULE_COUNT | RULE_THRIFT);
+}
+REGISTER_CASE(unused_pages, unused_pages);
+
+/* Frees every other page of a long row, and then asks for what only the far end can give. */
+static void play_many_blocks(size_t holes) {
+    block_id row = trial_sequence.length;
+    for (size_t i = 0; i < 2 * holes; i++)
+        take(1);
+    block_id longer = take(8);
+    take(1);
+    block_id shorter = take(4);
+    take_the_rest();
+    give(shorter);
+    give(longer);
+    for (size_t i = holes; i-- > 0;)
+        give(row + 2 * i);
+    for (size_t n = 9; n > 0; n--)
+        give(take(n));
+    give(row + 2 * holes - 1);
+    give(row + holes + 1);
+    take(3);
+    end_round(false);
+}
+
+static void many_blocks(void) {
+    arena_t arena = arena_of(0, 16384 + 300);
+    /* Small rows go first, so that a fault that needs no long one is shown on a short one. */
+    trial_open(&arena, BOOKKEEPING | RULE_THRIFT | RULE_PLACEMENT);
+    for (size_t holes = 2; holes <= 200; holes *= 10)
+        play_many_blocks(holes);
+    play_many_blocks(5000);
+}
+REGISTER_CASE(many_blocks, many_blocks);
+
+static void placement(void) {
+    play_everywhere(KINDS(&choice_rounds, &short_random_rounds, &long_random_rounds),
+                    RULE_PLACEMENT);
+}
+REGISTER_CASE(placement, placement);
+
+static void random_use(void) {
+    play_everywhere(KINDS(&short_random_rounds, &long_random_rounds), BOOKKEEPING);
+}
+REGISTER_CASE(random_use, random_use);

@@ -1,0 +1,260 @@
+/* Judges each answer of the manager against the shadow map. docs/students.md states the rules. */
+#include <bits.h>
+#include <judge.h>
+#include <stdio.h>
+
+/* A manager may have a largest block, but none smaller than this. */
+#define LEAST_LARGEST_BLOCK 512
+/* It may keep a part of the arena for metadata, and leave what fills no largest block. */
+#define METADATA_SHARE  32
+#define METADATA_PAGES  128
+#define LEFTOVER_PAGES  1024
+#define ATTENTIVE_PAGES 1024
+
+#define PLURAL(count) ((count) == 1 ? "" : "s")
+
+struct judge judge;
+
+static size_t count_at_start;
+
+/* --- Verdicts: `expected(...)` and then `but(...)`, which does not return. --- */
+
+#define expected(...) snprintf(judge.verdict.expected, sizeof judge.verdict.expected, __VA_ARGS__)
+#define but(kind, ...)                                                                             \
+    (snprintf(judge.verdict.happened, sizeof judge.verdict.happened, __VA_ARGS__), reject(kind))
+
+static __attribute__((noreturn)) void reject(const char *kind) {
+    static const struct fault no_place;
+    judge.verdict.kind = kind;
+    fault_raise(&no_place);
+}
+
+static bool applies(enum rule rule) {
+    return judge.rules & rule;
+}
+
+static bool policy_is_a_fit(void) {
+    return judge.policy == POLICY_FIRST_FIT || judge.policy == POLICY_BEST_FIT;
+}
+
+static size_t rounded(size_t n) {
+    return (size_t)1 << order_for(n);
+}
+
+/* --- Contents --- */
+
+/* No valid pointer or small number, so a manager that reads it back goes visibly wrong. */
+static uint64_t filling(size_t first) {
+    return 0x5aa5c33cdeadbeefull ^ first << 16;
+}
+
+static void fill(size_t first) {
+    uint64_t *word = page_address(&pages[first]), value = filling(first);
+    uint64_t *end = page_address(&pages[first + shadow.blocks[first].length]);
+#pragma GCC unroll 8
+    while (word < end)
+        *word++ = value;
+}
+
+static void judge_contents(size_t first) {
+    const uint64_t *word = page_address(&pages[first]), value = filling(first);
+    const uint64_t *end = page_address(&pages[first + shadow.blocks[first].length]);
+    while (word < end && *word == value)
+        word++;
+    if (word == end)
+        return;
+    expected("the contents of the block at page %zu to stay as its owner wrote them", first);
+    but("contents", "the word at byte %zu of page %zu changed from %#lx to %#lx",
+        (uintptr_t)word % PGSIZE, (size_t)(page_of(word) - pages), value, *word);
+}
+
+static void judge_all_contents(void) {
+    if (!applies(RULE_CONTENTS) || !judge.is_attentive || shadow.pages_charged > ATTENTIVE_PAGES)
+        return;
+    for (size_t at = 0; (at = shadow_find_held(at, shadow_end())) < shadow_end();) {
+        judge_contents(at);
+        at += shadow.blocks[at].length;
+    }
+}
+
+/* --- Refusals --- */
+
+/* Whether so little is held that, however it lies, an aligned block for n pages must be free. */
+static bool plenty_is_free(size_t n) {
+    size_t obstacles = shadow.blocks_held + shadow.arena.count;
+    if (n > LEAST_LARGEST_BLOCK)
+        return false;
+    return shadow.pages_charged + obstacles * 2 * rounded(n) <= count_at_start / 2;
+}
+
+static struct run run_that_must_serve(size_t n) {
+    if (policy_is_a_fit() || (shadow.blocks_held == 0 && n <= shadow.largest)) {
+        struct run longest = shadow_longest_run();
+        return longest.length >= n ? longest : (struct run){0};
+    }
+    return shadow_aligned_block(rounded(n));
+}
+
+static void judge_refusal(size_t n, size_t count_before) {
+    struct run run = {0};
+    if (applies(RULE_SERVICE) && n <= shadow.given)
+        run = run_that_must_serve(n);
+    if (run.length > 0) {
+        expected("a block of %zu page%s, since pages %zu-%zu are free%s", n, PLURAL(n), run.first,
+                 run.first + run.length - 1,
+                 shadow.blocks_held == 0 ? " and nothing is allocated" : "");
+        but("refusal", "it returned NULL: free neighbours were not merged, or a block was lost "
+                       "or overlooked");
+    }
+    if (plenty_is_free(n)) {
+        expected("a block of %zu page%s, since only %zu of %zu pages are allocated", n, PLURAL(n),
+                 shadow.pages_charged, count_at_start);
+        but("refusal", "it returned NULL");
+    }
+    if (applies(RULE_COUNT) && judge.count != count_before) {
+        expected("a refused request to leave the free count at %zu", count_before);
+        but("count", "it became %zu", judge.count);
+    }
+    if (applies(RULE_COUNT) && n == 1 && judge.count != 0) {
+        expected("a free count of 0, since not even one page can be allocated");
+        but("count", "it is %zu: pages were lost, or are counted but not on offer", judge.count);
+    }
+}
+
+/* --- Grants --- */
+
+static size_t judge_range(const struct Page *base, size_t n) {
+    uintptr_t offset = (uintptr_t)base - (uintptr_t)pages;
+    size_t first = offset / sizeof *base;
+    if (n > shadow.given) {
+        expected("NULL, since there are only %zu pages", shadow.given);
+        but("huge", "it returned a block");
+    }
+    if (offset % sizeof *base != 0 || first >= npage - nbase) {
+        expected("a pointer to an element of pages[], or NULL");
+        but("range", "it returned %p", (const void *)base);
+    }
+    if (!range_set_covers(&shadow.arena, (struct range){first, first + n})) {
+        expected("pages that all lie in one region given to init_memmap");
+        but("range", "it returned pages %zu-%zu", first, first + n - 1);
+    }
+    size_t clash = shadow_find_held(first, first + n);
+    if (clash < first + n) {
+        size_t other = shadow_block_of(clash);
+        expected("pages that are free");
+        but("overlap", "it returned pages %zu-%zu, while pages %zu-%zu are still allocated", first,
+            first + n - 1, other, other + shadow.blocks[other].length - 1);
+    }
+    return first;
+}
+
+/* The pages that the block takes up. If the count cannot be believed, the most that it might. */
+static size_t judge_charge(size_t n, size_t count_before) {
+    size_t charge = count_before - judge.count;
+    if (charge >= n && charge <= rounded(n))
+        return charge;
+    if (!applies(RULE_COUNT))
+        return policy_is_a_fit() ? n : rounded(n);
+    expected("the free count to fall by %zu%s", n,
+             n < rounded(n) ? ", or by that rounded up to a power of two" : "");
+    but("count", "it went from %zu to %zu", count_before, judge.count);
+}
+
+/* Best fit may break a tie either way, and both may cut from either end of their block. */
+static void judge_fit(size_t first, size_t n, size_t charge) {
+    bool is_best = judge.policy == POLICY_BEST_FIT;
+    struct run wanted = {0}, used = {first, n};
+    shadow_for_each_run(run) {
+        if (run.length >= n && (wanted.length == 0 || (is_best && run.length < wanted.length)))
+            wanted = run;
+        if (first - run.first < run.length)
+            used = run;
+    }
+    bool is_right_run = is_best ? used.length == wanted.length : used.first == wanted.first;
+    bool is_at_an_end = first == used.first || first + n == used.first + used.length;
+    if (!is_right_run || !is_at_an_end) {
+        expected("%s fit to cut from the %s free block that fits: the %zu page%s at %zu",
+                 is_best ? "best" : "first", is_best ? "smallest" : "lowest", wanted.length,
+                 PLURAL(wanted.length), wanted.first);
+        but("placement", "it returned page %zu, %s the free block of %zu at %zu", first,
+            is_at_an_end ? "in" : "in the middle of", used.length, used.first);
+    }
+    if (charge != n) {
+        expected("%s fit to take exactly %zu pages", is_best ? "best" : "first", n);
+        but("placement", "it took %zu", charge);
+    }
+}
+
+/* Alignment counts from the root. Lists take the smallest block and trees the leftmost: both do. */
+static void judge_buddy(size_t first, size_t n) {
+    struct run root = shadow_root_of(first);
+    size_t size = rounded(n), offset = first - root.first;
+    if (size > root.length || offset % size + n <= size)
+        return;
+    expected("a block of %zu that comes from halving the block of %zu at page %zu", size,
+             root.length, root.first);
+    but("placement", "it returned page %zu, which lies %zu into that block", first, offset);
+}
+
+/* --- The calls --- */
+
+static size_t pages_it_may_keep(void) {
+    size_t each_region = policy_is_a_fit() ? METADATA_PAGES : LEFTOVER_PAGES;
+    return shadow.given / METADATA_SHARE + shadow.arena.count * each_region;
+}
+
+void judge_start(void) {
+    judge.verdict.kind = NULL;
+    shadow_clear();
+    subject_start(&shadow.arena);
+    judge.count = subject_count();
+    count_at_start = MIN(judge.count, shadow.given);
+    if (applies(RULE_COUNT) && judge.count > shadow.given) {
+        expected("a free count of at most the %zu pages given to init_memmap", shadow.given);
+        but("count", "it is %zu", judge.count);
+    }
+    /* Under any rules, a manager with next to no pages must not pass for lack of answers. */
+    size_t least = shadow.given - MIN(shadow.given, pages_it_may_keep());
+    if (judge.count < (applies(RULE_THRIFT) ? least : least / 64)) {
+        expected("a free count of at least %zu, out of the %zu pages given to init_memmap", least,
+                 shadow.given);
+        but("unused", "it is %zu", judge.count);
+    }
+}
+
+struct Page *judge_alloc(size_t n) {
+    if (n == 0)
+        return NULL; /* Course managers assert that it is not. */
+    size_t count_before = judge.count;
+    struct Page *base = subject_alloc(n);
+    size_t first = base != NULL ? judge_range(base, n) : 0;
+    judge.count = subject_count();
+    judge_all_contents();
+    if (base == NULL) {
+        judge_refusal(n, count_before);
+        return NULL;
+    }
+    size_t charge = judge_charge(n, count_before);
+    if (applies(RULE_PLACEMENT) && policy_is_a_fit())
+        judge_fit(first, n, charge);
+    if (applies(RULE_PLACEMENT) && judge.policy == POLICY_BUDDY)
+        judge_buddy(first, n);
+    shadow_hold(first, (struct block){n, charge});
+    if (applies(RULE_CONTENTS))
+        fill(first);
+    return base;
+}
+
+void judge_free(struct Page *base, size_t n) {
+    size_t first = base - pages, count_before = judge.count, charge = shadow.blocks[first].charge;
+    if (applies(RULE_CONTENTS))
+        judge_contents(first);
+    shadow_release(first);
+    subject_free(base, n);
+    judge.count = subject_count();
+    judge_all_contents();
+    if (applies(RULE_COUNT) && judge.count != count_before + charge) {
+        expected("the free count to rise by the %zu that this block of %zu was charged", charge, n);
+        but("count", "it went from %zu to %zu", count_before, judge.count);
+    }
+}

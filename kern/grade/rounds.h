@@ -1,0 +1,36 @@
+/*
+ * Rounds: short scenarios that begin and end with nothing allocated. Each kind is numbered through
+ * all its variations. They only make calls; the judge knows what the answers should be.
+ */
+#ifndef SLUBCORE_ROUNDS_H
+#define SLUBCORE_ROUNDS_H
+
+#include <trial.h>
+
+struct rounds {
+    void (*play)(size_t number);
+    size_t count;
+};
+
+/* Four neighbours, some or all of them freed in every order, at either end of the arena. */
+extern const struct rounds neighbour_rounds;
+/* A hole in full memory, and a request that fits it exactly, leaves one page, or is one too long.
+ */
+extern const struct rounds hole_rounds;
+/* Three holes of different lengths in every order, and a request that must choose among them. */
+extern const struct rounds choice_rounds;
+/* Each size alone, and after a single page. */
+extern const struct rounds size_rounds;
+/* Seeded random operations: the first of a dozen, the others of up to two thousand. */
+extern const struct rounds short_random_rounds, long_random_rounds;
+
+/* Plays an even sample of the rounds in the open arena: all, if the instructions suffice. */
+void play(const struct rounds *rounds, uint64_t instructions);
+
+/* Allocates all that is free, in blocks as large as the manager gives. */
+void take_the_rest(void);
+
+/* Frees what the round holds, and sees that the manager is as good as new. */
+void end_round(bool newest_first);
+
+#endif
