@@ -34,7 +34,7 @@ REGISTER_OPTION(arena);
 
 static char token[WORD_SIZE];
 static struct trace trace;
-static uint64_t case_deadline = UINT64_MAX;
+static uint64_t case_deadline;
 
 /* A manager may have left a line unfinished, so a record starts its own. */
 #define say(format, ...) cprintf("\n%s " format "\n", token, ##__VA_ARGS__)
@@ -88,8 +88,9 @@ static void say_sequence(void) {
 static bool run_and_report(const char *name, void (*body)(void *), void *argument,
                            struct finding *finding) {
     say("begin %s", name);
+    case_deadline = instructions_run() + CASE_LIMIT + trace.op_count * MILLION;
     bool failed = trial_catch(body, argument, finding);
-    case_deadline = UINT64_MAX;
+    case_deadline += CASE_LIMIT; /* for shrinking */
     if (failed)
         say_finding(finding);
     else
@@ -100,7 +101,6 @@ static bool run_and_report(const char *name, void (*body)(void *), void *argumen
 /* --- The three things to run --- */
 
 static void run_case(void *chosen) {
-    case_deadline = instructions_run() + CASE_LIMIT;
     ((const struct conformance_case *)chosen)->run();
 }
 

@@ -1,11 +1,36 @@
 """`make qemu`: boots the kernel as the make variables ask, and shows its console."""
 
-from . import cli, console, qemu, settings
+from . import cli, conform, console, explain, managers, qemu, scorecard, settings
+
+# A student's check that is silent for this long, or prints this much, is taken to be stuck.
+CHECK_PATIENCE_SECONDS = 8
+CHECK_OUTPUT_LIMIT = 2 << 20
+
+
+def _show_where_it_is_stuck(memory_mib: int) -> None:
+    """The front masks interrupts, so it takes a second boot, under the grader's watchdog."""
+    manager = managers.resolve(settings.text("PMM"))
+    try:
+        finding = conform.run_own_check(manager, memory_mib).finding
+    except conform.PoweredOff:
+        return
+    if finding is not None:
+        print("slubcore: running its check again, under a watchdog:")
+        print(scorecard.printable("\n".join(explain.fault(manager, finding))))
 
 
 def main() -> int:
     machine = settings.machine()
-    return console.exit_status(qemu.run(machine, console.Printer(machine.kernel)))
+    printer = console.Printer(machine.kernel)
+    is_students = managers.source_of(settings.text("PMM", "slub")) is not None
+    if is_students and not settings.suites() and not settings.arguments():
+        result = qemu.run(machine, printer, CHECK_PATIENCE_SECONDS, CHECK_OUTPUT_LIMIT)
+    else:
+        result = qemu.run(machine, printer)
+    status = console.exit_status(result)
+    if is_students and result.stopped:
+        _show_where_it_is_stuck(machine.memory_mib)
+    return status
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import os
 import re
 import resource
+import signal
 import subprocess
 import tempfile
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ BUILT_IN_ALGORITHM = re.compile(r"\w+_pmm_manager|best_fit_search|free_area_(tak
 LARGEST_IMAGE = 48 << 20
 COMPILER_SECONDS = 30
 
-_DEFINITION = re.compile(
+DEFINITION = re.compile(
     r"\bstruct\s+pmm_manager\s+(?:const\s+|__attribute__\s*\(\(.*?\)\)\s*)*(\w+)\s*"
     r"(?:__attribute__\s*\(\(.*?\)\)\s*)?=[^;\"]*(?:\"([^\"]*)\")?")
 _MISSED_NAME = re.compile(r"'(\w+)' undeclared|implicit declaration of function '(\w+)'")
@@ -37,6 +38,7 @@ _MISSED_NAME = re.compile(r"'(\w+)' undeclared|implicit declaration of function 
 class Build:
     symbol: str  # the variable that holds the manager
     title: str  # its `name` field
+    files: List[str]  # the names of the student's sources and headers
     warnings: str
     borrowed: List[str]  # the built-in managers' code that it calls
 
@@ -62,7 +64,7 @@ def _gcc(arguments: List[str]) -> Tuple[bool, str]:
             return False, "the compiler did not finish"
         finally:
             if process.poll() is None:
-                os.killpg(process.pid, 9)
+                os.killpg(process.pid, signal.SIGKILL)
         log.seek(0)
         return process.returncode == 0, log.read(1 << 16).decode("utf-8", "replace").rstrip()
 
@@ -87,7 +89,7 @@ def _find_manager(stage: staging.Stage) -> Tuple[str, str]:
     """The symbol and title of the manager. Of several, the one named like the file, or the last."""
     expanded, _ = _compile(stage, stage.main, "-E")
     source = re.sub(r"(?m)^#.*", "", expanded.read_text("utf-8", "replace"))
-    found: List[Tuple[str, str]] = _DEFINITION.findall(source)
+    found: List[Tuple[str, str]] = DEFINITION.findall(source)
     if not found:
         _compile(stage, stage.main, "-c")  # A syntax error is the better explanation.
         raise ToolFailed(f"{stage.main.name} defines no page manager: it needs a "
@@ -133,7 +135,8 @@ def build(source: Path, image: Path) -> Build:
         stage = staging.Stage(source.resolve(), Path(folder))
         symbol, title = _find_manager(stage)
         with stage.add(stage.main).open("a", encoding="utf-8") as copy:
-            copy.write(f'extern __typeof__({symbol}) {EXPORTED} __attribute__((alias("{symbol}")));')
+            copy.write(f'extern __typeof__({symbol}) {EXPORTED} '
+                       f'__attribute__((alias("{symbol}")));\n')
         main, warnings = _compile(stage, stage.main, "-c")
 
         combined, entry = Path(folder, "student.o"), Path(folder, "entry.o")
@@ -154,4 +157,5 @@ def build(source: Path, image: Path) -> Build:
             missing = sorted(set(re.findall(r"undefined reference to `(.+?)'", str(error))))
             raise ToolFailed(f"{source.name} does not link: " + (
                 f"nothing defines {', '.join(missing)}" if missing else str(error))) from None
-    return Build(symbol, title, warnings, sorted(filter(BUILT_IN_ALGORITHM.fullmatch, needed)))
+    return Build(symbol, title, [path.name for path in stage.copies], warnings,
+                 sorted(filter(BUILT_IN_ALGORITHM.fullmatch, needed)))

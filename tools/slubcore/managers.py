@@ -2,11 +2,12 @@
 
 import hashlib
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Optional
 
-from . import BUILD, ROOT, catalog, dropin, link
+from . import BUILD, ROOT, catalog, dropin, link, text
 from .errors import UserError
 
 
@@ -19,7 +20,7 @@ class Manager:
 
 
 def user_path(value: str) -> Path:
-    """A relative path starts where the user stood, which under `make -C` is not where we do."""
+    """Under `make -C`, a relative path may start where the user stood and not where we do."""
     path = Path(os.path.expanduser(value))
     from_caller = Path(os.environ.get("SLUBCORE_CALLER", ""), path)
     return from_caller if os.path.exists(from_caller) and not os.path.exists(path) else path
@@ -42,18 +43,25 @@ def source_of(value: str) -> Optional[Path]:
     raise UserError(f"unknown PMM={value}; the choices are: {known}, or the path of a .c file")
 
 
+def name_of(source: Path) -> str:
+    return text.decode(os.fsencode(re.sub(r"(?<=.)_pmm$", "", source.stem)))
+
+
+def folder_name(source: Path) -> str:
+    """Differs from file to file, so that several can be built and graded at once."""
+    digest = hashlib.sha256(os.fsencode(source.resolve())).hexdigest()[:8]
+    return re.sub(r"[^\w-]", "_", name_of(source))[:40] + "-" + digest
+
+
 def from_source(source: Path, folder: Path) -> Manager:
     """Builds a student's file into a kernel in `folder`. Raises UserError."""
     folder.mkdir(parents=True, exist_ok=True)
     image = folder / "kernel.elf"
-    name = source.stem[:-len("_pmm")] if source.stem.endswith("_pmm") else source.stem
-    return Manager(name or source.stem, image, "pmm=student", dropin.build(source, image))
+    return Manager(name_of(source), image, "pmm=student", dropin.build(source, image))
 
 
 def resolve(value: str) -> Manager:
     source = source_of(value)
     if source is None:
         return Manager(value, link.KERNEL, f"pmm={value}")
-    # Each file has a folder of its own, so builds of different files may run at once.
-    digest = hashlib.sha256(os.fsencode(source.resolve())).hexdigest()[:12]
-    return from_source(source, BUILD / "students" / digest)
+    return from_source(source, BUILD / "students" / folder_name(source))

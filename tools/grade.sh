@@ -1,0 +1,41 @@
+#!/usr/bin/env bash
+# Usage: grade.sh [MANAGER] [VARIABLE=VALUE]...
+# What `make grade` runs. It may be called from any folder, and takes the same variables.
+# Status: 0 full marks, 1 marks lost, 2 a wrong argument, 3 a missing tool.
+set -eu
+root=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd)
+
+for argument in "$@"; do
+    case $argument in
+    PMM=* | POLICY=* | TRACE=* | RUBRIC=* | RESULTS=* | QEMU=* | CROSS_COMPILE=* | SETUP=*)
+        export "${argument?}"
+        ;;
+    -h | --help)
+        sed -n '2,4s/^# //p' "$0"
+        exit 0
+        ;;
+    *)
+        if [ ! -e "$argument" ] && [[ $argument == -* || $argument == *=* ]]; then
+            echo "slubcore: unknown argument $argument; the variables are: PMM POLICY TRACE" \
+                "RUBRIC RESULTS QEMU CROSS_COMPILE SETUP" >&2
+            exit 2
+        fi
+        export PMM=$argument
+        ;;
+    esac
+done
+
+if [ -z "${SLUBCORE_BUILT:-}" ]; then
+    if ! command -v make >/dev/null; then
+        echo "slubcore: missing tool: make" >&2
+        exit 3
+    fi
+    CROSS_COMPILE=$(make -s --no-print-directory -C "$root" cross-prefix)
+    export CROSS_COMPILE
+    "$root/tools/setup.sh" kernel
+    if ! make -s --no-print-directory -C "$root" kernel; then
+        echo "slubcore: the kernel does not build, so nothing was graded" >&2
+        exit 1
+    fi
+fi
+PYTHONPATH=$root/tools exec "${PYTHON:-python3}" -m slubcore.grade
