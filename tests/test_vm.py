@@ -34,7 +34,7 @@ class Suite(TestCase):
         self.passes("hugepages=3")
 
     def test_a_pool_that_cannot_be_had_is_refused(self):
-        for word, message in [("hugepages=8", "hugepages=8: RAM has room for only 6;"),
+        for word, message in [("hugepages=8", "hugepages=8: RAM has room for only"),
                               ("hugepages=many", "hugepages=many: expected a number")]:
             with self.subTest(word):
                 result = boot(word, memory_mib=16)

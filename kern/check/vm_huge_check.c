@@ -154,7 +154,7 @@ static void run_race(void *argument) {
 
 void vm_huge_harts_check(void) {
     if (hart_count == 1) {
-        check_skip("needs two harts");
+        check_skip("needs SMP=2 or more");
         return;
     }
     if (lacks_huge_pages(2))

@@ -37,7 +37,7 @@ void vm_kernel_faults_check(void) {
     assert(store_faults((uintptr_t)constant) && fetch_faults((uintptr_t)constant));
     assert(load_faults(0));
 
-    uint32_t on_stack, *object = kmalloc(sizeof *object), *area = vmalloc(sizeof *area);
+    uint32_t on_stack = 0, *object = kmalloc(sizeof *object), *area = vmalloc(sizeof *area);
     assert(object != NULL && area != NULL);
     uint32_t *places[] = {&variable, &on_stack, object, area};
     for (size_t i = 0; i < ARRAY_LENGTH(places); i++) {
