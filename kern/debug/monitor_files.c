@@ -7,6 +7,7 @@
 #include <virtio_blk.h>
 
 #define LONGEST_SHOWN (16 * KIB)
+#define PROGRESS_STEP (128 * MIB) /* the host stops a kernel that is silent for long */
 
 static void mount(void) {
     const char *error = files_mount();
@@ -84,6 +85,20 @@ static void command_ls(const struct arguments *arguments) {
     }
 }
 
+/* Returns the CRC. Pieces end at the ends of pages, so that no page is counted twice. */
+static uint32_t read_in_pieces(struct file *file, uint64_t start, uint64_t end,
+                               uint8_t buffer[LONGEST_SHOWN]) {
+    uint32_t crc = 0;
+    for (uint64_t at = start, size; at < end; at += size) {
+        if (at > start && at % PROGRESS_STEP == 0)
+            cprintf("at %lu MiB\n", at / MIB);
+        size = MIN(LONGEST_SHOWN - at % LONGEST_SHOWN, end - at);
+        fail_if(file_read(file, at, buffer, size), file);
+        crc = crc32_add(crc, buffer, size);
+    }
+    return crc;
+}
+
 static void command_read(const struct arguments *arguments) {
     struct file *file = argument_file(arguments, 0);
     uint64_t offset = argument_number(arguments, 1, 0, UINT64_MAX);
@@ -93,13 +108,13 @@ static void command_read(const struct arguments *arguments) {
     uint64_t length = MIN(wanted, file->size - offset), requests = disk.reads;
     struct page_cache_counts before = page_cache_counts();
     uint32_t crc = 0;
-    for (uint64_t done = 0; done < length; done += sizeof buffer) {
-        size_t size = MIN(sizeof buffer, length - done);
-        fail_if(file_read(file, offset + done, buffer, size), file);
-        crc = crc32_add(crc, buffer, size);
-    }
-    if (length <= sizeof buffer)
+    if (length <= sizeof buffer) {
+        fail_if(file_read(file, offset, buffer, length), file);
+        crc = crc32_add(0, buffer, length);
         print_text(buffer, length);
+    } else {
+        crc = read_in_pieces(file, offset, offset + length, buffer);
+    }
 
     struct page_cache_counts after = page_cache_counts();
     cprintf("read %lu byte%s%s, crc32 %08x: hits %lu, misses %lu, read ahead %lu, disk requests "

@@ -1,5 +1,6 @@
 /* Monitor commands that allocate and free objects, and say which way the allocator went. */
 #include <bits.h>
+#include <kmem_inspect.h>
 #include <monitor_parts.h>
 #include <string.h>
 
@@ -12,11 +13,17 @@ static struct kmem_cache *own_caches[MAX_CACHES];
 
 struct snapshot {
     uint64_t paths[KMEM_PATHS];
-    size_t free_pages;
+    size_t free_pages, record_slabs;
 };
 
+static size_t count_record_slabs(void) {
+    struct kmem_cache *records = cache_named("debug-records");
+    return records != NULL ? kmem_cache_usage(records).slabs : 0;
+}
+
 static struct snapshot take_snapshot(void) {
-    struct snapshot snapshot = {.free_pages = nr_free_pages()};
+    struct snapshot snapshot = {.free_pages = nr_free_pages(),
+                                .record_slabs = count_record_slabs()};
     memcpy(snapshot.paths, this_hart()->counters, sizeof snapshot.paths);
     return snapshot;
 }
@@ -30,11 +37,19 @@ static void print_page_change(const struct snapshot *before) {
     cprintf("\n");
 }
 
-/* There are several paths if the allocator, or slub_debug, needed an object of its own too. */
+/* slub_debug's record of a new object comes from slub.c, whose path for it is of no interest. */
+static void discount_record(struct snapshot *before) {
+    bool took_slab = count_record_slabs() > before->record_slabs;
+    before->paths[!took_slab                 ? ALLOC_PARTIAL
+                  : before->record_slabs > 0 ? ALLOC_NEW_SLAB
+                                             : ALLOC_FIRST_SLAB]++;
+}
+
+/* There are several paths if the allocator needed an object of its own too. */
 static void print_paths(const struct snapshot *before) {
     const char *separator = ": ";
     for (enum kmem_path path = 0; path < KMEM_PATHS; path++) {
-        if (this_hart()->counters[path] != before->paths[path]) {
+        if (this_hart()->counters[path] > before->paths[path]) {
             cprintf("%s%s", separator, kmem_path_name(path));
             separator = " + ";
         }
@@ -50,16 +65,18 @@ bool name_is_watched(const struct name *name, struct debug_record *record) {
 }
 
 static struct name *define_object(const char *text, const char *freed_with, void *object,
-                                  size_t size, const struct snapshot *before) {
+                                  size_t size, struct snapshot *before) {
     if (object == NULL)
         command_fail("out of memory: no room for %zu bytes in the %zu free pages", size,
                      nr_free_pages());
     struct name *name = name_define(text, freed_with, object, size);
     struct debug_record record;
-    const struct kmem_cache *cache = name_is_watched(name, &record)
-                                         ? page_of(record.block)->owner_data
-                                         : page_of(object)->owner_data;
-    cprintf("%s = %p: %zu byte%s in %s", text, object, size, plural(size), cache->name);
+    bool is_watched = name_is_watched(name, &record);
+    const struct kmem_cache *cache = page_of(is_watched ? record.block : object)->owner_data;
+    cprintf("%s = %p: %zu byte%s%s in %s", text, object, size, plural(size),
+            is_watched && (record.flags & DEBUG_RED_ZONES) ? " and red zones" : "", cache->name);
+    if (is_watched)
+        discount_record(before);
     print_paths(before);
     return name;
 }

@@ -1,6 +1,8 @@
 /* Monitor commands for the page layer. A page's number is its index in pages[]. */
 #include <bits.h>
+#include <frames.h>
 #include <monitor_parts.h>
+#include <page_cache.h>
 #include <string.h>
 
 #define ROW_PAGES     64
@@ -80,12 +82,39 @@ static void print_repeats(size_t rows) {
         cprintf("%8s  (%zu more row%s like that)\n", "", rows, plural(rows));
 }
 
+static const char *use_of(char letter) {
+    table_for_each (entry, object_allocators)
+        if (entry->allocator->owner == letter)
+            return entry->name;
+    static const char *const uses[UINT8_MAX + 1] = {
+        [OWNER_PAGE_CACHE] = "page cache",
+        [OWNER_PAGE_TABLE] = "page table",
+        [OWNER_VMALLOC] = "vmalloc",
+        [OWNER_USER_CODE] = "user code",
+        [OWNER_USER_DATA] = "user data",
+        [OWNER_HUGE_POOL] = "huge page pool",
+        ['#'] = "other use",
+    };
+    return letter == whole_pages_allocator.owner ? "large object" : uses[(uint8_t)letter];
+}
+
+static void print_legend(const bool is_drawn[]) {
+    cprintf("  . free   a-z a name's initial");
+    for (uint8_t letter = '#'; letter <= 'Z'; letter++)
+        if (is_drawn[letter] && use_of(letter) != NULL)
+            cprintf("   %c %s", letter, use_of(letter));
+    cprintf("\n");
+}
+
 static void print_map(void) {
+    bool is_drawn[UINT8_MAX + 1] = {0};
     char row[ROW_PAGES + 1] = "", previous[ROW_PAGES + 1] = "";
     size_t repeats = 0, object_end = 0, first = PPN(pmm_regions()->ranges[0].start) - nbase;
     for (size_t start = ROUNDDOWN(first, ROW_PAGES); start < npage - nbase; start += ROW_PAGES) {
-        for (size_t i = 0; i < ROW_PAGES; i++)
+        for (size_t i = 0; i < ROW_PAGES; i++) {
             row[i] = page_symbol(start + i, &object_end);
+            is_drawn[(uint8_t)row[i]] = true;
+        }
         if (strcmp(row, previous) == 0) {
             repeats++;
             continue;
@@ -95,8 +124,7 @@ static void print_map(void) {
         cprintf("%8zu |%s|\n", start, strcpy(previous, row));
     }
     print_repeats(repeats);
-    cprintf("  . free   a-z a name's initial   %c %s   %c whole-page object   A-Z # other uses\n",
-            kmem_current()->owner, kmem_current()->name, whole_pages_allocator.owner);
+    print_legend(is_drawn);
 }
 
 static void list_block(struct Page *base, size_t n, void *listed) {

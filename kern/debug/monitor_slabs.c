@@ -5,7 +5,7 @@
 
 #define ROW_CELLS   64
 #define MOST_HELD   4096
-#define CHAIN_SHOWN 24
+#define CHAIN_SHOWN 10
 
 TABLE_DECLARE(meminfo, meminfo_source);
 

@@ -5,7 +5,7 @@
  * There is no scheduler to run something else meanwhile, so one request is in flight at a time and
  * its caller polls. A request is a chain of descriptors that always starts at descriptor 0:
  *
- *   header (read or write, sector) -> segment -> ... -> segment -> status byte
+ *   header (type, sector) -> segment -> ... -> segment -> status byte
  */
 #include <machine.h>
 #include <pmm.h>
@@ -52,6 +52,7 @@ enum status_bit {
 };
 
 #define FEATURE_READ_ONLY (1 << 5) /* in word 0 */
+#define FEATURE_FLUSH     (1 << 9) /* in word 0: the device has a write cache */
 #define FEATURE_MODERN    (1 << 0) /* in word 1 */
 
 #define DESCRIPTOR_HAS_NEXT      1
@@ -60,7 +61,8 @@ enum status_bit {
 
 enum request_type {
     REQUEST_READ = 0,
-    REQUEST_WRITE = 1
+    REQUEST_WRITE = 1,
+    REQUEST_FLUSH = 4
 };
 
 #define REQUEST_DONE    0
@@ -93,7 +95,7 @@ static uint8_t request_status;
 
 struct disk disk;
 static uintptr_t registers;
-static bool has_timed_out;
+static bool needs_flush, has_timed_out;
 
 static uint32_t get(enum mmio_register offset) {
     return *(volatile uint32_t *)(registers + offset);
@@ -121,16 +123,13 @@ static bool find_device(void) {
     return false;
 }
 
-/*
- * We decline the flush feature. The device must then make each write stable before it confirms it,
- * so a page that has been written is safe to forget.
- */
 static bool agree_features(void) {
     put(DEVICE_FEATURES_WORD, 0);
-    uint32_t read_only = get(DEVICE_FEATURES) & FEATURE_READ_ONLY;
-    disk.is_read_only = read_only != 0;
+    uint32_t features = get(DEVICE_FEATURES) & (FEATURE_READ_ONLY | FEATURE_FLUSH);
+    disk.is_read_only = features & FEATURE_READ_ONLY;
+    needs_flush = features & FEATURE_FLUSH;
     put(DRIVER_FEATURES_WORD, 0);
-    put(DRIVER_FEATURES, read_only);
+    put(DRIVER_FEATURES, features);
     if (disk.is_legacy)
         return true;
     put(DRIVER_FEATURES_WORD, 1);
@@ -199,7 +198,7 @@ static bool wait_for_answer(void) {
 
 static bool transfer(enum request_type type, uint64_t sector, const struct segment *segments,
                      size_t count) {
-    assert(disk.is_present && count >= 1 && count <= DISK_MAX_SEGMENTS);
+    assert(disk.is_present && count <= DISK_MAX_SEGMENTS);
     request_header.type = type;
     request_header.sector = sector;
     request_status = REQUEST_PENDING;
@@ -222,7 +221,9 @@ bool disk_read(uint64_t sector, const struct segment *segments, size_t count) {
     return transfer(REQUEST_READ, sector, segments, count);
 }
 
+/* Flushing each write means that a page which has been written is always safe to forget. */
 bool disk_write(uint64_t sector, const struct segment *segments, size_t count) {
     disk.writes++;
-    return transfer(REQUEST_WRITE, sector, segments, count);
+    return transfer(REQUEST_WRITE, sector, segments, count) &&
+           (!needs_flush || transfer(REQUEST_FLUSH, 0, NULL, 0));
 }

@@ -10,7 +10,7 @@
 struct disk {
     bool is_present, is_legacy, is_read_only;
     uint64_t sectors;
-    uint64_t reads, writes, errors; /* requests so far */
+    uint64_t reads, writes, errors; /* requests so far; a write and its flush count as one */
 };
 
 extern struct disk disk;
@@ -25,8 +25,8 @@ struct segment {
 const char *disk_start(void);
 
 /*
- * Each makes one request, for sectors in a row, and waits for it; false means that it failed. What
- * a write has confirmed is on stable storage.
+ * Each makes one request, for sectors in a row, and waits for it; false means that it failed. A
+ * write is followed by a flush, so what it has confirmed is on stable storage.
  */
 bool disk_read(uint64_t sector, const struct segment *segments, size_t count);
 bool disk_write(uint64_t sector, const struct segment *segments, size_t count);

@@ -16,9 +16,8 @@
 #include <cached_page.h>
 #include <kmalloc.h>
 
-#define OWNER_PAGE_CACHE 'C'
-#define RECLAIM_BATCH    32
-#define GOLDEN_RATIO     0x9e3779b97f4a7c15ull
+#define RECLAIM_BATCH 32
+#define GOLDEN_RATIO  0x9e3779b97f4a7c15ull
 
 struct spinlock cache_lock;
 struct page_cache_counts cache_counts;

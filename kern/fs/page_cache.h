@@ -4,6 +4,8 @@
 
 #include <file.h>
 
+#define OWNER_PAGE_CACHE 'C'
+
 /* Each has a command-line word of the same name. Change them only while no file is in use. */
 struct page_cache_tuning {
     size_t readahead_pages;   /* the largest window; 0 turns read-ahead off */

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from functools import lru_cache
 from pathlib import Path
 from typing import List
 
@@ -13,9 +14,10 @@ CODE_ADDRESS = re.compile(r"\[<([0-9a-f]{16})>\] \S+")
 KERNEL_SPEAKS = re.compile(r"slubcore[ :]|kernel (panic|warning)")
 VERDICT = re.compile(r"^slubcore: (PASS|FAIL)", re.M)
 GOOD_NEWS = re.compile(r"^ *(ok\b|slubcore: PASS)")
-BAD_NEWS = re.compile(r"^ *(not ok|slubcore: FAIL|BUG:|kernel panic)")
+BAD_NEWS = re.compile(r"^ *(not ok|slubcore: FAIL|BUG:|error:|kernel panic)")
 
 
+@lru_cache(maxsize=None)
 def source_line(image: Path, address: int) -> str:
     """The file and line of an address, or "" if the image does not say."""
     place = toolchain.run("addr2line", ["-e", str(image), f"{address:x}"]).strip()

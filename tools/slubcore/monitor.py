@@ -3,7 +3,6 @@
 import os
 import re
 import select
-import sys
 import termios
 import tty
 from contextlib import contextmanager
@@ -96,10 +95,15 @@ def keys_unbuffered() -> Iterator[None]:
 def run_from_terminal(session: Session) -> None:
     with keys_unbuffered():
         while session.wait_for_prompt():
-            if KEYBOARD in select.select([KEYBOARD, session.guest.fileno()], [], [])[0]:
-                session.guest.send(os.read(KEYBOARD, 256) or END_OF_INPUT)
-            else:
+            if select.select([KEYBOARD, session.guest.fileno()], [], [])[0] != [KEYBOARD]:
                 session.show_more()
+                continue
+            # What is typed or pasted beyond the end of a line waits for the next prompt.
+            key = os.read(KEYBOARD, 1) or END_OF_INPUT
+            if key in b"\r\n":
+                session.enter(b"\n")
+            else:
+                session.guest.send(key)
 
 
 def main() -> int:
