@@ -179,7 +179,8 @@ const char *disk_start(void) {
 /* --- Requests --- */
 
 static void describe(size_t index, const void *address, size_t size, uint16_t flags) {
-    queue.descriptors[index] = (struct descriptor){PADDR(address), size, flags, index + 1};
+    uint64_t physical = PADDR(address);
+    queue.descriptors[index] = (struct descriptor){physical, size, flags, index + 1};
 }
 
 /* A device that does not answer is reset for good, so that it cannot write to the pages later. */
