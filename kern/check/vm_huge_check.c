@@ -32,16 +32,20 @@ static bool heap_has(struct space *space, size_t small_pages, size_t huge_pages)
     return usage.small_pages == small_pages && usage.huge_pages == huge_pages;
 }
 
-/* Two runs are free. The one that a manager would pick first holds no aligned block. */
+/* Two runs are free. The shorter holds no aligned block, and the other has one in its middle. */
 void vm_huge_alignment_check(void) {
     if (lacks_huge_pages(4))
         return;
     struct Page *arena = alloc_pages(4 * TABLE_ENTRIES);
-    assert(arena != NULL);
-    struct Page *boundary = arena + -page2ppn(arena) % TABLE_ENTRIES;
-    struct Page *decoy = boundary + 1, *aligned = boundary + 2 * TABLE_ENTRIES;
+    if (arena == NULL) {
+        check_skip("no run of 8 MiB is free");
+        return;
+    }
+    struct Page *aligned = arena + 3 * TABLE_ENTRIES - 8;
+    aligned -= page2ppn(aligned) % TABLE_ENTRIES;
+    struct Page *decoy = aligned - TABLE_ENTRIES - 8;
     struct Page *after_decoy = decoy + TABLE_ENTRIES, *run = aligned - 3;
-    struct Page *after_run = aligned + TABLE_ENTRIES;
+    struct Page *after_run = aligned + TABLE_ENTRIES + 5;
     struct hog hog;
     hog_take(&hog, 0);
     free_pages(decoy, after_decoy - decoy);
@@ -51,7 +55,7 @@ void vm_huge_alignment_check(void) {
     size_t left = nr_free_pages();
     hog_release(&hog);
 
-    assert(from_decoy == NULL && from_both == aligned && left == TABLE_ENTRIES + 3);
+    assert(from_decoy == NULL && from_both == aligned && left == TABLE_ENTRIES + 3 + 5);
     frames_free(aligned, TABLE_ENTRIES);
     free_pages(arena, decoy - arena);
     free_pages(after_decoy, run - after_decoy);

@@ -24,16 +24,29 @@ bool huge_frames_are_supported(void) {
     return !pmm_current()->is_students;
 }
 
+/* Frees the side of a misaligned block that adjoins the rest of its run, and returns the other. */
+static struct Page *keep_as_plug(struct Page *block) {
+    struct Page *boundary = block + -page2ppn(block) % TABLE_ENTRIES, *end = block + TABLE_ENTRIES;
+    if (page_is_managed(end) && !page_is_allocated(end)) {
+        free_pages(boundary, end - boundary);
+        block->owner_number = boundary - block;
+        return block;
+    }
+    free_pages(block, boundary - block);
+    boundary->owner_number = end - boundary;
+    return boundary;
+}
+
 /*
- * Only the buddy system aligns its blocks. The others cut from the low end of a free run, so when a
- * block is misaligned, we keep its pages below the boundary as a plug, free the rest and ask again:
+ * Only the buddy system aligns its blocks. The others cut from one end of a free run. So when a
+ * block is misaligned, we keep the pages from that end to the boundary as a plug, and ask again:
  *
  *   boundaries    |               |               |
- *   first try           [ 512 pages     ]. . . . . . .
- *   second try          [ plug    ][ 512 pages    ]. .
+ *   first try           [ 512 pages    ]. . . . . . .
+ *   second try          [ plug   ][ 512 pages    ]. .
  *
  * Each try aligns one run, so this finds an aligned block if there is one. Asking for 1023 pages
- * and trimming them is simpler, but fails while any shorter run would have done.
+ * and trimming them is simpler, but fails where a shorter run would have done.
  */
 struct Page *frame_alloc_huge(char owner) {
     if (!huge_frames_are_supported())
@@ -41,12 +54,8 @@ struct Page *frame_alloc_huge(char owner) {
     list_entry_t plugs;
     list_init(&plugs);
     struct Page *block;
-    while ((block = alloc_pages(TABLE_ENTRIES)) != NULL && page2ppn(block) % TABLE_ENTRIES != 0) {
-        size_t plug = TABLE_ENTRIES - page2ppn(block) % TABLE_ENTRIES;
-        free_pages(block + plug, TABLE_ENTRIES - plug);
-        block->owner_number = plug;
-        list_add(&plugs, &block->owner_link);
-    }
+    while ((block = alloc_pages(TABLE_ENTRIES)) != NULL && page2ppn(block) % TABLE_ENTRIES != 0)
+        list_add(&plugs, &keep_as_plug(block)->owner_link);
     frames_free_list(&plugs);
     return mark(block, TABLE_ENTRIES, owner);
 }
