@@ -9,10 +9,14 @@
 #include <service.h>
 #include <setup.h>
 #include <stdio.h>
+#include <string.h>
 #include <viz_report.h>
 
 /* The host takes a long silence for a hang. */
 #define STEPS_PER_HEARTBEAT 256
+
+#define FILLING           0x5a /* makes no valid pointer and no small number */
+#define MOST_PAGES_FILLED 64
 
 static struct replay replay;
 static bool pages_moved; /* in this step */
@@ -41,15 +45,20 @@ static void on_freeing(struct Page *base, size_t n, uintptr_t caller) {
     report_line("give", base - pages, n);
 }
 
-/* The page front keeps impossible sizes from a manager. The grader does not, so neither do we. */
-static struct Page *alloc_run(size_t n) {
-    if (n <= pmm_total_pages())
-        return alloc_pages(n);
-    struct Page *base = pmm_manager->alloc_pages(n);
-    if (base != NULL)
+/*
+ * So that the grader's failures show here too, a student's manager is treated as the grader treats
+ * it: it sees the impossible sizes that the page front would stop, and its pages are written to.
+ */
+static struct Page *alloc_as_graded(size_t n) {
+    bool is_impossible = n > pmm_total_pages();
+    struct Page *base = is_impossible ? pmm_manager->alloc_pages(n) : alloc_pages(n);
+    if (base == NULL)
+        return NULL;
+    if (is_impossible)
         panic("%s returned %zu pages at descriptor %p, more than it has", pmm_manager->name, n,
               (void *)base);
-    return NULL;
+    memset(page_address(base), FILLING, MIN(n, MOST_PAGES_FILLED) * PGSIZE);
+    return base;
 }
 
 static void report_paths(void) {
@@ -113,7 +122,6 @@ static void step(const struct trace_op *op) {
 static bool run(void) {
     static struct page_watcher watcher = {.allocated = on_allocated, .freeing = on_freeing};
 
-    report_phrase("allocator", kmem_current()->name);
     for (size_t i = 0; i < pmm_regions()->count; i++) {
         struct range region = pmm_regions()->ranges[i];
         report_line("region", PPN(region.start) - nbase, (region.end - region.start) / PGSIZE);
@@ -122,7 +130,8 @@ static bool run(void) {
     report_line("done", NOWHERE); /* step 0: the manager has started */
 
     struct replay_target target = replay_kernel;
-    target.alloc_run = alloc_run;
+    if (pmm_current()->is_students)
+        target.alloc_run = alloc_as_graded;
     replay.target = &target;
     pmm_watch(&watcher);
     for (const struct trace_op *op; (op = replay_peek(&replay)) != NULL;) {

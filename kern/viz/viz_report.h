@@ -2,7 +2,7 @@
  * The report that the viewer draws: lines of text, each a word and then its fields. Pages are named
  * by their index in pages[], objects by their distance in bytes from the start of RAM.
  *
- *   manager NAME, allocator NAME      who runs the trace
+ *   manager NAME                      the name in the page manager's table
  *   region FIRST COUNT                what the manager was given
  *   op KIND ID SIZE                   a step begins; KIND is an enum trace_kind
  *   take FIRST COUNT, give ...        pages left the manager, or went back to it

@@ -11,9 +11,10 @@ from .errors import UserError
 from .trace import Trace
 
 REPORT_LIMIT = 256 << 20  # a browser must hold the report as one string
+CONSOLE_LIMIT = 4 << 20  # ends a manager that hangs in a loop that prints
 _BUFFER = re.compile(r"viz: buffer (\d+) (\d+), descriptors (\d+) (\d+)$")
 _BAD_ANSWER = re.compile(r"returned (\d+) pages at descriptor (?:0x)?([0-9a-f]+)")
-_PANIC = re.compile(r"kernel panic.*(?:\n(?!slubcore: ).*)*")
+_PANIC = re.compile(r"(kernel panic.*?)(?:\n *backtrace:|\Z)", re.S)
 
 
 @dataclass
@@ -81,8 +82,10 @@ class _Collector:
         panic = _PANIC.search(output)
         if panic is None:
             return Failure("the machine powered off")
-        message, _, backtrace = panic[0].partition("\n")
-        failure = Failure(message, console.with_source_lines(image, backtrace))
+        message = " ".join(panic[1].split())
+        frames = [line.strip() for line in output[panic.end():].splitlines()
+                  if console.CODE_ADDRESS.search(line)]
+        failure = Failure(message, console.with_source_lines(image, "\n".join(frames)))
         answer = _BAD_ANSWER.search(message)
         if answer:
             failure.page = (int(answer[2], 16) - self._descriptors) // self._descriptor_size
@@ -92,7 +95,7 @@ class _Collector:
         return failure
 
 
-def record(machine: qemu.Machine, trace: Trace, patience: float = 20) -> Recording:
+def record(machine: qemu.Machine, trace: Trace, patience: float) -> Recording:
     """A crash or a hang ends the recording, and is part of it. Raises UserError."""
     with tempfile.TemporaryDirectory(prefix="slubcore-viz-") as folder:
         initrd, ram = Path(folder, "trace"), Path(folder, "ram")
@@ -103,7 +106,7 @@ def record(machine: qemu.Machine, trace: Trace, patience: float = 20) -> Recordi
             machine, initrd=initrd, words=trace.kernel_words() + machine.words + ["run=viz"],
             extra=machine.extra + ["-object", backend, "-machine", "memory-backend=ram"])
         collector, failure = _Collector(ram), None
-        with qemu.Guest(machine, patience) as guest:
+        with qemu.Guest(machine, patience, CONSOLE_LIMIT) as guest:
             try:
                 collector.follow(guest)
             except qemu.Stopped as reason:

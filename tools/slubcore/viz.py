@@ -3,6 +3,7 @@
 import base64
 import gzip
 import json
+import os
 import re
 from dataclasses import asdict, dataclass, field
 from itertools import islice
@@ -16,7 +17,8 @@ VIEWER = ROOT / "tools" / "viewer"
 LESSONS = ROOT / "docs" / "lessons"
 PAGE = BUILD / "viz.html"
 MOST_STEPS = 250_000
-STUDENT_PATIENCE = 5  # seconds; a hang is a likely thing to be looking at
+PATIENCE = 20  # seconds without a heartbeat that count as a hang
+STUDENT_PATIENCE = 5  # a hang may be the very thing that the user wants to see
 
 _OPERATION = re.compile(r"[afr]\s+\d[^#]*(?:#(.*))?", re.I)
 _FAULT = re.compile(r"([0-9]{1,9})(?:\s+(.*))?")
@@ -26,8 +28,7 @@ _INCLUDE = re.compile(r'<script src="([\w.]+)"></script>|<link rel="stylesheet" 
 @dataclass
 class Run:
     label: str
-    pmm: str
-    is_students: bool
+    manager: managers.Manager
     recording: recording.Recording
 
 
@@ -43,7 +44,8 @@ class Chapter:
 
 
 def _names(variable: str, value: str) -> List[str]:
-    is_file = variable == "PMM" and Path(value).exists()  # its name may hold a comma
+    # A file's name may hold a comma.
+    is_file = variable == "PMM" and os.path.exists(managers.user_path(value))
     names = [value] if is_file else [name.strip() for name in value.split(",")]
     if len(names) > 2 or "" in names:
         raise UserError(f"{variable}={value}: expected one name, or two with a comma between them")
@@ -74,13 +76,12 @@ def _pairs(path: Path, workload: trace.Trace) -> List[Tuple[str, str]]:
 
 def _run(workload: trace.Trace, pmm: str, kmem: str) -> Run:
     manager = managers.resolve(pmm)
-    is_students = pmm not in catalog.page_managers()
+    is_students = manager.build is not None
     machine = qemu.Machine(manager.image, settings.memory_mib(), settings.harts(),
                            [manager.word, f"kmem={kmem}"] + settings.arguments())
     label = manager.name if workload.layer == trace.PAGE else f"{kmem} over {manager.name}"
-    is_short = is_students and workload.layer == trace.PAGE
-    result = recording.record(machine, workload, STUDENT_PATIENCE if is_short else 20)
-    return Run(label, pmm if not is_students else manager.name, is_students, result)
+    patience = STUDENT_PATIENCE if is_students and workload.layer == trace.PAGE else PATIENCE
+    return Run(label, manager, recording.record(machine, workload, patience))
 
 
 def _captions(path: Path, workload: trace.Trace) -> Dict[int, str]:
@@ -127,8 +128,8 @@ def _describe(chapter: Chapter) -> Dict[str, object]:
         "hasOwnRegions": "regions" in chapter.workload.notes,
         "runs": [{
             "label": run.label,
-            "hasOrders": run.pmm == "buddy" and not run.is_students,
-            "isStudents": run.is_students,
+            "hasOrders": run.manager.word == "pmm=buddy",
+            "isStudents": run.manager.build is not None,
             "failure": run.recording.failure and asdict(run.recording.failure),
             "report": base64.b64encode(gzip.compress(run.recording.report, 4, mtime=0)).decode(),
         } for run in chapter.runs],
@@ -148,7 +149,7 @@ def page(chapters: List[Chapter]) -> str:
 
 def main() -> int:
     chosen = settings.text("TRACE")
-    paths = [Path(chosen).expanduser()] if chosen else sorted(LESSONS.glob("*.rep"))
+    paths = [managers.user_path(chosen)] if chosen else sorted(LESSONS.glob("*.rep"))
     chapters = []
     for path in paths:
         chapters.append(chapter(path, settings.text("LAYER") if chosen else None))

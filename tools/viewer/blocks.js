@@ -22,24 +22,34 @@ function blockList(run, blocks, changed) {
   return element("div", "row", ...chips.length > 0 ? linked : [element("span", "note", "none")]);
 }
 
+/** The blocks of each order, up to the largest that the manager started with. */
+function byOrder(run, blocks) {
+  const orders = Math.log2(run.steps[0].totals.largestFree) + 1;
+  return Array.from({length: orders}, (_, order) => blocks.filter(b => b.count === 2 ** order));
+}
+
 function buddyOrders(run, blocks, changed) {
-  const columns = [];
-  for (let order = 0; 2 ** order <= run.steps[0].totals.largestFree; order++) {
-    const members = blocks.filter(block => block.count === 2 ** order);
-    columns.push(element("div", "order", element("b", "", `order ${order}`),
-                         element("span", "note", counted(2 ** order, "page")),
-                         ...blockChips(members, changed, MOST_BLOCKS_IN_AN_ORDER,
-                                       block => [`at ${run.name(block.first)}`])));
-  }
-  return element("div", "orders", ...columns);
+  const label = block => [`at ${run.name(block.first)}`];
+  return element("div", "orders", ...byOrder(run, blocks).map((members, order) =>
+    element("div", "order", element("b", "", `order ${order}`),
+            element("span", "note", counted(2 ** order, "page")),
+            ...blockChips(members, changed, MOST_BLOCKS_IN_AN_ORDER, label))));
+}
+
+/** A large memory has too many orders for that, so each gets only its number of blocks. */
+function buddyCounts(run, blocks, changed) {
+  return element("div", "row", ...byOrder(run, blocks).map((members, order) =>
+    element("span", members.some(block => changed.has(block)) ? "chip changed" : "chip",
+            `${order}: `, element("b", "", grouped(members.length)))));
 }
 
 function showFreeBlocks(root, run, step, marksChanges) {
   const blocks = run.freeBlocks(step);
   const changed = new Set(marksChanges ? blocksNotIn(blocks, run.freeBlocks(step - 1)) : []);
-  const note = run.isStudents ? "the pages that it has not handed out"
-    : run.hasOrders ? "one list for each order" : "in the manager's own order";
+  const [note, draw] = run.isStudents ? ["the pages that it has not handed out", blockList]
+    : !run.hasOrders ? ["in the manager's own order", blockList]
+    : run.isSmall ? ["one list for each order", buddyOrders] : ["order: blocks", buddyCounts];
   root.replaceChildren(
     element("h3", "", counted(blocks.length, `free ${blockNoun(run)}`), element("span", "note", note)),
-    (run.hasOrders ? buddyOrders : blockList)(run, blocks, changed));
+    draw(run, blocks, changed));
 }

@@ -1,10 +1,10 @@
 // The object layer: one cache in detail, with its lists, slabs and free chains, and a table of all.
 "use strict";
 
-const SLABS_AT_FIRST = 3;   // of each list; the user can ask for more
+const SLABS_IN_A_SHORT_LIST = 4; // of a longer one, only the first and this step's are drawn
 const SLABS_ON_REQUEST = 20;
-const MOST_LINKS = 12;      // of a free chain, as arrows or in words
-const MOST_HELD = 8;
+const MOST_LINKS = 12; // of a free chain, as arrows or in words
+const MOST_HELD = 5;
 
 /** A slab's free chain, and then the slots that have never been on it. */
 function describeChain(slab) {
@@ -38,20 +38,18 @@ function paintSlab(slab, objects, held, changed, {width, height}) {
     const box = boxOf(offset, size);
     fillBox(pen, box, COLOURS[look]);
     if (look === "free" && box.width > 4) outlineBox(pen, box, COLOURS.muted, 1);
-    labelBox(pen, box, labels, inkOn(look));
+    labelBox(pen, box, labels, inkOn(look), 0.9 * rem, look === "used" ? "bold" : "normal");
   };
   const isHere = address => contains(slab, pageOf(address));
 
   const whole = {x: margin, y: margin, width: bytes * scale, height};
   fillBox(pen, whole, COLOURS.overhead);
-  setFont(pen, 0.8 * rem);
   for (let slot = 0; slot < slots && slotSize; slot++) paint(slot * slotSize, slotSize, "used", []);
   for (const {offset, size} of free)
     paint(offset, size, "free", slotSize ? [`slot ${offset / slotSize}`, `${offset / slotSize}`]
                                          : [`${size} free`, `${size}`]);
   for (const address of held.filter(isHere))
     paint(...extentAt(address), "partly", ["in array", `${slab.slotOf(address)}`]);
-  setFont(pen, 0.85 * rem, "bold");
   for (const {place, size, id} of objects) paint(...extentAt(place, size), "used", [`#${id}`]);
   outlineBox(pen, whole, COLOURS.muted, 1);
   paintChain(pen, chain.map(({offset, size}) => boxOf(offset, size)), arrowRoom);
@@ -158,17 +156,15 @@ class CacheView {
                      `${run.name(slab.first)}:${slab.slotOf(address)}`);
     });
     if (chips.length > 0)
-      chips.push(element("span", "note", `${addresses.length} in all; slab:slot, newest first`));
+      chips.push(element("span", "note", `${addresses.length} in all (slab:slot)`));
     return this.#row(name, "row", chips);
   }
 
   #list(state, slabs, held) {
     const run = this.#run, {step, changed, width} = this.#drawn;
     const isChanged = slab => changed.some(object => contains(slab, pageOf(object.place)));
-    const limit = this.#limits.get(state) ?? (slabs.length > SLABS_AT_FIRST + 2 ? SLABS_AT_FIRST
-                                                                                : slabs.length);
-    const places = limit - slabs.slice(limit).filter(isChanged).length;
-    const shown = slabs.filter((slab, index) => index < places || isChanged(slab));
+    const limit = this.#limits.get(state) ?? (slabs.length > SLABS_IN_A_SHORT_LIST ? 1 : Infinity);
+    const shown = slabs.filter((slab, index) => index < limit || isChanged(slab));
     const size = {width: width - 4.6 * rem, height: (run.isSmall ? 2.2 : 1.4) * rem};
     const children = shown.map(slab => {
       const {slotSize, slots} = slab.cache;

@@ -8,6 +8,8 @@ const COLOURS = Object.fromEntries(
 
 /** The size of the page's text in pixels. Everything on a canvas is measured in these. */
 let rem = parseFloat(ROOT_STYLE.fontSize);
+const SMALLEST_TEXT = 0.65;
+const FONT_FAMILY = ROOT_STYLE.fontFamily; // read once: asking during a step would force a layout
 
 /** Strings among the children become text, never markup. */
 function element(tag, className, ...children) {
@@ -41,8 +43,8 @@ function prepareCanvas(canvas, width, height) {
   const scale = window.devicePixelRatio;
   canvas.width = Math.round(width * scale);
   canvas.height = Math.round(height * scale);
-  canvas.style.width = `${width}px`;
-  canvas.style.height = `${height}px`;
+  canvas.style.width = `${canvas.width / scale}px`;
+  canvas.style.height = `${canvas.height / scale}px`;
   const pen = canvas.getContext("2d");
   pen.scale(scale, scale);
   pen.textBaseline = "middle";
@@ -50,7 +52,7 @@ function prepareCanvas(canvas, width, height) {
 }
 
 function setFont(pen, size, weight = "normal") {
-  pen.font = `${weight} ${size}px ${ROOT_STYLE.fontFamily}`;
+  pen.font = `${weight} ${size}px ${FONT_FAMILY}`;
 }
 
 function fillBox(pen, box, colour) {
@@ -90,11 +92,14 @@ function hatchBox(pen, box, colour) {
   pen.restore();
 }
 
-/** Writes the first of the labels that fits, if any does, in the middle of the box. */
-function labelBox(pen, box, labels, colour) {
-  if (box.width < 0.7 * rem || box.height < 0.75 * rem) return;
-  const label = labels.find(text => pen.measureText(text).width <= box.width - 3);
+/** Writes the first of the labels that fits, if need be a little smaller, in the box's middle. */
+function labelBox(pen, box, labels, colour, size, weight) {
+  if (labels.length === 0 || box.width < 0.7 * rem || size < SMALLEST_TEXT * rem) return;
+  setFont(pen, size, weight);
+  const sizeFor = text => Math.min(size, size * (box.width - 4) / pen.measureText(text).width);
+  const label = labels.find(text => sizeFor(text) >= SMALLEST_TEXT * rem);
   if (label === undefined) return;
+  setFont(pen, Math.floor(sizeFor(label)), weight);
   pen.fillStyle = colour;
   pen.textAlign = "center";
   pen.fillText(label, box.x + box.width / 2, box.y + box.height / 2 + 1);

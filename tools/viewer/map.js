@@ -17,9 +17,6 @@ class PageMap {
     this.#run = run;
     this.#overview = root.querySelector(".overview");
     this.#grid = root.querySelector(".map");
-    const first = run.regions[0]?.first ?? 0;
-    this.extent = {first, count: run.regions.length ? endOf(run.regions.at(-1)) - first : 1};
-
     root.querySelector(".zoom-in").addEventListener("click", () => this.zoom(+1));
     root.querySelector(".zoom-out").addEventListener("click", () => this.zoom(-1));
     root.querySelector(".legend").append(...legendKeys({
@@ -27,7 +24,7 @@ class PageMap {
       free: "free", changed: "this step"}));
     this.#overview.addEventListener("click", event => {
       const share = (event.offsetX - this.#layout.left) / this.#layout.span;
-      this.show({...this.#drawn, focus: first + share * this.extent.count});
+      this.show({...this.#drawn, focus: run.extent.first + share * run.extent.count});
     });
     this.#grid.addEventListener("mousemove", event => {
       this.#grid.title = this.#describe(event.offsetX, event.offsetY);
@@ -77,7 +74,7 @@ class PageMap {
       labels: [`${grouped(count)} free`, ...run.onObjects ? [] : [grouped(count)]]}));
     return free.concat(run.takenRuns(step).map(({first, count, id}) => {
       const slab = run.slab(first, step);
-      if (slab === undefined) return {first, count, look: "used", labels: [`#${id}`, `${id}`]};
+      if (slab === undefined) return {first, count, look: "used", labels: [`#${id}`]};
       const name = run.name(first);
       return {first, count, look: slab.state === "full" || slab.freeBytes === 0 ? "used" : "partly",
               labels: [`slab ${name} of ${slab.cache.name}`, `slab ${name}`, name]};
@@ -113,7 +110,7 @@ class PageMap {
 
   #lay(width, height, focus, wrong) {
     const margin = 0.25 * rem; // room for a highlight
-    const left = (0.7 + 0.55 * this.#run.name(endOf(this.extent)).length) * rem;
+    const left = (0.7 + 0.55 * this.#run.name(endOf(this.#run.extent)).length) * rem;
     const span = width - left - margin;
     const rowCount = columns => this.#rows(columns, wrong).length;
     const squareFor = columns => Math.min(span / columns, 2.5 * rem);
@@ -139,24 +136,23 @@ class PageMap {
   #paintRows(pen) {
     const {rows, left, span, cellHeight} = this.#layout;
     const rowsPerLabel = Math.ceil(0.9 * rem / cellHeight);
-    setFont(pen, 0.8 * rem);
     rows.forEach((row, index) => {
       const box = {x: left, y: row.y, width: span, height: cellHeight};
       if (row.isFolded) {
         fillBox(pen, {...box, y: row.y + cellHeight / 8, height: cellHeight * 0.75}, COLOURS.wash);
         labelBox(pen, {...box, y: row.y + cellHeight / 2 - rem / 2, height: rem},
-                 [`· · ·  ${grouped(row.count)} pages not shown  · · ·`], COLOURS.muted);
+                 [`· · ·  ${grouped(row.count)} pages not shown  · · ·`], COLOURS.muted, 0.8 * rem);
       } else if (index % rowsPerLabel === 0) {
+        setFont(pen, 0.8 * rem);
         pen.fillStyle = COLOURS.muted;
         pen.textAlign = "right";
         pen.fillText(this.#run.name(row.first), left - 0.35 * rem, row.y + cellHeight / 2);
       }
     });
-    setFont(pen, Math.min(cellHeight * 0.55, (this.#run.onObjects ? 0.9 : 1.15) * rem), "bold");
   }
 
   #paintSegment(pen, segment) {
-    const {cellWidth, gap} = this.#layout;
+    const {cellWidth, cellHeight, gap} = this.#layout;
     const boxes = this.boxesOf(segment);
     for (const box of boxes) {
       fillBox(pen, box, COLOURS[segment.look]);
@@ -168,7 +164,8 @@ class PageMap {
       if (segment.look === "free") outlineBox(pen, box, COLOURS.muted, gap > 2 ? 1.5 : 0.75);
     }
     const widest = boxes.reduce((best, box) => (box.width > best.width ? box : best), boxes[0]);
-    if (widest) labelBox(pen, widest, segment.labels, inkOn(segment.look));
+    const size = Math.min(cellHeight * 0.6, (this.#run.onObjects ? 0.9 : 1.15) * rem);
+    if (widest) labelBox(pen, widest, segment.labels, inkOn(segment.look), size, "bold");
   }
 
   #paintOverview(width) {
@@ -177,16 +174,16 @@ class PageMap {
     this.#overview.hidden = this.#run.regions.every(region =>
       inSight.some(row => contains(row, region.first)) &&
       inSight.some(row => contains(row, endOf(region) - 1)) && inSight.length === rows.length);
-    const pen = prepareCanvas(this.#overview, width, height), scale = span / this.extent.count;
+    const pen = prepareCanvas(this.#overview, width, height), scale = span / this.#run.extent.count;
     const boxOf = ({first, count}, y, height) => ({
-      x: left + Math.max(first - this.extent.first, 0) * scale, y,
+      x: left + Math.max(first - this.#run.extent.first, 0) * scale, y,
       width: Math.max(count * scale, 1), height});
     const strip = range => boxOf(range, 0, 0.6 * height);
-    fillBox(pen, strip(this.extent), COLOURS.overhead);
+    fillBox(pen, strip(this.#run.extent), COLOURS.overhead);
     for (const region of this.#run.regions) fillBox(pen, strip(region), COLOURS.free);
     for (const segment of segments)
       if (segment.look !== "free") fillBox(pen, strip(segment), COLOURS.used);
-    outlineBox(pen, strip(this.extent), COLOURS.muted, 1);
+    outlineBox(pen, strip(this.#run.extent), COLOURS.muted, 1);
     for (const row of inSight) fillBox(pen, boxOf(row, 0.7 * height, 0.3 * height), COLOURS.ink);
     setFont(pen, 0.8 * rem);
     pen.textAlign = "right";

@@ -8,7 +8,7 @@ class Panel {
   #chart;
   #room; // measured on a resize, so that showing a step never waits for layout
 
-  constructor(run, chapter, ceiling, seek) {
+  constructor(run, chapter, seek) {
     this.#run = run;
     this.#chapter = chapter;
     this.root = document.getElementById("panel").content.firstElementChild.cloneNode(true);
@@ -18,7 +18,7 @@ class Panel {
       run.manager, run.origin > 0 && `page 0 is pages[${run.origin}]`].filter(Boolean).join(" · ");
     this.#part(".caches").hidden = !run.onObjects;
     this.#caches = new CacheView(run, this.#part(".caches"));
-    this.#chart = new Chart(run, this.#part(".chart"), chapter.steps, ceiling, seek);
+    this.#chart = new Chart(run, this.#part(".chart"), chapter.steps, seek);
     this.map = new PageMap(run, this.#part(".page-layer"));
   }
 
@@ -33,7 +33,7 @@ class Panel {
     this.#room = {
       caches: this.#part(".caches").clientWidth,
       map: this.#part(".page-layer").clientWidth,
-      mapHeight: Math.max(5 * rem, isStacked ? 10 * rem : this.#part(".views").clientHeight - 9 * rem),
+      mapHeight: Math.max(5 * rem, isStacked ? 0 : this.#part(".views").clientHeight - 9 * rem),
     };
   }
 
@@ -50,7 +50,7 @@ class Panel {
     this.#showStory(wanted, isCurrent);
     this.#showFailure(wanted);
     this.#showCounts(step?.totals);
-    this.#chart.show(wanted, step?.totals);
+    this.#chart.show(wanted);
     if (run.onObjects) this.#caches.show({step: number, changed, width: this.#room.caches});
     this.map.show({step: number, width: this.#room.map, height: this.#room.mapHeight, wrong,
                    changed: pages, focus: (wrong.at(-1) ?? pages.at(-1))?.first ?? 0});
@@ -69,11 +69,11 @@ class Panel {
 
   /** An answer that the page front rejected, as far as it lies near enough to draw. */
   #wrongPages(wanted) {
-    const {failure, unfinished} = this.#run, {extent} = this.map;
+    const {failure, extent} = this.#run;
     if (wanted !== this.failedStep || failure.page === null) return [];
     const first = Math.max(failure.page, extent.first - SMALL_MEMORY, 0);
     const end = Math.min(failure.page + failure.count, endOf(extent) + SMALL_MEMORY);
-    return first < end && unfinished.kind !== undefined ? [{first, count: end - first}] : [];
+    return first < end ? [{first, count: end - first}] : [];
   }
 
   #showStory(wanted, isCurrent) {

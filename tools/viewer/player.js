@@ -28,8 +28,8 @@ class Player {
 
   /** With no step given, it opens at the fault, if there is one. */
   open(index, step) {
-    const chapter = this.chapter = this.#chapters[index], ceiling = chartCeiling(chapter.runs);
-    this.panels = chapter.runs.map(run => new Panel(run, chapter, ceiling, to => this.seek(to)));
+    const chapter = this.chapter = this.#chapters[index];
+    this.panels = chapter.runs.map(run => new Panel(run, chapter, to => this.seek(to)));
     byId("panels").replaceChildren(...this.panels.map(panel => panel.root));
     byId("panels").classList.toggle("paired", this.panels.length > 1);
     byId("title").textContent = chapter.title;

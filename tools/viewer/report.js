@@ -87,9 +87,11 @@ class Run {
       this.#readers[line.slice(0, space)]?.(line.slice(space + 1), this.steps.length);
     }
     this.totalPages = this.regions.reduce((sum, region) => sum + region.count, 0);
+    const first = this.regions[0]?.first ?? 0;
+    this.extent = {first, count: this.regions.length ? endOf(this.regions.at(-1)) - first : 1};
     this.isSmall = this.totalPages <= SMALL_MEMORY;
     // A lesson's pages count from 0. The grader's keep the numbers that its messages use.
-    this.origin = chapter.hasOwnRegions && !chapter.fault ? this.regions[0]?.first ?? 0 : 0;
+    this.origin = chapter.hasOwnRegions && !chapter.fault ? first : 0;
   }
 
   static async load(description, chapter) {

@@ -1,0 +1,51 @@
+"""What the viewer's tests share, with a browser and without."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+from unittest import mock
+
+import support
+from slubcore import ROOT, managers, viz
+
+SAMPLE = ROOT / "tests" / "samples" / "viz_pmm.c"
+SAMPLE_NAME = "</script><img src=x onerror=alert(1)>&amp; done 0"
+OVERLAPS, STRAYS, CRASHES, REFUSES, TRUSTS_ITS_PAGES, HANGS = 5, 6, 7, 9, 10, 2**64 - 1
+
+
+def record(path, **variables):
+    """What `make viz TRACE=path` would record with these make variables."""
+    with mock.patch.dict(os.environ, variables):
+        return viz.chapter(path)
+
+
+def lesson(number, **variables):
+    return record(next(viz.LESSONS.glob(f"{number}-*.rep")), **variables)
+
+
+class TestCase(support.TestCase):
+    def trace(self, text):
+        path = self.folder() / "轨迹 1.rep"
+        path.write_text(text, encoding="utf-8")
+        return path
+
+
+class WithSample(TestCase):
+    """Builds the sample manager once for a class, in a folder of its own."""
+
+    @classmethod
+    def setUpClass(cls):
+        folder = Path(tempfile.mkdtemp(prefix="slubcore 测试 "))
+        cls.addClassCleanup(shutil.rmtree, folder, ignore_errors=True)
+        cls.sample = managers.from_source(SAMPLE, folder)
+
+    def record_sample(self, path):
+        with mock.patch.object(managers, "resolve", return_value=self.sample):
+            return record(path)
+
+    def failure(self, size, regions="4096+32"):
+        """A trace as the grader would save it, with a request for `size` pages as step 3 of 4."""
+        return self.record_sample(self.trace(
+            f"# layer: page\n# regions: {regions}\n# fault: 3 expected <b>better</b>\n"
+            f"a 0 8192\na 1 4096\na 2 {size * 4096}\nf 0\n"))
