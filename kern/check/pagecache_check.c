@@ -286,6 +286,29 @@ DISK_CHECK(a_disk_error_keeps_the_dirty_page, true) {
 
 /* --- Harts --- */
 
+static uint64_t rival_seed;
+static bool rival_has_run;
+
+/* Does what another hart might while a miss has dropped the lock to allocate. */
+static void write_as_a_rival(struct Page *base, size_t n, uintptr_t caller) {
+    if (rival_has_run)
+        return;
+    rival_has_run = true;
+    rival_seed = write_pages(scratch, 2, 1);
+}
+
+DISK_CHECK(read_ahead_never_hides_a_newer_page, true) {
+    static struct page_watcher rival = {.allocated = write_as_a_rival};
+    uint8_t bytes[PGSIZE];
+    rival_has_run = false;
+    pmm_watch(&rival);
+    const char *error = file_read(scratch, 0, bytes, PGSIZE);
+    pmm_unwatch(&rival);
+    succeed(error);
+    succeed(file_read(scratch, 2 * PGSIZE, bytes, PGSIZE));
+    assert(rival_has_run && pattern_holds(bytes, PGSIZE, rival_seed + 2));
+}
+
 #define SHARED_PAGES 96
 #define STRIPE       (PGSIZE / MAX_HARTS)
 
@@ -327,6 +350,7 @@ static const struct check checks[] = {
     CHECK(dirty_pages_are_written_by_age),
     CHECK(dirty_pages_are_written_under_pressure),
     CHECK(a_disk_error_keeps_the_dirty_page),
+    CHECK(read_ahead_never_hides_a_newer_page),
     CHECK(harts_share_the_cache_under_pressure),
 };
 
