@@ -10,7 +10,6 @@ enum extension {
     DEBUG_CONSOLE = 0x4442434e,
     HART_STATE = 0x48534d,
     INTERRUPTS = 0x735049,
-    REMOTE_FENCE = 0x52464e43,
     SYSTEM_RESET = 0x53525354,
     TIMER = 0x54494d45,
 };
@@ -18,12 +17,8 @@ enum extension {
 enum {
     BASE_PROBE = 3,
     CONSOLE_WRITE = 0,
-    CONSOLE_READ = 1,
-    FENCE_I = 0,
-    FENCE_VMA = 1
+    CONSOLE_READ = 1
 };
-
-#define ALL_HARTS ((uintptr_t)-1)
 
 struct answer {
     long error; /* a legacy call returns its value here */
@@ -33,19 +28,18 @@ struct answer {
 static bool has_debug_console;
 
 static struct answer call(enum extension extension, long function, uintptr_t first,
-                          uintptr_t second, uintptr_t third, uintptr_t fourth) {
+                          uintptr_t second, uintptr_t third) {
     register uintptr_t a0 __asm__("a0") = first;
     register uintptr_t a1 __asm__("a1") = second;
     register uintptr_t a2 __asm__("a2") = third;
-    register uintptr_t a3 __asm__("a3") = fourth;
     register long a6 __asm__("a6") = function;
     register long a7 __asm__("a7") = extension;
-    __asm__ volatile("ecall" : "+r"(a0), "+r"(a1) : "r"(a2), "r"(a3), "r"(a6), "r"(a7) : "memory");
+    __asm__ volatile("ecall" : "+r"(a0), "+r"(a1) : "r"(a2), "r"(a6), "r"(a7) : "memory");
     return (struct answer){(long)a0, (long)a1};
 }
 
 static bool probe(enum extension extension) {
-    struct answer answer = call(BASE, BASE_PROBE, extension, 0, 0, 0);
+    struct answer answer = call(BASE, BASE_PROBE, extension, 0, 0);
     return answer.error == 0 && answer.value != 0;
 }
 
@@ -56,11 +50,11 @@ void sbi_init(void) {
 void sbi_console_write(const char *bytes, size_t count) {
     for (size_t done = 0; done < count;) {
         if (!has_debug_console) {
-            call(LEGACY_PUT_CHARACTER, 0, (uint8_t)bytes[done++], 0, 0, 0);
+            call(LEGACY_PUT_CHARACTER, 0, (uint8_t)bytes[done++], 0, 0);
             continue;
         }
         uintptr_t physical = (uintptr_t)&bytes[done] - DIRECT_MAP_BASE;
-        struct answer answer = call(DEBUG_CONSOLE, CONSOLE_WRITE, count - done, physical, 0, 0);
+        struct answer answer = call(DEBUG_CONSOLE, CONSOLE_WRITE, count - done, physical, 0);
         if (answer.error != 0)
             return;
         done += answer.value;
@@ -70,32 +64,24 @@ void sbi_console_write(const char *bytes, size_t count) {
 int sbi_console_read(void) {
     static uint8_t byte;
     if (!has_debug_console)
-        return (int)call(LEGACY_GET_CHARACTER, 0, 0, 0, 0, 0).error;
+        return (int)call(LEGACY_GET_CHARACTER, 0, 0, 0, 0).error;
     struct answer answer =
-        call(DEBUG_CONSOLE, CONSOLE_READ, 1, (uintptr_t)&byte - DIRECT_MAP_BASE, 0, 0);
+        call(DEBUG_CONSOLE, CONSOLE_READ, 1, (uintptr_t)&byte - DIRECT_MAP_BASE, 0);
     return answer.error == 0 && answer.value == 1 ? byte : -1;
 }
 
 void sbi_set_timer(uint64_t ticks) {
-    call(TIMER, 0, ticks, 0, 0, 0);
+    call(TIMER, 0, ticks, 0, 0);
 }
 
 void sbi_send_interrupt(unsigned long hart_id) {
-    call(INTERRUPTS, 0, 1, hart_id, 0, 0);
+    call(INTERRUPTS, 0, 1, hart_id, 0);
 }
 
 bool sbi_start_hart(unsigned long hart_id, uintptr_t physical_entry) {
-    return call(HART_STATE, 0, hart_id, physical_entry, 0, 0).error == 0;
-}
-
-void sbi_flush_tlbs(uintptr_t address, size_t size) {
-    call(REMOTE_FENCE, FENCE_VMA, 0, ALL_HARTS, address, size);
-}
-
-void sbi_flush_instruction_caches(void) {
-    call(REMOTE_FENCE, FENCE_I, 0, ALL_HARTS, 0, 0);
+    return call(HART_STATE, 0, hart_id, physical_entry, 0).error == 0;
 }
 
 void sbi_shut_down(void) {
-    call(probe(SYSTEM_RESET) ? SYSTEM_RESET : LEGACY_SHUT_DOWN, 0, 0, 0, 0, 0);
+    call(probe(SYSTEM_RESET) ? SYSTEM_RESET : LEGACY_SHUT_DOWN, 0, 0, 0, 0);
 }

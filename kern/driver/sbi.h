@@ -15,10 +15,6 @@ void sbi_set_timer(uint64_t ticks);
 void sbi_send_interrupt(unsigned long hart_id);
 bool sbi_start_hart(unsigned long hart_id, uintptr_t physical_entry);
 
-/* Flushes every hart's cached translations, or instructions, and waits until that is done. */
-void sbi_flush_tlbs(uintptr_t address, size_t size);
-void sbi_flush_instruction_caches(void);
-
 /* Returns only if the firmware cannot. It has no way to report a failure to the host. */
 void sbi_shut_down(void);
 

@@ -1,12 +1,11 @@
 /* The boot allocator. */
 #include <bootmem.h>
+#include <kernel_space.h>
 #include <machine.h>
 #include <pmm.h>
 #include <power.h>
 #include <string.h>
 #include <util.h>
-
-extern char kernel_end[];
 
 static struct range_set usable, unused;
 static bool closed;

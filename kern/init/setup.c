@@ -1,6 +1,7 @@
 /* Sets the allocators up from the machine and the command line, and says what it found. */
 #include <bootmem.h>
 #include <hart.h>
+#include <kernel_space.h>
 #include <kmem_allocator.h>
 #include <machine.h>
 #include <number.h>
@@ -18,8 +19,6 @@
 REGISTER_OPTION(pmm);
 REGISTER_OPTION(kmem);
 REGISTER_OPTION(regions);
-
-extern char kernel_start[], kernel_end[];
 
 static const struct pmm_entry *page_manager;
 static const struct kmem_allocator *object_allocator;
