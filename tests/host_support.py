@@ -14,9 +14,7 @@ class TestCase(support.TestCase):
         for words in runs:
             with self.subTest(" ".join(words)):
                 done = host.run(program, words)
-                checks = ktap.parse(done.stdout)
-                evidence = [line for check in checks if not check.passed for line in check.output]
-                self.assertEqual(done.returncode, 0, "\n".join(evidence) or done.stdout[-5000:])
-                passed = {check.suite for check in checks if not check.skipped}
+                self.assertEqual(done.returncode, 0, host.evidence(done.stdout))
+                passed = {check.suite for check in ktap.parse(done.stdout) if not check.skipped}
                 wanted = dict(word.split("=") for word in words)["check"].split(",")
                 self.assertLessEqual(set(wanted), passed)

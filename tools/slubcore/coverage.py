@@ -63,7 +63,8 @@ def main() -> int:
     with ThreadPoolExecutor(cpu_count()) as pool:
         for words, done in zip(runs, pool.map(lambda words: host.run(program, words), runs)):
             if done.returncode != 0:
-                raise toolchain.ToolFailed(f"{' '.join(words)} failed:\n{done.stdout[-4000:]}")
+                raise toolchain.ToolFailed(
+                    f"{' '.join(words)} failed:\n{host.evidence(done.stdout)}")
     return report(read_counts(sorted(program.parent.rglob("*.gcda"))))
 
 

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import Dict, List, Sequence
 
-from . import BUILD, ROOT, catalog, cli, settings, toolchain
+from . import BUILD, ROOT, catalog, cli, ktap, settings, toolchain
 from .errors import MissingTool
 
 # The tables of libs/table.h need an ELF linker, and the shim reads its symbols through /proc.
@@ -70,6 +70,12 @@ def run(program: Path, arguments: Sequence[object] = (),
         if GREETING in done.stdout:
             return done
     raise MissingTool(f"{program} would not start:\n{done.stdout.rstrip()}")
+
+
+def evidence(output: str) -> str:
+    """The part of a failed run's output that explains it, among many reports made on purpose."""
+    failed = [line for check in ktap.parse(output) if not check.passed for line in check.output]
+    return "\n".join(failed or output.splitlines()[-80:])
 
 
 def model_runs() -> List[List[str]]:
