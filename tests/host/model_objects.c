@@ -12,7 +12,7 @@
 #define MAX_OBJECTS 2048
 #define MAX_CACHES  40 /* more than slub.c keeps spare descriptors for */
 #define CONSTRUCTED 0xc7
-/* No slab, with its management data and slub_debug's record, needs more pages than this. */
+/* More pages than rounding up, management data and slub_debug can add to a request. */
 #define SLACK_PAGES 16
 
 struct source {
@@ -59,7 +59,7 @@ static void construct(void *object) {
 
 static void adopt(void *bytes, size_t size, struct source *source) {
     if (bytes == NULL) {
-        judge_refusal(size);
+        judge_refusal(MAX(size, source != NULL ? source->cache->pages_per_slab * PGSIZE : 0));
         return;
     }
     assert((uintptr_t)bytes % MAX(KMEM_ALIGN, source != NULL ? source->align : 0) == 0);

@@ -24,14 +24,14 @@ coverage: | setup
 	@$(TOOL).coverage
 
 # Suites that need no more of the machine than the shim supplies.
-PORTABLE_SUITES := kern/check/slub_check.c \
-    $(patsubst %,kern/check/%_check.c,failure guards invariants kmem misuse paths pool smp)
+PORTABLE_SUITES := $(patsubst %,kern/check/%_check.c,failure guards invariants kmem misuse paths pool smp)
 HOST_SHARED := $(filter libs/% kern/mm/%,$(KERNEL_SOURCES)) kern/arch/spinlock.c kern/debug/fault.c \
-    kern/driver/fdt.c kern/driver/machine.c kern/init/options.c $(PORTABLE_SUITES) \
-    $(addprefix kern/check/,fixtures.c replay.c suite.c trace.c) $(wildcard tests/host/shim/*.c)
+    kern/driver/fdt.c kern/driver/machine.c kern/init/options.c \
+    $(addprefix kern/check/,fixtures.c replay.c slub_check.c suite.c trace.c) $(wildcard tests/host/shim/*.c)
 HOST_MODELS := $(filter-out %_check.c,$(wildcard tests/host/model_*.c))
 
-HOST_SOURCES_check := tests/host/check_main.c $(HOST_MODELS) $(wildcard tests/host/*_check.c)
+HOST_SOURCES_check := tests/host/check_main.c $(PORTABLE_SUITES) $(HOST_MODELS) \
+    $(wildcard tests/host/*_check.c)
 HOST_SOURCES_tree := tests/host/tree_main.c
 HOST_SOURCES_planted := tests/host/planted_main.c
 HOST_SOURCES_fuzzer := tests/host/fuzz_targets.c $(HOST_MODELS)

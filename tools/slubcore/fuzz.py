@@ -26,7 +26,7 @@ def _trees() -> List[bytes]:
 
 
 def _command_lines() -> List[bytes]:
-    return [b"", b"pmm=buddy check=kmem,,all count=0x10", b"count=18446744073709551614\tpmm",
+    return [b"", b"pmm=buddy check=slub,,all count=0x10", b"count=18446744073709551614\tpmm",
             b"slub_debug=FZ,slub-*,pages pmm=tlsf\r\npmm=first_fit", b"slub_debug=- count=010"]
 
 
