@@ -21,6 +21,11 @@ class AddressTest(host_support.TestCase):
     def test_the_kernels_own_suites(self):
         self.assert_runs_pass("address", host.suite_runs())
 
+    def test_statistics(self):
+        output = host.run(self.program, ["check=corners"]).stdout
+        self.assertRegex(output, r"\ncounted +5 +8 +1000 +4 +1 : tunables.* slabdata +2 +2 +0\n")
+        self.assertRegex(output, r"\n  counted +1000 +4 +5 +2 +5 +2\n")
+
     def test_libs(self):
         self.assert_runs_pass("address", [["check=libs,printf,string"]])
 

@@ -98,7 +98,7 @@ def _each_allocator(*words: str) -> List[List[str]]:
 
 
 def suite_runs() -> List[List[str]]:
-    return _each_allocator("harts=2", f"check={KERNEL_SUITES}")
+    return _each_allocator("harts=2", f"check={KERNEL_SUITES}") + [["check=corners"]]
 
 
 def thread_runs() -> List[List[str]]:
