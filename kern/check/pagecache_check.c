@@ -300,6 +300,8 @@ static void write_as_a_rival(struct Page *base, size_t n, uintptr_t caller) {
 DISK_CHECK(read_ahead_never_hides_a_newer_page, true) {
     static struct page_watcher rival = {.allocated = write_as_a_rival};
     uint8_t bytes[PGSIZE];
+    /* Descriptors get their slab now: the rival must not enter their cache while it is growing. */
+    read_big(100, 1, PGSIZE);
     rival_has_run = false;
     pmm_watch(&rival);
     const char *error = file_read(scratch, 0, bytes, PGSIZE);
