@@ -149,6 +149,11 @@ class CommandTest(BenchCase):
         self.assertEqual([list(row.values())[:4] for row in rows],
                          [["'=我的 $(trace)", "buddy", "-", "2"]])
 
+        student = shutil.copy(ROOT / "docs" / "examples" / "worst_fit_pmm.c",
+                              mine.with_name("buddy_pmm.c"))
+        result, rows = self.bench(copy, f"TRACE={mine}", "LAYER=page", f"PMM={student}")
+        self.assertEqual([row["pmm"] for row in rows], catalog.page_managers() + ["buddy_pmm.c"])
+
         mine.write_text("a 0 8\nf 0\nf 0\n")
         result, kept = self.bench(copy, f"TRACE={mine}")
         self.assertNotEqual(result.returncode, 0)
