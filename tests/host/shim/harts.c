@@ -16,7 +16,7 @@
 #define THREAD_STACK_SIZE (4 * MIB)
 #define NAP_US            20
 /* With fewer cores than harts, a thread must give way now and then for the others to interleave. */
-#define POLLS_BETWEEN_NAPS 2048
+#define POLLS_BETWEEN_NAPS 61
 
 struct work {
     hart_function *function;
@@ -113,10 +113,10 @@ static void sleep_us(uint64_t microseconds) {
 }
 
 static void take_interrupts(void) {
-    if (!this_processor()->irq_enabled)
-        return;
     if (harts_are_threads && ++this_processor()->polls % POLLS_BETWEEN_NAPS == 0)
         sleep_us(NAP_US);
+    if (!this_processor()->irq_enabled)
+        return;
     hart_answer_calls();
     if (this_hart()->timers != NULL)
         run_handler(run_due_timers, NULL);
