@@ -9,7 +9,7 @@
 
 /* Instructions for one kind of round in one arena. Only a slow manager needs all of the first. */
 #define THOROUGH (150 * MILLION)
-#define SAMPLE   (8 * MILLION)
+#define SAMPLE   (6 * MILLION)
 
 static size_t lowest_page(void) {
     return MAX(LOWEST_PAGE, ROUNDUP(PPN(bootmem_free()->ranges[0].start) - nbase, 1024));
@@ -25,22 +25,21 @@ static arena_t all_of_ram(void) {
 }
 
 /*
- * Tiny arenas come first: rounds are cheap there, and a few calls fill memory, which keeps a
- * failure short. A manager that cannot work in one gets the same rounds on all of RAM.
+ * Small arenas come first: rounds are cheap there, and a few calls fill memory, which keeps a
+ * failure short. The first arena that the manager can work in gets every round, the rest a sample.
  */
 static void play_everywhere(const struct rounds *const *kinds, unsigned rules) {
-    const arena_t tiny[] = {arena_of(0, 256), arena_of(5, 333)}, ram = all_of_ram();
-    uint64_t on_ram = THOROUGH;
-    for (size_t i = 0; i < ARRAY_LENGTH(tiny); i++) {
-        if (!trial_try_open(&tiny[i], rules))
+    const arena_t arenas[] = {arena_of(0, 256), arena_of(5, 333), arena_of(0, 2048), all_of_ram()};
+    uint64_t instructions = THOROUGH;
+    for (size_t i = 0; i < ARRAY_LENGTH(arenas); i++) {
+        if (i == ARRAY_LENGTH(arenas) - 1)
+            trial_open(&arenas[i], rules);
+        else if (!trial_try_open(&arenas[i], rules))
             continue;
         for (const struct rounds *const *kind = kinds; *kind != NULL; kind++)
-            play(*kind, on_ram);
-        on_ram = SAMPLE;
+            play(*kind, instructions);
+        instructions = SAMPLE;
     }
-    trial_open(&ram, rules);
-    for (const struct rounds *const *kind = kinds; *kind != NULL; kind++)
-        play(*kind, on_ram);
 }
 
 #define KINDS(...) ((const struct rounds *const[]){__VA_ARGS__, NULL})
@@ -66,7 +65,8 @@ static void basics(void) {
 REGISTER_CASE(basics, basics);
 
 static void free_count(void) {
-    play_everywhere(KINDS(&size_rounds, &hole_rounds, &neighbour_rounds), RULE_COUNT);
+    play_everywhere(KINDS(&size_rounds, &hole_rounds, &choice_rounds, &neighbour_rounds),
+                    RULE_COUNT);
 }
 REGISTER_CASE(free_count, free_count);
 
@@ -104,7 +104,8 @@ static void coalescing(void) {
 REGISTER_CASE(coalescing, coalescing);
 
 static void play_exhaustion(size_t number) {
-    static const size_t divisors[] = {1, 2, 3, 7, 64, 500};
+    static const size_t divisors[] = {1, 500, 64,
+                                      7, 3,   2}; /* played from the first, and then backwards */
     size_t n = MAX(shadow.largest / divisors[number / 2], shadow.given / 500 + 1);
     block_id first = take(number % 2 == 0 ? 1 : n);
     while (is_held(take(n))) {
@@ -209,11 +210,14 @@ static void play_many_blocks(size_t holes) {
 }
 
 static void many_blocks(void) {
-    arena_t arena = arena_of(0, 16384 + 300);
+    const unsigned rules = BOOKKEEPING | RULE_THRIFT | RULE_PLACEMENT;
+    arena_t small = arena_of(0, 2048), large = arena_of(0, 16384 + 300);
     /* Small rows go first, so that a fault that needs no long one is shown on a short one. */
-    trial_open(&arena, BOOKKEEPING | RULE_THRIFT | RULE_PLACEMENT);
-    for (size_t holes = 2; holes <= 200; holes *= 10)
-        play_many_blocks(holes);
+    if (trial_try_open(&small, rules))
+        for (size_t holes = 2; holes <= 200; holes *= 10)
+            play_many_blocks(holes);
+    trial_open(&large, rules);
+    play_many_blocks(2);
     play_many_blocks(5000);
 }
 REGISTER_CASE(many_blocks, many_blocks);
@@ -226,5 +230,9 @@ REGISTER_CASE(placement, placement);
 
 static void random_use(void) {
     play_everywhere(KINDS(&short_random_rounds, &long_random_rounds), BOOKKEEPING);
+    /* Some faults need time, as when a pool of nodes leaks. */
+    arena_t arena = arena_of(0, 2048);
+    if (trial_try_open(&arena, BOOKKEEPING))
+        churn(THOROUGH / 3);
 }
 REGISTER_CASE(random_use, random_use);

@@ -22,8 +22,9 @@
 #include <suite.h>
 #include <trial.h>
 
-#define CASE_LIMIT   (4000 * MILLION)
+#define CASE_LIMIT   (10000 * MILLION)
 #define CHECK_OUTPUT (16 * KIB)
+#define OPS_PER_LINE 256
 #define WORD_SIZE    32
 
 REGISTER_OPTION(token);
@@ -44,7 +45,7 @@ static void heartbeat(void) {
     say("alive");
     if (instructions_run() < case_deadline)
         return;
-    judge.verdict = (struct verdict){"slow", "the case to end within 4,000 million instructions",
+    judge.verdict = (struct verdict){"slow", "the case to end within 10,000 million instructions",
                                      "it did not, though every call returned"};
     panic("too slow");
 }
@@ -76,13 +77,14 @@ static void say_finding(const struct finding *finding) {
 
 /* The console is slow and a sequence may be long, so this is terse: `aSIZE` or `fID`. */
 static void say_sequence(void) {
-    cprintf("\n%s sequence", token);
     for (size_t i = 0; i < trial_sequence.length; i++) {
         const struct trace_op *op = &trial_sequence.ops[i];
+        if (i % OPS_PER_LINE == 0)
+            cprintf("\n%s ops", token);
         cprintf(op->kind == TRACE_ALLOC ? " a%lu" : " f%lu",
                 op->kind == TRACE_ALLOC ? op->size : op->id);
     }
-    cprintf("\n");
+    say("told");
 }
 
 static bool run_and_report(const char *name, void (*body)(void *), void *argument,

@@ -106,7 +106,7 @@ static void judge_refusal(size_t n, size_t count_before) {
         but("refusal", "it returned NULL: free neighbours were not merged, or a block was lost "
                        "or overlooked");
     }
-    if (plenty_is_free(n)) {
+    if (shadow.usable == 0 && plenty_is_free(n)) {
         expected("a block of %zu page%s, since only %zu of %zu pages are allocated", n, PLURAL(n),
                  shadow.pages_charged, count_at_start);
         but("refusal", "it returned NULL");
@@ -142,8 +142,9 @@ static size_t judge_range(const struct Page *base, size_t n) {
     if (clash < first + n) {
         size_t other = shadow_block_of(clash);
         expected("pages that are free");
-        but("overlap", "it returned pages %zu-%zu, while pages %zu-%zu are still allocated", first,
-            first + n - 1, other, other + shadow.blocks[other].length - 1);
+        but("overlap",
+            "its block at page %zu includes page %zu, which is in the live block of %u at %zu",
+            first, clash, shadow.blocks[other].length, other);
     }
     return first;
 }

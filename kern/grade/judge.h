@@ -5,8 +5,8 @@
 #include <shadow.h>
 
 /*
- * Range and overlap are always judged, as is a refusal while most of the arena is free. A case
- * chooses among the other rules, so that one mistake does not cost the marks of every case.
+ * Range and overlap are always judged, and before a survey so is a refusal while most is free. A
+ * case chooses among the other rules, so that one mistake does not cost the marks of every case.
  */
 enum rule {
     RULE_COUNT = 1,     /* nr_free_pages follows every step */

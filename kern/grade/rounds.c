@@ -220,3 +220,17 @@ static void play_long_random(size_t number) {
 
 const struct rounds short_random_rounds = {play_short_random, 300};
 const struct rounds long_random_rounds = {play_long_random, 24};
+
+void churn(uint64_t instructions) {
+    uint64_t deadline = instructions_run() + instructions, state = 1;
+    block_id live[32];
+    for (size_t i = 0; i < ARRAY_LENGTH(live); i++)
+        live[i] = take(1);
+    for (size_t i = 0; i < TRIAL_CAPACITY / 3 && (i % 64 != 0 || instructions_run() < deadline);
+         i++) {
+        block_id *victim = &live[random_below(&state, ARRAY_LENGTH(live))];
+        give(*victim);
+        *victim = take(1 + random_below(&state, 8));
+    }
+    end_round(false);
+}

@@ -6,7 +6,7 @@
 #include <string.h>
 #include <trial.h>
 
-#define BUDGET (120 * MILLION)
+#define BUDGET (150 * MILLION)
 /* Sizes are worked on only in a sequence this short, since the pairs to try grow as its square. */
 #define SHORT_ENOUGH 32
 #define DROPPED      UINT32_MAX
@@ -63,12 +63,29 @@ static bool attempt(struct edit edit) {
     return true;
 }
 
+/* 0 for a free, and for an impossible size, which is clearest as it stands. */
+static size_t size_at(size_t index) {
+    size_t size = index < trial_sequence.length ? trial_sequence.ops[index].size : 0;
+    return size <= shadow.given ? size : 0;
+}
+
+/* Memory often has to stay full, so allocations can go only if another takes over their pages. */
+static bool bequeath(size_t from, size_t to, size_t heir) {
+    size_t estate = 0;
+    for (size_t i = from; i < to; i++)
+        estate += size_at(i);
+    return estate > 0 && size_at(heir) > 0 &&
+           attempt((struct edit){from, to, heir, size_at(heir) + estate});
+}
+
 /* Halves first, then quarters, and so on down to single operations. */
 static bool drop_stretches(void) {
     bool shrank = false;
     for (size_t length = trial_sequence.length / 2; length > 0 && has_time(); length /= 2) {
-        for (size_t from = 0; from + length < trial_sequence.length;) {
-            if (attempt((struct edit){.from = from, .to = from + length}))
+        for (size_t from = 0; from + length < trial_sequence.length && has_time();) {
+            size_t to = from + length;
+            if (attempt((struct edit){.from = from, .to = to}) || bequeath(from, to, to) ||
+                bequeath(from, to, from - 1))
                 shrank = true;
             else
                 from += length;
@@ -77,20 +94,11 @@ static bool drop_stretches(void) {
     return shrank;
 }
 
-/* 0 for a free, and for an impossible size, which is clearest as it stands. */
-static size_t size_at(size_t index) {
-    size_t size = index < trial_sequence.length ? trial_sequence.ops[index].size : 0;
-    return size <= shadow.given ? size : 0;
-}
-
-/* Memory often has to stay full, so an allocation can go only if another takes over its pages. */
 static bool join_allocations(void) {
     bool shrank = false;
     for (size_t gone = 0; gone + 1 < trial_sequence.length; gone++)
         for (size_t heir = 0; heir + 1 < trial_sequence.length; heir++)
-            if (heir != gone && size_at(gone) > 0 && size_at(heir) > 0)
-                shrank |=
-                    attempt((struct edit){gone, gone + 1, heir, size_at(heir) + size_at(gone)});
+            shrank |= heir != gone && bequeath(gone, gone + 1, heir);
     return shrank;
 }
 

@@ -12,7 +12,7 @@
 /* Enough to clear each page of a request, a byte at a time. */
 #define LIMIT_PER_PAGE  (4 * PGSIZE)
 #define CHECK_LIMIT     (600 * MILLION)
-#define HEARTBEAT_TICKS 20
+#define HEARTBEAT_TICKS 5
 
 struct call subject_call;
 
@@ -36,6 +36,7 @@ static void watch(struct timer *timer) {
         return;
     struct fault fault = {.is_trap = true};
     subject_call.timed_out = true;
+    is_calling = false;
     backtrace_from_trap(&fault.backtrace, this_hart()->interrupted);
     fault_raise(&fault);
 }

@@ -3,8 +3,8 @@
 from . import cli, conform, console, explain, managers, qemu, scorecard, settings
 
 # A student's check that is silent for this long, or prints this much, is taken to be stuck.
-CHECK_PATIENCE_SECONDS = 8
-CHECK_OUTPUT_LIMIT = 2 << 20
+CHECK_PATIENCE_SECONDS = 5
+CHECK_OUTPUT_LIMIT = 1 << 20
 
 
 def _show_where_it_is_stuck(memory_mib: int) -> None:

@@ -15,8 +15,8 @@ from .managers import Manager
 
 # The kernel's watchdog ends a hang, and reports many times a second. These bounds are for a manager
 # that has masked interrupts, or has damaged the kernel.
-PATIENCE_SECONDS = 3
-OUTPUT_LIMIT = 2 << 20
+PATIENCE_SECONDS = 2
+LONGEST_INTERRUPTION = 48 << 10  # characters between two records
 LONGEST_BOOT_SECONDS = 1200
 
 
@@ -42,17 +42,22 @@ class Finding:
 class Outcome:
     finding: Optional[Finding] = None  # None for a pass
     printed: List[str] = field(default_factory=list)  # by the manager
+    op_words: List[str] = field(default_factory=list)
     is_complete: bool = False
     has_replayed: bool = False  # it got past the survey, to the trace's own operations
 
 
-def _boot(machine: qemu.Machine) -> qemu.Result:
+def _boot(machine: qemu.Machine, token: str) -> qemu.Result:
     deadline = time.monotonic() + LONGEST_BOOT_SECONDS
     pieces = []
-    with qemu.Guest(machine, PATIENCE_SECONDS, OUTPUT_LIMIT) as guest:
+    since_record = ""
+    with qemu.Guest(machine, PATIENCE_SECONDS) as guest:
         try:
             for piece in iter(guest.read, ""):
                 pieces.append(piece)
+                since_record = (since_record + piece).rpartition(token)[2]
+                if len(since_record) > LONGEST_INTERRUPTION:
+                    raise qemu.Stopped("it flooded the console")
                 if time.monotonic() > deadline:
                     raise qemu.Stopped(f"it ran for {LONGEST_BOOT_SECONDS} s")
         except qemu.Stopped as reason:
@@ -91,8 +96,10 @@ def _read_record(outcome: Outcome, key: str, rest: str) -> None:
         finding.frames.append(int(rest, 16))
     elif key == "outcome":
         finding.outcomes[int(words[0])] = (int(words[1]), int(words[2]))
-    elif key == "sequence":
-        finding.ops = _sequence(words)
+    elif key == "ops":
+        outcome.op_words += words
+    elif key == "told":
+        finding.ops = _sequence(outcome.op_words)
 
 
 def _damage(result: qemu.Result) -> Finding:
@@ -108,8 +115,9 @@ def _run(manager: Manager, words: List[str], initrd: Optional[Path] = None,
          memory_mib: int = 128) -> Dict[str, Outcome]:
     """The outcome of each thing that one boot began. Raises PoweredOff."""
     token = secrets.token_hex(8)
-    result = _boot(qemu.Machine(manager.image, memory_mib, initrd=initrd, count_instructions=True,
-                                words=[manager.word, "run=conform", f"token={token}", *words]))
+    words = [manager.word, "run=conform", f"token={token}", *words]
+    result = _boot(qemu.Machine(manager.image, memory_mib, words=words, initrd=initrd,
+                                count_instructions=True), token)
     lines = console.kernel_lines(result.output)
     outcomes: Dict[str, Outcome] = {}
     outcome, has_ended = Outcome(), False

@@ -73,14 +73,16 @@ def _compile(stage: staging.Stage, original: Path, mode: str) -> Tuple[Path, str
     """Runs the compiler with -E or -c. Returns its output file and its warnings."""
     copy = stage.add(original)
     output = copy.with_suffix(".o" if mode == "-c" else ".i")
-    command = FLAGS + ["-x", "c", mode, str(copy), "-o", str(output)]
-    command += [] if stage.wants_real_bool else ["-DSLUBCORE_COURSE_BOOL"]
+    command = FLAGS + stage.options() + ["-x", "c", mode, str(copy), "-o", str(output)]
     succeeded, messages = _gcc(command)
     missed = {"WANTS_" + "".join(names) for names in _MISSED_NAME.findall(messages)}
     extras = missed & set((COURSE / "extras.h").read_text().split())
     if extras:
         succeeded, messages = _gcc(command + [f"-D{name}" for name in sorted(extras)])
     if not succeeded:
+        if re.search(r"struct Page' has no member", messages):
+            messages += ("\nThis kernel's struct Page is used, not yours. A manager has ref, flags, "
+                         "property and page_link; keep anything more in an array of your own.")
         raise ToolFailed(f"{original.name} does not compile:\n{messages}")
     return output, messages
 
@@ -129,10 +131,9 @@ def _combine_with_companions(stage: staging.Stage, main: Path, output: Path) -> 
     return needed
 
 
-def build(source: Path, image: Path) -> Build:
-    """Links `image`, in which `pmm=student` is the file's manager. Raises UserError."""
+def _build(source: Path, image: Path, makes_allowances: bool) -> Build:
     with tempfile.TemporaryDirectory(dir=image.parent) as folder:
-        stage = staging.Stage(source.resolve(), Path(folder))
+        stage = staging.Stage(source.resolve(), Path(folder), makes_allowances)
         symbol, title = _find_manager(stage)
         with stage.add(stage.main).open("a", encoding="utf-8") as copy:
             copy.write(f'extern __typeof__({symbol}) {EXPORTED} '
@@ -159,3 +160,15 @@ def build(source: Path, image: Path) -> Build:
                 f"nothing defines {', '.join(missing)}" if missing else str(error))) from None
     return Build(symbol, title, [path.name for path in stage.copies], warnings,
                  sorted(filter(BUILT_IN_ALGORITHM.fullmatch, needed)))
+
+
+def build(source: Path, image: Path) -> Build:
+    """Links `image`, in which `pmm=student` is the file's manager. Raises UserError."""
+    failures = []
+    for makes_allowances in (False, True):
+        try:
+            return _build(source, image, makes_allowances)
+        except ToolFailed as failure:
+            failures.append(failure)
+    # The attempt with fewer errors is the one that shows the student's own mistake.
+    raise min(failures, key=lambda failure: str(failure).count("error: "))

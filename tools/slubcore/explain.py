@@ -11,6 +11,15 @@ from .managers import Manager
 
 STEPS_SHOWN = 12
 PLACES_SHOWN = 3
+RULE_CONTENTS = 2  # see kern/grade/judge.h
+HINTS = {
+    "contents": "keep no state in a page once it is allocated, nor hand out those that hold yours",
+    "count": "a free must give back exactly what its allocation was charged",
+    "huge": "compare n with the free count before you round it or store it in an int",
+    "overlap": "check both links after each insertion, above all at the list's end",
+    "refusal": "check merging on both sides, exact fits, and both links after each insertion",
+    "unused": "init_memmap is called once for each region, and n is seldom a power of two",
+}
 _FAMOUS_SIZES = {2**64 - 1: "SIZE_MAX", 2**64 - 2: "SIZE_MAX - 1"}
 
 
@@ -82,6 +91,8 @@ def story(manager: Manager, finding: Finding) -> List[str]:
     lines = [f"      init_memmap(&pages[{first}], {count})" for first, count in finding.regions]
     if lines and finding.step == 0:
         lines[-1] = f"{lines[-1]:35} <-- here"
+    if finding.rules & RULE_CONTENTS:
+        lines.append("      (each block is filled with data as soon as it is allocated)")
     return lines + _steps(finding) + fault(manager, finding)
 
 

@@ -63,6 +63,7 @@ def mark(manager: Manager, pmm: str, rubric: Rubric, folder: Path) -> Scorecard:
     except conform.PoweredOff:
         return zero(heading, rubric, "The manager switched the machine off, which scores 0.")
     told: Dict[str, str] = {}  # the first case to tell each story
+    hints = dict(explain.HINTS)  # each is given once
 
     def item(criterion: Criterion, finding: Optional[conform.Finding]) -> Item:
         path = folder / f"page-{criterion.case}.rep"
@@ -73,8 +74,8 @@ def mark(manager: Manager, pmm: str, rubric: Rubric, folder: Path) -> Scorecard:
         first = told.setdefault("\n".join(details), criterion.case)
         if first != criterion.case:
             details = [f"The same calls as under {first}:", *explain.fault(manager, finding)]
-        elif criterion.advice:
-            details.append(f"    hint: {criterion.advice}")
+        elif finding.kind in hints:
+            details.append(f"    hint: {hints.pop(finding.kind)}")
         if finding.ops is not None:
             explain.save(finding, policy, path)
             details.append(f"  replay: {_replay_command(pmm, path)}")

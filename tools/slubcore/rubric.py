@@ -24,7 +24,6 @@ class Criterion:
     case: str
     marks: float
     title: str
-    advice: str
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ def _parse(path: Path) -> configparser.ConfigParser:
     for name in parser.sections():
         if name not in ["assignment"] + cases():
             raise UserError(f"{path}: unknown case [{name}]; the cases are: {' '.join(cases())}")
-        keys = ("policy", "file") if name == "assignment" else ("marks", "title", "advice")
+        keys = ("policy", "file") if name == "assignment" else ("marks", "title")
         for key in set(parser[name]) - set(keys):
             raise UserError(f"{path}: unknown key {key} in [{name}]; "
                             f"the keys are: {' '.join(keys)}")
@@ -95,7 +94,7 @@ def load() -> Rubric:
     if not any(weights.values()):
         raise UserError(f"{path}: no case has any marks")
     criteria = [Criterion(case, weight * TOTAL / sum(weights.values()),
-                          parser[case].get("title", ""), parser[case].get("advice", ""))
+                          parser[case].get("title", ""))
                 for case, weight in weights.items() if weight > 0]
 
     policy = parser.get("assignment", "policy", fallback="")

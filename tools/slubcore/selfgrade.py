@@ -23,6 +23,8 @@ def _suite(group: str, suite: str, words: List[str]) -> List[Item]:
     machine = qemu.Machine(link.KERNEL, words=words + [f"check={suite}"])
     if suite == "pagecache":
         disk.attach(machine)
+    if suite == "vm":
+        machine.harts = 2  # or its check of other harts' translations is skipped
     result = qemu.run(machine)
     lines = console.kernel_lines(result.output)
     items = [Item(check.name, "", 1, True, group=group) if check.passed

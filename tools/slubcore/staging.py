@@ -10,7 +10,7 @@ import re
 from pathlib import Path
 from typing import Dict, Iterator, List, Optional
 
-from . import ROOT, text
+from . import ROOT, additions, text
 from .errors import UserError
 
 COURSE = ROOT / "tools" / "course"
@@ -23,6 +23,10 @@ INTERFACE = {"pmm.h", "memlayout.h", "mmu.h", "riscv.h", "list.h", "defs.h", "as
 MANAGER_HEADERS = {"default_pmm.h", "best_fit_pmm.h", "slub_pmm.h"}
 # Included out of habit. They declare nothing that a page manager uses.
 IDLE_HEADERS = {"console.h", "clock.h", "dtb.h", "kdebug.h", "kmonitor.h"}
+# Students add to these, each of which may use those before it.
+EDITED_HEADERS = ["defs.h", "list.h", "mmu.h", "memlayout.h", "pmm.h"]
+COMPILERS_NAMES = {"NULL", "offsetof", "size_t", "intptr_t", "uintptr_t",
+                   *(f"{sign}int{bits}_t" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 LARGEST_SOURCE = 4 << 20
 
 _INCLUDE = re.compile(r'^[ \t]*#[ \t]*include[ \t]*[<"]([^>"\n]+)[>"]', re.M)
@@ -61,10 +65,23 @@ def _find(name: str, folders: Iterator[Path]) -> Optional[Path]:
     return None
 
 
+def _read(path: Path) -> str:
+    if path.stat().st_size > LARGEST_SOURCE:
+        raise UserError(f"{path}: over {LARGEST_SOURCE >> 20} MiB of source")
+    return text.read(path)
+
+
 class Stage:
-    def __init__(self, main: Path, folder: Path):
+    """A stage that `makes_allowances` is for a file that did not build on a plain one.
+
+    It does without any header that is missing, and without our slub_pmm.h, whose declarations may
+    clash with the file's own. And it brings in what the student has added to the course's headers.
+    """
+
+    def __init__(self, main: Path, folder: Path, makes_allowances: bool):
         self.main = main
         self.folder = folder
+        self.makes_allowances = makes_allowances
         self.copies: Dict[Path, Path] = {}  # by original
         self.wants_real_bool = False  # it was written against this kernel, or for stdbool.h
 
@@ -72,12 +89,29 @@ class Stage:
         """Copies a file and, in turn, what it includes. Returns the copy."""
         if original not in self.copies:
             copy = self.copies[original] = self.folder / f"{len(self.copies)}.staged"
-            if original.stat().st_size > LARGEST_SOURCE:
-                raise UserError(f"{original}: over {LARGEST_SOURCE >> 20} MiB of source")
-            source = _INCLUDE.sub(lambda line: self._redirect(line[1], original),
-                                  text.read(original))
+            source = _INCLUDE.sub(lambda line: self._redirect(line[1], original), _read(original))
             copy.write_text(f"#line 1 {_literal(original)}\n{source}\n\n", encoding="utf-8")
         return self.copies[original]
+
+    def options(self) -> List[str]:
+        """What the compiler needs for the files copied so far."""
+        options = [] if self.wants_real_bool else ["-DSLUBCORE_COURSE_BOOL"]
+        added = self._additions() if self.makes_allowances else []
+        if added:
+            header = self.folder / "additions.h"
+            header.write_text("\n".join(['#line 1 "added to the course headers"',
+                                         "#include <pmm.h>", *added, ""]), encoding="utf-8")
+            options += ["-include", str(header)]
+        return options
+
+    def _additions(self) -> List[str]:
+        found = (_find(name, _search_folders(self.main, self.main)) for name in EDITED_HEADERS)
+        theirs = [_read(path) for path in found if path is not None and not is_ours(path)]
+        ours = [folder / name for folder in KERNEL_FOLDERS
+                for name in EDITED_HEADERS + ["assert.h", "riscv.h"] if (folder / name).is_file()]
+        known = additions.words("\n".join(map(_read, ours))) | COMPILERS_NAMES
+        used = additions.words("\n".join(map(_read, self.copies)))
+        return additions.pick(theirs, known, used)
 
     def companions(self) -> List[Path]:
         """The .c files that go with the headers copied so far."""
@@ -93,10 +127,13 @@ class Stage:
         own = _find(name, _search_folders(including, self.main))
         if own is not None and not is_ours(own) and base not in IDLE_HEADERS:
             return f'#include "{self.add(own).name}"'
-        if base in MANAGER_HEADERS:
+        if base in MANAGER_HEADERS and not (self.makes_allowances and base == "slub_pmm.h"):
             return f"#include <{base}>"
         # A manager's header seldom does more than declare it, so a file can do without.
         if base in IDLE_HEADERS or base.endswith("_pmm.h") or base == f"{self.main.stem}.h".lower():
             return "#include <pmm.h>"
-        self.wants_real_bool |= any((folder / base).is_file() for folder in KERNEL_FOLDERS)
-        return f"#include <{name}>"
+        is_kernels = any(os.path.isfile(folder / base) for folder in KERNEL_FOLDERS)
+        self.wants_real_bool |= is_kernels
+        if is_kernels or not self.makes_allowances:
+            return f"#include <{base if is_kernels else name}>"
+        return "#include <pmm.h>"
