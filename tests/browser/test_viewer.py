@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import random
 import re
 from itertools import islice
 
@@ -43,6 +44,10 @@ class Page:
 
     def counts(self):
         return dict(zip(self.texts(".counts dt"), map(number, self.texts(".counts dd"))))
+
+    def caches(self):
+        columns = [self.texts(f".caches td:nth-child({n})") for n in (1, 2, 3)]
+        return {name: [number(live), number(slabs)] for name, live, slabs in zip(*columns)}
 
     def colour(self, page, down=0.25):
         """The map's colour on a page, clear of its label."""
@@ -86,9 +91,7 @@ class AgainstTheKernel(Page, shared.TestCase):
             self.assertEqual(self.browser.evaluate(
                 f"player.chapter.runs[0].freeBlocks({step}).reduce((sum, b) => sum + b.count, 0)"),
                 free_pages)
-            columns = [self.texts(f".caches td:nth-child({n})") for n in (1, 2, 3)]
-            self.assertEqual({name: [number(live), number(slabs)]
-                              for name, live, slabs in zip(*columns)}, caches)
+            self.assertEqual(self.caches(), caches)
 
     def test_every_object_allocator(self):
         for kmem in catalog.object_allocators():
@@ -102,6 +105,29 @@ class AgainstTheKernel(Page, shared.TestCase):
         for pmm in catalog.page_managers():
             with self.subTest(pmm):
                 self.compare("page-churn", [3000, 1234], PMM=pmm)
+
+    def test_resizes_refusals_and_reclaim(self):
+        chance, lines, live = random.Random(7), ["# regions: 4096+12"], set()
+        for _ in range(250):
+            id = chance.randrange(40)
+            size = chance.choice([0, 8, 100, 700, 700, 3000, 9000, 1 << 40])
+            kind = chance.choice("fr") if id in live else "a"
+            (live.discard if kind == "f" else live.add)(id)
+            lines.append(f"f {id}" if kind == "f" else f"{kind} {id} {size}")
+        for layer, kmem in [("page", "slub")] + [("object", name)
+                                                 for name in catalog.object_allocators()]:
+            with self.subTest(layer=layer, kmem=kmem):
+                chapter = record(self.trace("\n".join([f"# layer: {layer}", *lines])), KMEM=kmem)
+                self.show(chapter)
+                text = "".join(self.browser.evaluate("""Array.from({length: 250}, () => {
+                    player.move(1);
+                    player.draw();
+                    return document.querySelector("main").textContent;
+                })"""))
+                self.assertIn("Refused", text)
+                self.assertEqual(re.findall(".{30}(?:undefined|NaN| -[0-9])", text), [])
+                self.assertEqual(self.counts()["pages free"], kernel_counts(chapter)[0])
+                self.assertEqual(self.caches(), kernel_counts(chapter)[1])
 
     def test_a_long_trace_costs_no_more_elements_than_a_screenful(self):
         chapter = record(trace.WORKLOADS / "obj-linux-boot.rep", KMEM="slub_percpu")

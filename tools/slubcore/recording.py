@@ -83,16 +83,15 @@ class _Collector:
         if panic is None:
             return Failure("the machine powered off")
         message = " ".join(panic[1].split())
-        frames = [line.strip() for line in output[panic.end():].splitlines()
-                  if console.CODE_ADDRESS.search(line)]
-        failure = Failure(message, console.with_source_lines(image, "\n".join(frames)))
         answer = _BAD_ANSWER.search(message)
         if answer:
-            failure.page = (int(answer[2], 16) - self._descriptors) // self._descriptor_size
-            failure.count = int(answer[1])
-            failure.message = message.partition(": ")[2].replace(
-                answer[0], f"returned {answer[1]} pages at page {failure.page}")
-        return failure
+            # The manager has returned by now, so the backtrace would say nothing about it.
+            page = (int(answer[2], 16) - self._descriptors) // self._descriptor_size
+            return Failure(f"the manager returned {answer[1]} pages at page {page}"
+                           + message[answer.end():], page=page, count=int(answer[1]))
+        frames = [line.strip() for line in output[panic.end():].splitlines()
+                  if console.CODE_ADDRESS.search(line)]
+        return Failure(message, console.with_source_lines(image, "\n".join(frames)))
 
 
 def record(machine: qemu.Machine, trace: Trace, patience: float) -> Recording:

@@ -50,6 +50,7 @@ function showFreeBlocks(root, run, step, marksChanges) {
     : !run.hasOrders ? ["in the manager's own order", blockList]
     : run.isSmall ? ["one list for each order", buddyOrders] : ["order: blocks", buddyCounts];
   root.replaceChildren(
-    element("h3", "", counted(blocks.length, `free ${blockNoun(run)}`), element("span", "note", note)),
+    element("h3", "", counted(blocks.length, `free ${blockNoun(run)}`),
+            element("span", "note", note)),
     draw(run, blocks, changed));
 }

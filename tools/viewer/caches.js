@@ -19,42 +19,64 @@ function describeChain(slab) {
           slab.untouched > 0 && `never used ${unused}`].filter(Boolean);
 }
 
-/** Draws a slab to scale. `held` and `changed` are addresses, in this slab or not. */
-function paintSlab(slab, objects, held, changed, {width, height}) {
+/** Joins extents that touch. */
+function joined(extents) {
+  const runs = [];
+  for (const {offset, size} of [...extents].sort((a, b) => a.offset - b.offset)) {
+    const last = runs.at(-1);
+    if (last && last.offset + last.size === offset) last.size += size;
+    else runs.push({offset, size});
+  }
+  return runs;
+}
+
+/**
+ * Draws a slab to scale. `held` are addresses and `changed` are objects, in this slab or not.
+ * Slots that are too narrow to tell apart are drawn as stretches, with no arrows.
+ */
+function paintSlab(slab, liveObjects, held, changed, {width, height}) {
   const {slotSize, slots} = slab.cache, free = slab.free;
-  const chain = free.slice(0, Math.min(free.length - slab.untouched, MOST_LINKS));
-  const margin = 0.22 * rem, arrowRoom = chain.length > 1 ? 0.7 * rem : 0;
-  const canvas = element("canvas");
+  const margin = 0.22 * rem, bytes = slab.count * PAGE_SIZE, scale = (width - 2 * margin) / bytes;
+  const isDense = slotSize > 0 && slotSize * scale < 0.5 * rem;
+  const chain = isDense ? [] : free.slice(0, Math.min(free.length - slab.untouched, MOST_LINKS));
+  const arrowRoom = chain.length > 1 ? 0.7 * rem : 0, canvas = element("canvas");
   const pen = prepareCanvas(canvas, width, height + 2 * margin + arrowRoom);
-  const bytes = slab.count * PAGE_SIZE, scale = (width - 2 * margin) / bytes;
-  const boxOf = (offset, size) => {
-    const gap = Math.min(size * scale / 8, 2);
+
+  const boxOf = ({offset, size}) => {
+    const gap = isDense ? 0 : Math.min(size * scale / 8, 2);
     return {x: margin + (slab.start + offset) * scale + gap / 2, y: margin,
             width: size * scale - gap, height};
   };
-  const extentAt = (address, size) =>
-    (slotSize ? [slab.slotOf(address) * slotSize, slotSize] : [slab.offsetOf(address), size]);
-  const paint = (offset, size, look, labels) => {
-    const box = boxOf(offset, size);
-    fillBox(pen, box, COLOURS[look]);
-    if (look === "free" && box.width > 4) outlineBox(pen, box, COLOURS.muted, 1);
-    labelBox(pen, box, labels, inkOn(look), 0.9 * rem, look === "used" ? "bold" : "normal");
+  const extentOf = ({place, size}) => (slotSize
+    ? {offset: slab.slotOf(place) * slotSize, size: slotSize}
+    : {offset: slab.offsetOf(place), size});
+  const paint = (extents, look, labelsOf) => {
+    for (const extent of isDense ? joined(extents) : extents) {
+      const box = boxOf(extent), weight = look === "used" ? "bold" : "normal";
+      fillBox(pen, box, COLOURS[look]);
+      if (isDense) continue;
+      if (look === "free") outlineBox(pen, box, COLOURS.muted, 1);
+      labelBox(pen, box, labelsOf(extent), inkOn(look), 0.9 * rem, weight);
+    }
   };
-  const isHere = address => contains(slab, pageOf(address));
+  const isHere = ({place}) => contains(slab, pageOf(place));
 
   const whole = {x: margin, y: margin, width: bytes * scale, height};
   fillBox(pen, whole, COLOURS.overhead);
-  for (let slot = 0; slot < slots && slotSize; slot++) paint(slot * slotSize, slotSize, "used", []);
-  for (const {offset, size} of free)
-    paint(offset, size, "free", slotSize ? [`slot ${offset / slotSize}`, `${offset / slotSize}`]
-                                         : [`${size} free`, `${size}`]);
-  for (const address of held.filter(isHere))
-    paint(...extentAt(address), "partly", ["in array", `${slab.slotOf(address)}`]);
-  for (const {place, size, id} of objects) paint(...extentAt(place, size), "used", [`#${id}`]);
+  // Not every taken slot is the trace's: SLAB keeps its own management data in some.
+  const everySlot = Array.from({length: slots}, (_, n) => ({offset: n * slotSize, size: slotSize}));
+  paint(everySlot, "used", () => []);
+  paint(free, "free", ({offset, size}) =>
+    (slotSize ? [`slot ${offset / slotSize}`, `${offset / slotSize}`]
+              : [`${size} free`, `${size}`]));
+  paint(held.map(place => ({place})).filter(isHere).map(extentOf), "partly",
+        ({offset}) => ["in array", `${offset / slotSize}`]);
+  if (!isDense)
+    paint(liveObjects().map(object => ({...extentOf(object), id: object.id})), "used",
+          ({id}) => [`#${id}`]);
   outlineBox(pen, whole, COLOURS.muted, 1);
-  paintChain(pen, chain.map(({offset, size}) => boxOf(offset, size)), arrowRoom);
-  for (const {place, size} of changed.filter(object => isHere(object.place)))
-    highlightBox(pen, boxOf(...extentAt(place, size)));
+  paintChain(pen, chain.map(boxOf), arrowRoom);
+  for (const object of changed.filter(isHere)) highlightBox(pen, boxOf(extentOf(object)));
   return canvas;
 }
 
@@ -174,7 +196,7 @@ class CacheView {
                            ` · ${facts.join(" · ")}`);
       text.title = text.textContent;
       return element("div", isChanged(slab) ? "slab changed" : "slab", text,
-                     paintSlab(slab, run.objectsIn(slab, step), held, changed, size));
+                     paintSlab(slab, () => run.objectsIn(slab, step), held, changed, size));
     });
     if (shown.length < slabs.length)
       children.push(button("more", `${grouped(slabs.length - shown.length)} more`, () => {
@@ -187,14 +209,15 @@ class CacheView {
   #table(inUse, shown) {
     const row = (tag, cells) => element("tr", "", ...cells.map(cell => element(tag, "", cell)));
     const rows = inUse.map(({cache, slabs, live, pages}) => {
-      const lengths = this.#states().map(state => slabs.filter(slab => slab.state === state).length);
+      const lengths = this.#states().map(state =>
+        slabs.filter(slab => slab.state === state).length);
       const made = row("td", [button("", cache.name, () => this.#pin(cache)),
                               ...[live, slabs.length, ...lengths, pages].map(grouped)]);
       made.classList.toggle("shown", cache === shown);
       return made;
     });
-    return element("table", "", row("th", ["cache", "objects", "slabs", ...this.#states(), "pages"]),
-                   ...rows);
+    const headings = ["cache", "objects", "slabs", ...this.#states(), "pages"];
+    return element("table", "", row("th", headings), ...rows);
   }
 
   #pin(cache) {

@@ -33,11 +33,12 @@ function overlapCounter(ranges, extent) {
 function pageMeasures(run) {
   const arena = run.isSmall ? run.regions : run.steps.flatMap(step => step.moves);
   const countIn = overlapCounter(arena, run.extent), size = countIn(run.extent);
+  const verb = run.isSmall ? "has" : "uses";
   const taken = step => run.steps[step].totals.takenPages;
   const largest = step =>
     run.freeBlocks(step).reduce((most, block) => Math.max(most, countIn(block)), 0);
   return {
-    utilisation: {meaning: `of the ${counted(size, "page")} that it ${run.isSmall ? "has" : "uses"}`,
+    utilisation: {meaning: `of the ${counted(size, "page")} that it ${verb}`,
                   at: step => share(taken(step), size)},
     fragmentation: {meaning: "free pages outside the largest block",
                     at: step => share(size - taken(step) - largest(step), size - taken(step))},

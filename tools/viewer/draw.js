@@ -41,11 +41,13 @@ function listed(items) {
 /** Clears a canvas and gives it this size in CSS pixels, sharp on any screen. */
 function prepareCanvas(canvas, width, height) {
   const scale = window.devicePixelRatio;
-  canvas.width = Math.round(width * scale);
-  canvas.height = Math.round(height * scale);
-  canvas.style.width = `${canvas.width / scale}px`;
-  canvas.style.height = `${canvas.height / scale}px`;
+  for (const [side, length] of Object.entries({width, height})) {
+    const pixels = Math.round(length * scale);
+    if (canvas[side] !== pixels) canvas[side] = pixels; // even the same value would reallocate
+    canvas.style[side] = `${pixels / scale}px`;
+  }
   const pen = canvas.getContext("2d");
+  pen.reset();
   pen.scale(scale, scale);
   pen.textBaseline = "middle";
   return pen;

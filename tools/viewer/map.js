@@ -41,8 +41,9 @@ class PageMap {
   show(picture) {
     this.#drawn = picture;
     const {step, width, height, changed, wrong, focus} = picture;
-    const segments = this.#segments(step);
-    this.#layout = {...this.#lay(width, height, focus, wrong), segments};
+    const taken = this.#run.takenRuns(step);
+    this.#layout = this.#lay(width, height, focus, wrong);
+    const segments = this.#layout.segments = this.#segments(step, taken);
     const pen = prepareCanvas(this.#grid, width, this.#layout.height);
     this.#paintRows(pen);
     for (const segment of segments) this.#paintSegment(pen, segment);
@@ -51,7 +52,7 @@ class PageMap {
       hatchBox(pen, box, COLOURS.changed);
       outlineBox(pen, box, COLOURS.fault, 0.25 * rem);
     }
-    this.#paintOverview(width);
+    this.#paintOverview(width, taken);
   }
 
   /** Where a range of pages lies on the grid: one box for each row in sight. */
@@ -67,15 +68,18 @@ class PageMap {
     return boxes;
   }
 
-  #segments(step) {
-    const run = this.#run;
-    const free = run.freeBlocks(step).map(({first, count}) => ({
+  /** How to draw each free block and each taken run that is in sight. */
+  #segments(step, taken) {
+    const run = this.#run, {rows} = this.#layout;
+    const isInSight = range => rows.length > 0 && range.first < endOf(rows.at(-1)) &&
+                               endOf(range) > rows[0].first;
+    // Among slabs, which are labelled with their numbers, a bare length would mislead.
+    const free = run.freeBlocks(step).filter(isInSight).map(({first, count}) => ({
       first, count, look: "free",
       labels: [`${grouped(count)} free`, ...run.onObjects ? [] : [grouped(count)]]}));
-    return free.concat(run.takenRuns(step).map(({first, count, id}) => {
-      const slab = run.slab(first, step);
+    return free.concat(taken.filter(isInSight).map(({first, count, id}) => {
+      const slab = run.slab(first, step), name = run.name(first);
       if (slab === undefined) return {first, count, look: "used", labels: [`#${id}`]};
-      const name = run.name(first);
       return {first, count, look: slab.state === "full" || slab.freeBytes === 0 ? "used" : "partly",
               labels: [`slab ${name} of ${slab.cache.name}`, `slab ${name}`, name]};
     }));
@@ -128,7 +132,8 @@ class PageMap {
     const rows = all.slice(top, top + inSight)
       .map((row, index) => ({...row, y: margin + index * cellHeight}));
     return {columns, rows, left, span, cellHeight, cellWidth: span / columns,
-            gap: Math.min(cellHeight / 9, 0.3 * rem), height: rows.length * cellHeight + 2 * margin};
+            gap: Math.min(cellHeight / 9, 0.3 * rem),
+            height: rows.length * cellHeight + 2 * margin};
   }
 
   // --- Painting ---
@@ -141,7 +146,8 @@ class PageMap {
       if (row.isFolded) {
         fillBox(pen, {...box, y: row.y + cellHeight / 8, height: cellHeight * 0.75}, COLOURS.wash);
         labelBox(pen, {...box, y: row.y + cellHeight / 2 - rem / 2, height: rem},
-                 [`· · ·  ${grouped(row.count)} pages not shown  · · ·`], COLOURS.muted, 0.8 * rem);
+                 [`· · ·  ${grouped(row.count)} pages not shown  · · ·`], COLOURS.muted,
+                 0.8 * rem);
       } else if (index % rowsPerLabel === 0) {
         setFont(pen, 0.8 * rem);
         pen.fillStyle = COLOURS.muted;
@@ -158,7 +164,7 @@ class PageMap {
       fillBox(pen, box, COLOURS[segment.look]);
       // Notches mark the pages, and leave the middle clear for the label.
       pen.fillStyle = segment.look === "used" ? COLOURS.partly : COLOURS.overhead;
-      for (let page = 1; page < box.pages; page++)
+      for (let page = 1; page < box.pages && cellWidth > 0.6 * rem; page++)
         for (const y of [box.y, box.y + box.height * 0.85])
           pen.fillRect(box.x - gap / 2 + page * cellWidth - 0.5, y, 1, box.height * 0.15);
       if (segment.look === "free") outlineBox(pen, box, COLOURS.muted, gap > 2 ? 1.5 : 0.75);
@@ -168,8 +174,8 @@ class PageMap {
     if (widest) labelBox(pen, widest, segment.labels, inkOn(segment.look), size, "bold");
   }
 
-  #paintOverview(width) {
-    const {rows, left, span, segments} = this.#layout, height = 0.9 * rem;
+  #paintOverview(width, taken) {
+    const {rows, left, span} = this.#layout, height = 0.9 * rem;
     const inSight = rows.filter(row => !row.isFolded);
     this.#overview.hidden = this.#run.regions.every(region =>
       inSight.some(row => contains(row, region.first)) &&
@@ -181,8 +187,11 @@ class PageMap {
     const strip = range => boxOf(range, 0, 0.6 * height);
     fillBox(pen, strip(this.#run.extent), COLOURS.overhead);
     for (const region of this.#run.regions) fillBox(pen, strip(region), COLOURS.free);
-    for (const segment of segments)
-      if (segment.look !== "free") fillBox(pen, strip(segment), COLOURS.used);
+    const pixels = new Uint8Array(Math.ceil(width)); // thousands of runs share these few
+    for (const {x, width} of taken.map(strip)) pixels.fill(1, x, Math.floor(x) + Math.ceil(width));
+    pixels.forEach((isUsed, x) => {
+      if (isUsed) fillBox(pen, {x, y: 0, width: 1, height: 0.6 * height}, COLOURS.used);
+    });
     outlineBox(pen, strip(this.#run.extent), COLOURS.muted, 1);
     for (const row of inSight) fillBox(pen, boxOf(row, 0.7 * height, 0.3 * height), COLOURS.ink);
     setFont(pen, 0.8 * rem);

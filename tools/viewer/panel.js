@@ -46,7 +46,9 @@ class Panel {
     const pages = changed.map(({place, size}) => this.#pagesOf(place, size, number));
     const wrong = this.#wrongPages(wanted);
 
-    this.root.classList.toggle("faulty", [this.failedStep, this.#chapter.fault?.step].includes(wanted));
+    const isAccused = run.isStudents || this.#chapter.runs.length === 1;
+    this.root.classList.toggle(
+      "faulty", wanted === this.failedStep || (isAccused && wanted === this.#chapter.fault?.step));
     this.#showStory(wanted, isCurrent);
     this.#showFailure(wanted);
     this.#showCounts(step?.totals);
@@ -83,7 +85,7 @@ class Panel {
     this.#part(".paths").replaceChildren(
       ...(step?.paths ?? []).map(path => element("span", "path", path)));
     this.#part(".sentence").textContent = isCurrent ? describeStep(run, wanted)
-      : isFailing ? "This call did not come back. The picture is from just before it."
+      : isFailing ? "The run ended in this call. The picture is from just before it."
                   : `The run ended in step ${grouped(this.failedStep)}.`;
   }
 

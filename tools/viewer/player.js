@@ -34,12 +34,13 @@ class Player {
     byId("panels").classList.toggle("paired", this.panels.length > 1);
     byId("title").textContent = chapter.title;
     document.title = `${chapter.title} · slubcore`;
-    [...byId("chapters").children].forEach((tab, i) => tab.setAttribute("aria-current", i === index));
+    [...byId("chapters").children].forEach((tab, i) =>
+      tab.setAttribute("aria-current", i === index));
     byId("caption").hidden = Object.keys(chapter.captions).length === 0;
     byId("fault").hidden = !chapter.fault;
     if (chapter.fault)
-      byId("fault").textContent =
-        `✕ The grader found a fault at step ${grouped(chapter.fault.step)}: ${chapter.fault.message}`;
+      byId("fault").textContent = "✕ The grader found a fault at step " +
+                                  `${grouped(chapter.fault.step)}: ${chapter.fault.message}`;
     byId("fault-marks").replaceChildren(...this.#faultySteps().map(faulty => {
       const mark = element("span", "", "▼");
       mark.style.left = `${100 * faulty / chapter.steps}%`;
@@ -116,7 +117,8 @@ class Player {
     const due = Math.floor((performance.now() - this.#lastTick) / period);
     this.#lastTick += due * period;
     const distanceTo = step => (step - this.step) * this.#direction;
-    const ahead = [0, this.chapter.steps, ...this.#faultySteps()].map(distanceTo).filter(d => d > 0);
+    const ahead = [0, this.chapter.steps, ...this.#faultySteps()].map(distanceTo)
+      .filter(distance => distance > 0);
     const room = ahead.length > 0 ? Math.min(...ahead) : 0;
     this.step += Math.min(due, room) * this.#direction;
     if (due >= room) this.#direction = 0;

@@ -26,7 +26,10 @@ class History {
 
   get(key, step) {
     const entry = this.#entries.get(key);
-    if (entry === undefined) return undefined;
+    return entry && History.#valueAt(entry, step);
+  }
+
+  static #valueAt(entry, step) {
     let low = 0, high = entry.steps.length;
     while (low < high) {
       const middle = (low + high) >> 1;
@@ -37,7 +40,9 @@ class History {
   }
 
   values(step) {
-    return Array.from(this.#entries.keys(), key => this.get(key, step)).filter(Boolean);
+    const values = [];
+    this.#entries.forEach(entry => values.push(History.#valueAt(entry, step)));
+    return values.filter(Boolean);
   }
 }
 
@@ -121,7 +126,8 @@ class Run {
   }
 
   slabsOf(cache, step) {
-    return follow(this.#slabLinks, `head ${cache.index}`, step).map(first => this.slab(first, step));
+    return follow(this.#slabLinks, `head ${cache.index}`, step)
+      .map(first => this.slab(first, step));
   }
 
   slabHolding(address, step) {
