@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+from unittest import mock
 
 import host_support
 import support
@@ -102,6 +103,7 @@ class ThreadTest(host_support.TestCase):
         self.assertEqual(host.run(program).returncode, 5)
         self.assertEqual(starts(), 4)
 
+    @mock.patch.object(host, "START_ATTEMPTS", 3)
     def test_a_program_that_never_starts_is_an_error(self):
         program, _ = self.script("echo unexpected memory mapping")
         with self.assertRaisesRegex(errors.MissingTool, "unexpected memory mapping"):

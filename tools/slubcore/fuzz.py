@@ -63,7 +63,7 @@ def fuzz(program: Path, target: str, seconds: int) -> bool:
     write_inputs(target, ROOT / folder / "corpus")
     print(f"fuzzing {target} for {seconds} s")
     command = [str(program), str(folder / "corpus"), f"-artifact_prefix={folder}/",
-               f"-max_total_time={seconds}", f"-max_len={LONGEST_INPUT}",
+               f"-max_total_time={seconds}", f"-max_len={LONGEST_INPUT}", "-len_control=0",
                f"-timeout={SECONDS_FOR_ONE_INPUT}"]
     with subprocess.Popen(command, cwd=ROOT, env={**host.environment(), "FUZZ": target},
                           stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8",
