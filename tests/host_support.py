@@ -6,7 +6,7 @@ import support
 from slubcore import host, ktap
 
 
-@unittest.skipUnless(host.IS_SUPPORTED, "the host build needs Linux")
+@unittest.skipUnless(host.IS_SUPPORTED, "the host build needs Linux, with /proc mounted")
 class TestCase(support.TestCase):
     def assert_runs_pass(self, way, runs):
         """Runs the check program once for each list of words. Every named suite must pass."""

@@ -3,7 +3,6 @@
 import re
 import socket
 import subprocess
-import sys
 from pathlib import Path
 
 import support
@@ -29,7 +28,7 @@ class GdbTest(support.TestCase):
         debug, port = self.start_debug(folder, "PMM=buddy")
         commands = ["print/x $pc", "tbreak buddy_alloc_pages", "continue", "backtrace",
                     "print pmm_manager->name"]
-        if sys.platform == "linux":
+        if Path("/proc/net/tcp").exists():
             commands.append("shell cat /proc/net/tcp /proc/net/tcp6")
         output = support.make("gdb", cwd=folder, stdin="\n".join(commands + ["continue\n"])).stdout
 
@@ -40,7 +39,7 @@ class GdbTest(support.TestCase):
         self.assertRegex(output, r"#0 +buddy_alloc_pages \(n=\d+\) at kern/mm/buddy_pmm\.c:\d+")
         self.assertRegex(output, r"#\d+ .* kern_init \(\)")
         self.assertIn('"buddy_pmm_manager"', output)
-        if sys.platform == "linux":
+        if Path("/proc/net/tcp").exists():
             listening = re.findall(rf"(\w+):{port:04X} \w+:0000 0A", output)
             self.assertEqual(listening, ["0100007F"])
         self.assertIn("slubcore: PASS", debug.communicate(timeout=support.COMMAND_LIMIT_SECONDS)[0])

@@ -11,8 +11,8 @@ from typing import Dict, List, Sequence
 from . import BUILD, ROOT, catalog, cli, ktap, settings, toolchain
 from .errors import MissingTool
 
-# The tables of libs/table.h need an ELF linker, and the shim reads its symbols through /proc.
-IS_SUPPORTED = sys.platform == "linux"
+# The tables of libs/table.h need an ELF linker, and the sanitizers and the shim read /proc.
+IS_SUPPORTED = sys.platform == "linux" and Path("/proc/self/exe").exists()
 GREETING = "slubcore on the host\n"
 ADDR_NO_RANDOMIZE = 0x40000
 START_ATTEMPTS = 300
@@ -23,7 +23,7 @@ KERNEL_SUITES = "failure,guards,invariants,kmem,misuse,paths,pool"
 def build(way: str, name: str) -> Path:
     """Brings build/host/WAY/NAME up to date. Tests that run in parallel take turns here."""
     if not IS_SUPPORTED:
-        raise MissingTool("the host build needs Linux; run it in a container or a virtual machine")
+        raise MissingTool("the host build needs Linux, with /proc mounted")
     program = BUILD / "host" / way / name
     program.parent.mkdir(parents=True, exist_ok=True)
     with (program.parent / "lock").open("w") as lock:
