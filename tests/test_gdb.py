@@ -39,6 +39,7 @@ class GdbTest(support.TestCase):
         self.assertRegex(output, r"#0 +buddy_alloc_pages \(n=\d+\) at kern/mm/buddy_pmm\.c:\d+")
         self.assertRegex(output, r"#\d+ .* kern_init \(\)")
         self.assertIn('"buddy_pmm_manager"', output)
+        self.assertNotIn("power_off (", output)
         if Path("/proc/net/tcp").exists():
             listening = re.findall(rf"(\w+):{port:04X} \w+:0000 0A", output)
             self.assertEqual(listening, ["0100007F"])
