@@ -2,7 +2,7 @@
 
 import re
 
-from slubcore import ROOT
+from slubcore import ROOT, managers
 
 MANAGERS = ROOT / "tests" / "managers"
 EXAMPLES = ROOT / "docs" / "examples"
@@ -10,13 +10,32 @@ EXAMPLES = ROOT / "docs" / "examples"
 
 def source(base, variant=None):
     text = (MANAGERS / f"{base}.c").read_text(encoding="utf-8")
-    return re.sub(r"(?m)^#define VARIANT \w+", f"#define VARIANT {variant}", text) if variant else text
+    return re.sub(r"(?m)(?<=^#define VARIANT )\w+", lambda default: variant or default[0], text)
 
 
 def write(path, base, variant=None):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(source(base, variant), encoding="utf-8")
     return path
+
+
+class Switchable:
+    """One build of a base, whose variant is then set in the image: a build costs ten boots."""
+
+    MARK = b"VARIANT:"
+
+    def __init__(self, base, folder):
+        self.variants = re.findall(r"(?m)^    ([A-Z_0-9]+),$", source(base))
+        switch = f'struct {{ char mark[8]; int variant; }} planted = {{"{self.MARK.decode()}"}};'
+        path = folder / f"{base}.c"
+        path.write_text(switch + source(base, "planted.variant"), encoding="utf-8")
+        self.manager = managers.from_source(path, folder)
+
+    def switch_to(self, variant):
+        before, after = self.manager.image.read_bytes().split(self.MARK)
+        number = bytes([self.variants.index(variant)])
+        self.manager.image.write_bytes(before + self.MARK + number + after[1:])
+        return self.manager
 
 
 def line_of(base, words):

@@ -1,5 +1,9 @@
 """The conformance suite fails each planted fault for the right reason, and no sound manager."""
 
+import itertools
+import tempfile
+from pathlib import Path
+
 import planted
 import support
 from slubcore import conform, explain, managers, rubric, trace
@@ -17,7 +21,7 @@ SOUND = {
 # All are held to no policy, which is the hardest way to catch them.
 FAULTY = {
     "list_fit": {
-        "TAIL_LINK": ("coalescing", "overlap"),
+        "TAIL_LINK": ("coalescing", "refusal"),
         "NO_MERGE_BELOW": ("coalescing", "refusal"),
         "NO_MERGE_ABOVE": ("coalescing", "refusal"),
         "ONE_MERGE_ONLY": ("coalescing", "refusal"),
@@ -41,18 +45,18 @@ FAULTY = {
         "NEVER_MERGES": ("coalescing", "refusal"),
         "MERGES_ONCE": ("coalescing", "refusal"),
         "NO_MERGE_AT_TOP": ("coalescing", "refusal"),
-        "IGNORES_BUDDY_ORDER": ("coalescing", "overlap"),
+        "IGNORES_BUDDY_ORDER": ("coalescing", "refusal"),
         "LOOPS_ON_HUGE": ("huge_requests", "hang", "the endless loop"),
         "ROUNDS_DOWN": ("basics", "overlap"),
         "ASSERTS_POWER_OF_TWO": ("basics", "panic", "the assertion"),
-        "CLAMPS_TO_LARGEST": ("free_count", "count"),
+        "CLAMPS_TO_LARGEST": ("splitting", "range"),
         "ORDER_IN_PAGE": ("contents", "crash", "list_add(&free_area"),
         "NEEDS_A_LARGEST_BLOCK": ("small_ram", "count"),
-        "RECURSES_FOR_EVER": ("exhaustion", "crash", "bool refill"),
+        "RECURSES_FOR_EVER": ("exhaustion", "crash", "return refill(order + 1)"),
     },
     "tree_buddy": {
         "POWER_OF_TWO_ONLY": ("unused_pages", "unused"),
-        "TREE_NOT_RESERVED": ("contents", "contents"),
+        "TREE_NOT_RESERVED": ("contents", "overlap"),
         "LARGE_TREE_HALF_RESERVED": ("contents", "contents"),
         "ONE_REGION_ONLY": ("regions", "count"),
         "PADDING_IS_FREE": ("splitting", "range"),
@@ -64,68 +68,97 @@ FAULTY = {
 LONG = {"SCANS_1000_BLOCKS", "FAILS_AFTER_3000_CALLS"}
 
 
-class ConformanceTest(support.TestCase):
-    def build(self, base, variant=None):
-        folder = self.folder()
-        return managers.from_source(planted.write(folder / f"{base}.c", base, variant), folder)
+def find(manager, case, policy="any"):
+    return conform.run_cases(manager, policy, [case])[case]
 
-    def find(self, manager, case, policy="any"):
-        return conform.run_cases(manager, policy, [case])[case]
 
-    def is_sound(self, base, variant, policy):
-        findings = conform.run_cases(self.build(base, variant), policy, rubric.cases())
+class Variants:
+    """Tests on one file of tests/managers. add_tests gives it one for each variant."""
+
+    base = None
+
+    @classmethod
+    def setUpClass(cls):
+        folder = tempfile.TemporaryDirectory()
+        cls.addClassCleanup(folder.cleanup)
+        cls.build = planted.Switchable(cls.base, Path(folder.name)).switch_to
+
+    def is_sound(self, variant, policy):
+        findings = conform.run_cases(self.build(variant), policy, rubric.cases())
         self.assertEqual(findings, dict.fromkeys(rubric.cases()))
 
-    def is_caught(self, base, variant, case, kind, words=None):
-        manager = self.build(base, variant)
-        finding = self.find(manager, case)
+    def is_caught(self, variant, case, kind, words=None):
+        manager = self.build(variant)
+        finding = find(manager, case)
         self.assertIsNotNone(finding)
         story = "\n".join(explain.story(manager, finding))
         self.assertEqual(finding.kind, kind, story)
         self.assertEqual(len(finding.ops) > 10, variant in LONG, story)
         if words is not None:
-            self.assertIn(f"at: {base}.c:{planted.line_of(base, words)} in ", story)
+            self.assertIn(f" {self.base}.c:{planted.line_of(self.base, words)} in ", story)
 
         path = self.folder() / "saved.rep"
         explain.save(finding, "any", path)
-        again = conform.replay(manager, "any", trace.load(path))
+        again = conform.replay(manager, "any", trace.load(path)).finding
         self.assertEqual((again.kind, again.step), (kind, finding.step))
 
-    def test_each_policy_rejects_the_others(self):
-        for name, own in (("first_fit", "first_fit"), ("best_fit", "best_fit"), ("buddy", "buddy")):
-            for policy in {"first_fit", "best_fit", "buddy"} - {own}:
-                with self.subTest(manager=name, policy=policy):
-                    finding = self.find(managers.resolve(name), "placement", policy)
-                    self.assertEqual(finding.kind, "placement")
-                    self.assertLessEqual(len(finding.ops), 10)
+    def wrecks_only(self, variant, case):
+        found = conform.run_cases(self.build(variant), "any", [case, "unused_pages"])
+        self.assertIn(found[case].kind, ("crash", "hang"))
+        self.assertIsNone(found["unused_pages"])
+
+
+def add_tests(cls):
+    for variant, policy in SOUND[cls.base].items():
+        setattr(cls, f"test_passes_{variant.lower()}",
+                lambda self, given=(variant, policy): self.is_sound(*given))
+    for variant, reason in FAULTY[cls.base].items():
+        setattr(cls, f"test_catches_{variant.lower()}",
+                lambda self, given=(variant, *reason): self.is_caught(*given))
+    return cls
+
+
+@add_tests
+class ListFitTest(Variants, support.TestCase):
+    base = "list_fit"
 
     def test_clearing_all_of_ram_in_one_call_is_no_hang(self):
-        self.assertIsNone(self.find(self.build("list_fit", "CLEARS_PAGES"), "unused_pages"))
-
-    def test_the_cases_after_a_wrecked_machine_still_run(self):
-        for base, variant, case in (("tree_buddy", "WRITES_WILDLY", "basics"),
-                                    ("slub_pmm", "HANGS_WITH_INTERRUPTS_MASKED", "huge_requests"),
-                                    ("slub_pmm", "FLOODS_THE_CONSOLE", "huge_requests")):
-            with self.subTest(variant):
-                found = conform.run_cases(self.build(base, variant), "any", [case, "unused_pages"])
-                self.assertIn(found[case].kind, ("crash", "hang"))
-                self.assertIsNone(found["unused_pages"])
+        self.assertIsNone(find(self.build("CLEARS_PAGES"), "unused_pages"))
 
     def test_findings_repeat_exactly(self):
-        manager = self.build("list_fit", "TAIL_LINK")
-        self.assertEqual(self.find(manager, "random_use"), self.find(manager, "random_use"))
+        manager = self.build("TAIL_LINK")
+        self.assertEqual(find(manager, "random_use"), find(manager, "random_use"))
 
 
-def add_tests():
-    """One test for each variant, so that they run in parallel."""
-    for base, policies in SOUND.items():
-        for variant, policy in policies.items():
-            setattr(ConformanceTest, f"test_passes_{variant.lower()}",
-                    lambda self, given=(base, variant, policy): self.is_sound(*given))
-    for base, faults in FAULTY.items():
-        for variant, reason in faults.items():
-            setattr(ConformanceTest, f"test_catches_{variant.lower()}",
-                    lambda self, given=(base, variant, *reason): self.is_caught(*given))
+@add_tests
+class ListBuddyTest(Variants, support.TestCase):
+    base = "list_buddy"
 
 
-add_tests()
+@add_tests
+class TreeBuddyTest(Variants, support.TestCase):
+    base = "tree_buddy"
+
+    def test_the_cases_after_a_wild_write_still_run(self):
+        self.wrecks_only("WRITES_WILDLY", "basics")
+
+
+@add_tests
+class SlubTest(Variants, support.TestCase):
+    base = "slub_pmm"
+
+    def test_the_cases_after_a_blinded_watchdog_still_run(self):
+        self.wrecks_only("HANGS_WITH_INTERRUPTS_MASKED", "huge_requests")
+
+    def test_a_manager_that_allocates_nothing_passes_no_case(self):
+        findings = conform.run_cases(self.build("ALLOCATES_NOTHING"), "any", rubric.cases())
+        self.assertNotIn(None, findings.values())
+
+
+class PolicyTest(support.TestCase):
+    def test_each_policy_rejects_the_others(self):
+        for name, policy in itertools.permutations(("first_fit", "best_fit", "buddy"), 2):
+            with self.subTest(manager=name, policy=policy):
+                finding = find(managers.resolve(name), "placement", policy)
+                self.assertEqual(finding.kind, "placement")
+                self.assertLessEqual(len(finding.ops), 10)

@@ -77,7 +77,9 @@ class GradeTest(support.TestCase):
     def test_printing_a_pass_earns_nothing(self):
         for variant in ("POWERS_OFF", "ALLOCATES_NOTHING"):
             with self.subTest(variant):
-                done = self.grade(planted.write(self.here / "x.c", "slub_pmm", variant))
+                path = planted.write(self.here / "x.c", "slub_pmm", variant)
+                (self.here / "slub_pmm.h").touch()
+                done = self.grade(path, basics=1)
                 self.assertEqual((done.returncode, score(done.stdout)), (1, ["0/100"]))
                 self.assertNotIn("\033", done.stdout)
 

@@ -23,7 +23,7 @@
 #include <trial.h>
 
 #define CASE_LIMIT   (10000 * MILLION)
-#define CHECK_OUTPUT (16 * KIB)
+#define OUTPUT_SHOWN (16 * KIB)
 #define OPS_PER_LINE 256
 #define WORD_SIZE    32
 
@@ -145,11 +145,12 @@ static void run_trace(void *unused) {
     else
         trial_open_unsurveyed(&arena, rules);
     say("replaying");
+    student_limit_output(OUTPUT_SHOWN);
     trial_replay(&trace);
 }
 
 static void run_own_check(void *unused) {
-    student_limit_output(CHECK_OUTPUT);
+    student_limit_output(OUTPUT_SHOWN);
     subject_run_check();
     if (suites_tally().failed > 0)
         panic("some of its results were `not ok`");

@@ -34,7 +34,7 @@ enum variant {
 #define true 1
 #define false 0
 
-static free_area_t free_area[MAX_ORDER + 1];
+static free_area_t free_area[11];
 static size_t total_free, origin; /* `init` resets neither */
 
 static int order_of(size_t n) {

@@ -162,7 +162,7 @@ def run_own_check(manager: Manager, memory_mib: int = 128) -> Outcome:
     return _run(manager, [], memory_mib=memory_mib).popitem()[1]
 
 
-def replay(manager: Manager, policy: str, workload: trace.Trace) -> Optional[Finding]:
+def replay(manager: Manager, policy: str, workload: trace.Trace) -> Outcome:
     """Judges a trace under the rules and in the regions that its notes give."""
     words = [f"policy={policy}"]
     if "rules" in workload.notes:
@@ -175,4 +175,4 @@ def replay(manager: Manager, policy: str, workload: trace.Trace) -> Optional[Fin
         outcome = _run(manager, words, initrd).popitem()[1]
     if outcome.finding is not None and outcome.has_replayed:
         outcome.finding.ops = list(islice(workload, outcome.finding.step))
-    return outcome.finding
+    return outcome

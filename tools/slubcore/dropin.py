@@ -15,9 +15,10 @@ from .staging import COURSE
 from .toolchain import ToolFailed
 
 INCLUDES = [f"-I{folder.relative_to(ROOT)}" for folder in staging.KERNEL_FOLDERS]
-# The course's options. GCC 14 makes errors of four warnings that course files often have.
+# The course's options. GCC 14 makes errors of four warnings that course files often have, and
+# under DWARF 5 addr2line can name the staged copy in place of the file that #line gives.
 FLAGS = [toolchain.FLAGS, "-std=gnu99", "-Wall", "-Wno-unused", "-Wno-format", "-fmax-errors=20",
-         "-ffunction-sections", "-fdata-sections", "-fno-optimize-sibling-calls",
+         "-ffunction-sections", "-fdata-sections", "-fno-optimize-sibling-calls", "-gdwarf-4",
          "-Wno-error=implicit-function-declaration", "-Wno-error=implicit-int",
          "-Wno-error=int-conversion", "-Wno-error=incompatible-pointer-types",
          "-Itools/course", *INCLUDES, "-include", "tools/course/extras.h"]

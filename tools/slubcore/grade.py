@@ -23,10 +23,13 @@ def _replay(pmm: str, path: Path, scheme: rubric.Rubric) -> int:
     settings.require_choice("POLICY", policy, rubric.POLICIES)
     print(scorecard.printable(f"Replaying {path} on {pmm} with policy {policy}"))
     try:
-        finding = conform.replay(manager, policy, workload)
+        outcome = conform.replay(manager, policy, workload)
     except conform.PoweredOff:
         print("FAIL: the manager switched the machine off")
         return 1
+    for line in outcome.printed:
+        print(f"  | {scorecard.printable(line)}")
+    finding = outcome.finding
     if finding is None:
         print(f"ok: no rule was broken in {len(workload)} steps")
         return 0

@@ -40,7 +40,7 @@ def grade(scheme: rubric.Rubric, submission: Path, results: Path) -> None:
         card = marking.mark_file(found[0], scheme, results)
         # A student cannot fetch the traces from here, but the same run at home makes them again.
         for item in card.items:
-            item.details = [line for line in item.details if not line.startswith("  replay: ")]
+            item.details = [line for line in item.details if " TRACE=" not in line]
         card.notes.append(f"To replay a failure, run `make grade PMM={found[0].name}` yourself.")
     else:
         names = ", ".join(str(path.relative_to(submission)) for path in found)

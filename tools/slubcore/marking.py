@@ -46,9 +46,9 @@ def _notes_on_students_file(manager: Manager) -> List[str]:
     return notes
 
 
-def _replay_command(pmm: str, path: Path) -> str:
+def _command(goal: str, pmm: str, path: Path) -> str:
     words = ["make"] + ([] if Path.cwd() == ROOT else ["-C", str(ROOT)])
-    words += ["grade", f"PMM={pmm}", f"TRACE={explain.short_path(path)}"]
+    words += [goal, f"PMM={pmm}", f"TRACE={explain.short_path(path)}"]
     return " ".join(map(shlex.quote, words))
 
 
@@ -72,13 +72,17 @@ def mark(manager: Manager, pmm: str, rubric: Rubric, folder: Path) -> Scorecard:
             return Item(criterion.case, criterion.title, criterion.marks, True)
         details = explain.story(manager, finding)
         first = told.setdefault("\n".join(details), criterion.case)
+        # What goes wrong only once pages are written to has one cause, whatever its symptom.
+        is_alone = sum(map(bool, findings.values())) == 1
+        topic = "contents" if criterion.case == "contents" and is_alone else finding.kind
         if first != criterion.case:
             details = [f"The same calls as under {first}:", *explain.fault(manager, finding)]
-        elif finding.kind in hints:
-            details.append(f"    hint: {hints.pop(finding.kind)}")
+        elif topic in hints:
+            details.append(f"    hint: {hints.pop(topic)}")
         if finding.ops is not None:
             explain.save(finding, policy, path)
-            details.append(f"  replay: {_replay_command(pmm, path)}")
+            details += [f"  replay: {_command('grade', pmm, path)}",
+                        f"   watch: {_command('viz', pmm, path)}"]
         return Item(criterion.case, criterion.title, criterion.marks, False,
                     explain.summary(finding), details)
 
