@@ -37,6 +37,7 @@ FAULTY = {
         "SCANS_1000_BLOCKS": ("many_blocks", "refusal"),
         "WRITES_BEFORE_FREED_BLOCK": ("contents", "contents"),
         "CRASHES_WHEN_FULL": ("exhaustion", "crash", "the crash"),
+        "REFUSES_ONE_SIZE": ("splitting", "refusal"),
         "FAILS_AFTER_3000_CALLS": ("random_use", "refusal"),
     },
     "list_buddy": {

@@ -33,7 +33,8 @@ class DropInTest(support.TestCase):
         folder = self.folder()
         for name, contents in files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(contents.encode() if isinstance(contents, str) else contents)
+            data = contents.encode() if isinstance(contents, str) else contents
+            (folder / name).write_bytes(data)
         return folder
 
     def boot(self, path, *words):

@@ -96,7 +96,7 @@ class GradeTest(support.TestCase):
                                         ("absent.c", 2, "no such file"),
                                         ("RUBRIC=typo.ini", 2, "unknown case [basic]"),
                                         ("RUBRIC=words.ini", 2, "not 'ten'")):
-            done = self.grade(argument)
+            done = support.run([SCRIPT, argument], cwd=self.here, SLUBCORE_BUILT="yes")
             self.assertEqual((done.returncode, score(done.stdout)), (status, []), done.stdout)
             self.assertIn(words, done.stdout)
 
@@ -114,7 +114,8 @@ class GradeTest(support.TestCase):
         self.assertIn("[5/5]", done.stdout)
         data = (self.results / "grades.csv").read_bytes()
         self.assertTrue(data.startswith(b"\xef\xbb\xbf"))
-        rows = {row["student"]: row for row in csv.DictReader(data.decode("utf-8-sig").splitlines())}
+        lines = data.decode("utf-8-sig").splitlines()
+        rows = {row["student"]: row for row in csv.DictReader(lines)}
         self.assertEqual({name: row["score"] for name, row in rows.items()},
                          {"张三": "100", "'=cmd(), flood": "50", "'-broken": "0", "'@empty": "0",
                           "'+archive": "0"})

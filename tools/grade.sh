@@ -38,4 +38,7 @@ if [ -z "${SLUBCORE_BUILT:-}" ]; then
         exit 1
     fi
 fi
-PYTHONPATH=$root/tools exec "${PYTHON:-python3}" -m slubcore.grade
+# With -m, Python would import from the working folder, which may be a student's.
+exec "${PYTHON:-python3}" -c 'import sys; sys.path[0] = sys.argv[1]
+from slubcore import cli, grade
+cli.run(grade.main)' "$root/tools"

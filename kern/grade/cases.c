@@ -19,6 +19,16 @@ static arena_t arena_of(size_t offset, size_t count) {
     return (arena_t){1, {{lowest_page() + offset, lowest_page() + offset + count}}};
 }
 
+/* `lengths` alternates between a region and the hole after it, and ends with 0. */
+static arena_t regions_of(size_t offset, const size_t *lengths) {
+    arena_t arena = {0};
+    size_t at = lowest_page() + offset;
+    for (size_t i = 0; lengths[i] != 0; at += lengths[i++])
+        if (i % 2 == 0)
+            range_set_add(&arena, (struct range){at, at + lengths[i]});
+    return arena;
+}
+
 /* As in the course's boot: one region that starts at no round number, and ends with RAM. */
 static arena_t all_of_ram(void) {
     return arena_of(3, npage - nbase - lowest_page() - 3);
@@ -27,6 +37,7 @@ static arena_t all_of_ram(void) {
 /*
  * Small arenas come first: rounds are cheap there, and a few calls fill memory, which keeps a
  * failure short. The first arena that the manager can work in gets every round, the rest a sample.
+ * All of RAM is left open at the end.
  */
 static void play_everywhere(const struct rounds *const *kinds, unsigned rules) {
     const arena_t arenas[] = {arena_of(0, 256), arena_of(5, 333), arena_of(0, 2048), all_of_ram()};
@@ -67,15 +78,19 @@ REGISTER_CASE(basics, basics);
 static void free_count(void) {
     play_everywhere(KINDS(&size_rounds, &hole_rounds, &choice_rounds, &neighbour_rounds),
                     RULE_COUNT);
+    sweep_sizes(THOROUGH / 4);
 }
 REGISTER_CASE(free_count, free_count);
 
 static void contents(void) {
-    arena_t tiny = arena_of(0, 64), ram = all_of_ram();
+    arena_t tiny = arena_of(0, 64), split = regions_of(1, (size_t[]){40, 3, 50, 0}),
+            ram = all_of_ram();
     if (trial_try_open(&tiny, RULE_CONTENTS)) {
         play(&hole_rounds, SAMPLE);
         play(&neighbour_rounds, SAMPLE);
     }
+    if (trial_try_open(&split, RULE_CONTENTS))
+        play(&short_random_rounds, SAMPLE);
     trial_open(&ram, RULE_CONTENTS);
     for (size_t n = 1; n <= 129; n += 1 + n / 4) {
         block_id first = take(n), second = take(n);
@@ -95,6 +110,7 @@ REGISTER_CASE(contents, contents);
 
 static void splitting(void) {
     play_everywhere(KINDS(&size_rounds, &hole_rounds), RULE_SERVICE);
+    sweep_sizes(THOROUGH / 4);
 }
 REGISTER_CASE(splitting, splitting);
 
@@ -137,16 +153,6 @@ static void huge_requests(void) {
     }
 }
 REGISTER_CASE(huge_requests, huge_requests);
-
-/* `lengths` alternates between a region and the hole after it, and ends with 0. */
-static arena_t regions_of(size_t offset, const size_t *lengths) {
-    arena_t arena = {0};
-    size_t at = lowest_page() + offset;
-    for (size_t i = 0; lengths[i] != 0; at += lengths[i++])
-        if (i % 2 == 0)
-            range_set_add(&arena, (struct range){at, at + lengths[i]});
-    return arena;
-}
 
 static void regions(void) {
     const arena_t tiny[] = {regions_of(0, (size_t[]){64, 64, 64, 0}),

@@ -64,7 +64,7 @@ static void judge_contents(size_t first) {
     if (word == end)
         return;
     expected("the contents of the block at page %zu to stay as its owner wrote them", first);
-    but("contents", "the word at byte %zu of page %zu changed from %#lx to %#lx",
+    but("contents", "the word at byte %lu of page %zu changed from %#lx to %#lx",
         (uintptr_t)word % PGSIZE, (size_t)(page_of(word) - pages), value, *word);
 }
 
@@ -152,13 +152,13 @@ static size_t judge_range(const struct Page *base, size_t n) {
 /* The pages that the block takes up. If the count cannot be believed, the most that it might. */
 static size_t judge_charge(size_t n, size_t count_before) {
     size_t charge = count_before - judge.count;
-    if (charge >= n && charge <= rounded(n))
-        return charge;
-    if (!applies(RULE_COUNT))
-        return policy_is_a_fit() ? n : rounded(n);
-    expected("the free count to fall by %zu%s", n,
-             n < rounded(n) ? ", or by that rounded up to a power of two" : "");
-    but("count", "it went from %zu to %zu", count_before, judge.count);
+    bool is_plausible = charge >= n && charge <= rounded(n);
+    if (!is_plausible && applies(RULE_COUNT)) {
+        expected("the free count to fall by %zu%s", n,
+                 n < rounded(n) ? ", or by that rounded up to a power of two" : "");
+        but("count", "it went from %zu to %zu", count_before, judge.count);
+    }
+    return is_plausible ? charge : policy_is_a_fit() ? n : rounded(n);
 }
 
 /* Best fit may break a tie either way, and both may cut from either end of their block. */

@@ -154,6 +154,7 @@ const struct rounds choice_rounds = {play_choice, 4 * 2 * 6 * 6};
 /* --- Sizes --- */
 
 #define SMALL_SIZES 40
+#define SWEPT_SIZES 1100
 #define POWERS      9 /* from 64, each with its two neighbours */
 
 static void play_size(size_t number) {
@@ -171,6 +172,17 @@ static void play_size(size_t number) {
 }
 
 const struct rounds size_rounds = {play_size, 2 * (SMALL_SIZES + 3 * POWERS)};
+
+void sweep_sizes(uint64_t instructions) {
+    uint64_t deadline = instructions_run() + instructions;
+    for (size_t n = 1; n <= SWEPT_SIZES && instructions_run() < deadline; n++) {
+        take(n);
+        take(1);
+        give_all(n % 2);
+        trial_next_round();
+    }
+    end_round(false);
+}
 
 /* --- Random --- */
 

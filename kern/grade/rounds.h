@@ -27,6 +27,9 @@ extern const struct rounds short_random_rounds, long_random_rounds;
 /* Plays an even sample of the rounds in the open arena: all, if the instructions suffice. */
 void play(const struct rounds *rounds, uint64_t instructions);
 
+/* Every size from 1 up, until the instructions run out: a fault may lie in a single one. */
+void sweep_sizes(uint64_t instructions);
+
 /* One very long round of small requests, which ends early if the instructions run out. */
 void churn(uint64_t instructions);
 

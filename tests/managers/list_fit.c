@@ -33,6 +33,7 @@ enum variant {
     WRITES_BEFORE_FREED_BLOCK,
     CRASHES_WHEN_FULL,
     FAILS_AFTER_3000_CALLS,
+    REFUSES_ONE_SIZE,
 };
 #ifndef VARIANT
 #define VARIANT BEST_FIT
@@ -109,6 +110,8 @@ static struct Page *fit_alloc_pages(size_t n) {
     if (VARIANT == FAILS_AFTER_3000_CALLS && ++calls > 3000)
         return NULL;
     if (VARIANT == CRASHES_WHEN_FULL && search(n)->property < n) /* the crash */
+        return NULL;
+    if (VARIANT == REFUSES_ONE_SIZE && n == 777)
         return NULL;
     if (n > nr_free || (VARIANT == REFUSES_LAST_PAGES && n == nr_free))
         return NULL;

@@ -82,8 +82,8 @@ def _compile(stage: staging.Stage, original: Path, mode: str) -> Tuple[Path, str
         succeeded, messages = _gcc(command + [f"-D{name}" for name in sorted(extras)])
     if not succeeded:
         if re.search(r"struct Page' has no member", messages):
-            messages += ("\nThis kernel's struct Page is used, not yours. A manager has ref, flags, "
-                         "property and page_link; keep anything more in an array of your own.")
+            messages += ("\nThis kernel's struct Page is used, not yours. A manager has ref, "
+                         "flags, property and page_link; keep anything more in an array.")
         raise ToolFailed(f"{original.name} does not compile:\n{messages}")
     return output, messages
 

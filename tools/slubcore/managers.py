@@ -19,10 +19,14 @@ class Manager:
     build: Optional[dropin.Build] = None  # of a student's file
 
 
+def callers_folder() -> Path:
+    return Path(os.environ.get("SLUBCORE_CALLER", ""))
+
+
 def user_path(value: str) -> Path:
     """Under `make -C`, a relative path may start where the user stood and not where we do."""
     path = Path(os.path.expanduser(value))
-    from_caller = Path(os.environ.get("SLUBCORE_CALLER", ""), path)
+    from_caller = callers_folder() / path
     return from_caller if os.path.exists(from_caller) and not os.path.exists(path) else path
 
 

@@ -47,7 +47,7 @@ def _notes_on_students_file(manager: Manager) -> List[str]:
 
 
 def _command(goal: str, pmm: str, path: Path) -> str:
-    words = ["make"] + ([] if Path.cwd() == ROOT else ["-C", str(ROOT)])
+    words = ["make"] + ([] if managers.callers_folder().resolve() == ROOT else ["-C", str(ROOT)])
     words += [goal, f"PMM={pmm}", f"TRACE={explain.short_path(path)}"]
     return " ".join(map(shlex.quote, words))
 
