@@ -134,12 +134,6 @@ static void verify_cache(struct kmem_cache *cache, void *unused) {
     kmem_cache_walk(cache, &visitor);
 }
 
-const char *kmem_cache_verify(struct kmem_cache *cache) {
-    finding[0] = '\0';
-    verify_cache(cache, NULL);
-    return finding[0] != '\0' ? finding : NULL;
-}
-
 const char *kmem_verify(void) {
     finding[0] = '\0';
     kmem_for_each_cache(verify_cache, NULL);

@@ -64,7 +64,6 @@ void kmem_print_slabinfo(void);
 
 /* The invariant checker: the first thing found wrong, or NULL. The text lasts until the next call.
  */
-const char *kmem_cache_verify(struct kmem_cache *cache);
 const char *kmem_verify(void);
 
 /* --- For allocators' walks --- */
