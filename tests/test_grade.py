@@ -90,7 +90,7 @@ class GradeTest(support.TestCase):
 
     def test_a_missing_tool_and_a_wrong_argument_are_not_wrong_answers(self):
         (self.here / "typo.ini").write_text("[basic]\nmarks = 1\n")
-        (self.here / "words.ini").write_text("[basics]\nmarks = ten\n")
+        (self.here / "words.ini").write_text('[basics]\nmarks = "ten"\n')
         for argument, status, words in (("QEMU=/no/such/qemu", 3, "missing tool"),
                                         ("POLICY=worst", 2, "first_fit best_fit buddy any"),
                                         ("absent.c", 2, "no such file"),

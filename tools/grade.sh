@@ -26,6 +26,7 @@ for argument in "$@"; do
 done
 
 if [ -z "${SLUBCORE_BUILT:-}" ]; then
+    unset SLUBCORE_CALLER # an outer make's, and not this caller's
     if ! command -v make >/dev/null; then
         echo "slubcore: missing tool: make" >&2
         exit 3

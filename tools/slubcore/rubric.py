@@ -78,6 +78,8 @@ def _parse(path: Path) -> configparser.ConfigParser:
         for key in set(parser[name]) - set(keys):
             raise UserError(f"{path}: unknown key {key} in [{name}]; "
                             f"the keys are: {' '.join(keys)}")
+        for key, value in parser[name].items():
+            parser[name][key] = re.sub(r"""^(["'])(.*)\1$""", r"\2", value)
     return parser
 
 
