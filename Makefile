@@ -3,6 +3,7 @@
 .DEFAULT_GOAL := kernel
 .DELETE_ON_ERROR:
 .SUFFIXES:
+MAKEFLAGS += --no-builtin-rules
 
 # The tools read these from the environment, so no shell ever sees what a user typed.
 SETTINGS := PMM KMEM MEM SMP CHECK ARGS POLICY TRACE LAYER DISK QEMU SETUP ONLY
@@ -14,7 +15,8 @@ export SLUBCORE_SETTINGS = $(SETTINGS)
 
 export PYTHON ?= python3
 export PYTHONPATH := $(CURDIR)/tools
-TOOL = exec $(PYTHON) -m slubcore
+# The tools use the standard library alone, so -S skips the cost of loading site packages.
+TOOL = exec $(PYTHON) -S -m slubcore
 
 include $(sort $(wildcard tools/make/*.mk))
 $(foreach name,$(sort $(SETTINGS)),$(eval $(call pass_on,$(name))))

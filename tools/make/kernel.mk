@@ -14,6 +14,7 @@ STUDENT_SOURCES := $(shell for file in kern/mm/*_pmm.c; do name=$$(basename "$$f
     grep -q "^REGISTER_PMM.$$name," "$$file" || echo "$$file"; done)
 KERNEL_SOURCES := $(filter-out $(STUDENT_SOURCES),$(sort $(wildcard kern/*/*.[cS] libs/*.c)))
 KERNEL_OBJECTS := $(KERNEL_SOURCES:%=build/obj/%.o)
+OBJECT_FOLDERS := $(sort $(patsubst %/,%,$(dir $(KERNEL_OBJECTS))))
 KERNEL_INCLUDES := $(patsubst %/,-I%,libs/ $(sort $(dir $(wildcard kern/*/*.h))))
 KERNEL_FLAGS := @tools/kernel.flags $(KERNEL_INCLUDES) -std=gnu11 -DSLUBCORE_VERSION='"$(shell cat VERSION)"' \
     -Wall -Wextra -Wno-unused-parameter $(if $(CI),-Werror)
@@ -38,9 +39,11 @@ kernel: | setup
 qemu: kernel
 	@$(TOOL).boot
 
-build/obj/%.o: % tools/kernel.flags tools/make/kernel.mk VERSION
-	@mkdir -p $(@D)
-	@$(KERNEL_CC) $(KERNEL_FLAGS) -MMD -MP -c $< -o $@
+build/obj/%.o: % tools/kernel.flags tools/make/kernel.mk VERSION | $(OBJECT_FOLDERS)
+	@$(KERNEL_CC) $(KERNEL_FLAGS) -pipe -MMD -MP -c $< -o $@
+
+$(OBJECT_FOLDERS):
+	@mkdir -p $@
 
 # The list changes when a source comes or goes, which no timestamp would show.
 build/objects.list: FORCE
