@@ -107,6 +107,15 @@ class DiskTest(monitor_support.TestCase):
                 (f"read {LONG_NAME} 0 9", "^song$"), ("read empty 0 1", "^read 0 bytes"),
                 ('read "my 文件.txt" 0 9', r"^\\x1b\[2J\n\\xff$"), DISK=self.pack(*options))
 
+    def test_a_sparse_member_is_refused_in_both_formats(self):
+        self.archive({"holes": b""})
+        os.truncate(self.files / "holes", 1 << 20)
+        if (self.files / "holes").stat().st_blocks > 0:
+            self.skipTest("this file system has no sparse files")
+        for form in ("gnu", "pax"):
+            self.expect(("ls", "^error: the archive has a sparse member"),
+                        DISK=self.pack("--sparse", f"--format={form}"))
+
     def test_a_prefix_a_repeated_name_and_a_size_in_base_256(self):
         path, name = self.folder() / "disk.tar", "p" * 90 + "/" + "q" * 90
         with tarfile.open(path, "w", format=tarfile.USTAR_FORMAT) as archive:

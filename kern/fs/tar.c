@@ -35,6 +35,7 @@ struct scan {
     /* What extensions have said about the next member. */
     char name[PATH_SIZE], link[PATH_SIZE];
     uint64_t size;
+    bool is_sparse;
 };
 
 static const char *corrupt(const struct scan *scan, const char *problem) {
@@ -120,6 +121,7 @@ static bool apply_records(struct scan *scan, size_t size) {
         if (key == NULL || length > size || record + length <= key + 1 || *key++ != ' ')
             return false;
         record[length - 1] = '\0';
+        scan->is_sparse |= strncmp(key, "GNU.sparse.", 11) == 0;
         if ((strncmp(key, "path=", 5) == 0 && !copy_path(scan->name, key + 5)) ||
             (strncmp(key, "linkpath=", 9) == 0 && !copy_path(scan->link, key + 9)) ||
             (strncmp(key, "size=", 5) == 0 && !number_parse(key + 5, &scan->size)))
@@ -146,6 +148,7 @@ static const char *read_extension(struct scan *scan, uint64_t size) {
 static void forget_extensions(struct scan *scan) {
     scan->name[0] = scan->link[0] = '\0';
     scan->size = NO_SIZE;
+    scan->is_sparse = false;
 }
 
 static const char *visit_member(struct scan *scan, uint64_t size, tar_visitor *visit) {
@@ -158,7 +161,7 @@ static const char *visit_member(struct scan *scan, uint64_t size, tar_visitor *v
     if (scan->link[0] == '\0')
         snprintf(scan->link, PATH_SIZE, "%.*s", (int)sizeof header->link, header->link);
 
-    if (header->type == 'S')
+    if (header->type == 'S' || scan->is_sparse)
         return "the archive has a sparse member, which cannot be overwritten in place; make it "
                "without --sparse";
     bool is_link = header->type == '1';
