@@ -48,6 +48,13 @@ class MeasureTest(BenchCase):
         self.assertEqual(self.measure(workload), first)
         self.assertGreater(first.worst_op, first.instr_per_op)
 
+    def test_figures_do_not_move_with_the_end_of_the_kernel(self):
+        # A higher id takes more room for the table of ids, as more code would.
+        pairs = [self.workload("page", [Op(ALLOC, id, 1), Op(FREE, id)]) for id in (0, 256, 512)]
+        counts = {measure.boot(qemu.Machine(link.KERNEL), pair, "pmm=buddy", "run=bench_count")
+                  ["instructions"] for pair in pairs}
+        self.assertEqual(len(counts), 1)
+
     def test_utilisation_is_peak_bytes_over_peak_pages(self):
         ops = [Op(ALLOC, 0, 64), Op(FREE, 0), Op(ALLOC, 0, 62)]
         self.assertEqual(self.measure(self.workload("object", ops)).utilisation, 1.5625)

@@ -5,22 +5,39 @@
  *
  * tools/slubcore/measure.py reads the lines that start with "bench:".
  */
+#include <bootmem.h>
 #include <cost.h>
 #include <kmalloc.h>
+#include <options.h>
 #include <page.h>
 #include <replay_kernel.h>
 #include <service.h>
 #include <stdio.h>
+#include <util.h>
 #include <verify.h>
 
 /* The host ends a guest that falls silent, so a long trace reports this often. */
 #define PROGRESS_INTERVAL 2048
+#define START_ALIGNMENT   (2 * MIB)
 
 static struct verifier verifier;
+
+/*
+ * How often buddy splits depends on where free memory starts, which moves whenever the kernel
+ * grows by a page. So it is made to start one page past a boundary. That leaves a free block of
+ * every small order, as on a machine that has been running.
+ */
+static void fix_start_of_memory(void) {
+    uintptr_t start = PADDR(boot_alloc(PGSIZE, "the benchmark's padding"));
+    if (start % START_ALIGNMENT != 0)
+        boot_alloc(-start % START_ALIGNMENT, "the benchmark's padding");
+}
 
 static void reserve(void) {
     replay_start_initrd(&verifier.replay);
     verify_reserve(&verifier);
+    if (option_text("regions", NULL) == NULL)
+        fix_start_of_memory();
 }
 
 static bool has_more(const struct replay *replay) {
