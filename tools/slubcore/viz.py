@@ -16,6 +16,8 @@ from .errors import UserError
 VIEWER = ROOT / "tools" / "viewer"
 LESSONS = ROOT / "docs" / "lessons"
 PAGE = BUILD / "viz.html"
+# The manager `slub` is best fit, but a heading of "slab over slub" would puzzle a class.
+DEFAULTS = {"PMM": "best_fit", "KMEM": "slub"}
 MOST_STEPS = 250_000
 PATIENCE = 20  # seconds without a heartbeat that count as a hang
 STUDENT_PATIENCE = 5  # a hang may be the very thing that the user wants to see
@@ -57,8 +59,8 @@ def _allocators(variable: str, path: Path, workload: trace.Trace, built_in: List
     if settings.text(variable):
         return _names(variable, settings.text(variable))
     try:
-        return [settings.require_choice(variable, name, built_in)
-                for name in _names(variable, workload.notes.get(variable.lower(), "slub"))]
+        return [settings.require_choice(variable, name, built_in) for name in
+                _names(variable, workload.notes.get(variable.lower(), DEFAULTS[variable]))]
     except UserError as error:
         raise UserError(f"{path}: in the {variable.lower()} note: {error}") from None
 
