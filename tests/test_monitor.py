@@ -33,12 +33,14 @@ class PipeTest(monitor_support.TestCase):
         self.assertIn("300 names not freed", answers[-1])
 
     def test_scripts_as_editors_save_them(self):
-        script = "# a lesson\n\n\talloc  页面 2  # two\nfree 页面"
+        script = "# a lesson\n\n\talloc  页面 2  # two\nwrite\thello.txt 0 a\tb\n"
+        script += "read hello.txt 0 3\nfree 页面"
         for data in (b"\xef\xbb\xbf" + script.replace("\n", "\r\n").encode(),
                      script.encode("utf-16"), script.replace("\n", "\r").encode("gb18030")):
             status, output = pipe(data)
             self.assertEqual(status, 0)
             self.assertIn("freed 页面: 2 pages", output)
+            self.assertIn("\na\tb\n", output)
             self.assertNotIn("error", output)
 
     def test_a_long_line_is_not_run_in_part(self):
@@ -68,6 +70,15 @@ class CommandTest(monitor_support.TestCase):
         self.assertEqual(kilobytes(after, "Slab"), 3 * 4)
         # Pages 3 to 7 are a block of 1 and one of 4; 13 to 1023 are 1, 2 and 16 to 512.
         self.assertEqual(buddyinfo.split(), "Node 0, zone Normal 2 1 1 0 1 1 1 1 1 1 0".split())
+
+    def test_comments_quotes_and_pasted_addresses(self):
+        self.expect(
+            "alloc a 1", ("peek a # all of it", r"\+112:"), ("peek a 16 # a row", r"\+16:.*\|\Z"),
+            'write hello.txt 0 "a" and "b"', ("read hello.txt 0 11", '^"a" and "b"$'),
+            ("translate ffffffc080200000+8", "is physical 0x80200008"),
+            "space_create s", "heap s 8K", "user s store s+4K 1",
+            ("translate s+4K", "0x10001000 is physical"),
+            ("slabs kmalloc-32", "kmalloc uses slub in this boot"))
 
     def test_slub_names_its_cases_and_draws_its_chain(self):
         self.expect(

@@ -32,10 +32,10 @@ static const struct command *command_named(const char *name) {
 
 static void run_unguarded(void *text) {
     char *line = text;
-    const char *name = next_word(&line);
-    if (name == NULL || name[0] == '#')
+    if (has_no_more_words(line))
         return;
-    struct arguments arguments = arguments_split(command_named(name), line);
+    const struct command *command = command_named(next_word(&line));
+    struct arguments arguments = arguments_split(command, line);
     arguments.command->run(&arguments);
 }
 

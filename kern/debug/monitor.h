@@ -56,6 +56,9 @@ int64_t argument_offset(const struct arguments *arguments, size_t index);
 /* A number, a NAME (live or freed), or NAME+NUMBER. */
 uintptr_t argument_address(const struct arguments *arguments, size_t index);
 
+/* The NAME in such an address, or NULL if it has none. */
+struct name *argument_address_name(const struct arguments *arguments, size_t index);
+
 /* --- Names: what the user calls each allocation. A name outlives its free. --- */
 
 struct name {

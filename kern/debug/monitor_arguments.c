@@ -3,10 +3,19 @@
 #include <number.h>
 #include <string.h>
 
+static bool is_blank(char character) {
+    return character == ' ' || character == '\t';
+}
+
 static char *skip_blanks(char *text) {
-    while (*text == ' ')
+    while (is_blank(*text))
         text++;
     return text;
+}
+
+bool has_no_more_words(char *line) {
+    line = skip_blanks(line);
+    return *line == '\0' || *line == '#';
 }
 
 char *next_word(char **line) {
@@ -15,22 +24,23 @@ char *next_word(char **line) {
         return NULL;
     bool is_quoted = *word == '"';
     word += is_quoted;
-    char *end = strchr(word, is_quoted ? '"' : ' ');
-    if (end == NULL && is_quoted)
+    char *end = word;
+    while (*end != '\0' && (is_quoted ? *end != '"' : !is_blank(*end)))
+        end++;
+    if (*end == '\0' && is_quoted)
         command_fail("a quotation mark is not closed");
-    *line = end != NULL ? end + 1 : word + strlen(word);
-    if (end != NULL)
-        *end = '\0';
+    *line = *end != '\0' ? end + 1 : end;
+    *end = '\0';
     return word;
 }
 
-/* All that is left, less the blanks at its ends and one pair of quotes round the whole. */
+/* All that is left, less the blanks at its ends and the quotes if it is one quotation. */
 static char *rest_of_line(char **line) {
     char *rest = skip_blanks(*line), *end = rest + strlen(rest);
     *line = end;
-    while (end > rest && end[-1] == ' ')
+    while (end > rest && is_blank(end[-1]))
         *--end = '\0';
-    if (*rest == '"' && end > rest + 1 && end[-1] == '"') {
+    if (*rest == '"' && strchr(rest + 1, '"') == end - 1) {
         end[-1] = '\0';
         return rest + 1;
     }
@@ -52,19 +62,18 @@ struct arguments arguments_split(const struct command *command, char *line) {
     for (; arguments.count < MAX_ARGUMENTS; arguments.count++) {
         int length;
         const char *wanted = parameter(command, arguments.count, &length);
-        if (length == 0)
+        if (length == 0 || (wanted[0] == '[' && has_no_more_words(line)))
             break;
         const char *dots = strstr(wanted, "...");
         char *word =
             dots != NULL && dots < wanted + length ? rest_of_line(&line) : next_word(&line);
         if (word == NULL) {
-            is_short = wanted[0] != '[';
+            is_short = true;
             break;
         }
         arguments.words[arguments.count] = word;
     }
-    const char *extra = next_word(&line);
-    if (is_short || (extra != NULL && extra[0] != '#'))
+    if (is_short || !has_no_more_words(line))
         command_fail("usage: %s %s", command->name, command->usage);
     return arguments;
 }

@@ -61,7 +61,7 @@ static int read_key(void) {
     while (key == ESCAPE)
         key = read_sequence();
     follows_return = key == '\r';
-    return key == '\r' ? '\n' : key == '\t' ? ' ' : key;
+    return key == '\r' ? '\n' : key;
 }
 
 /* --- Editing --- */
@@ -73,7 +73,7 @@ static void insert(struct editor *editor, char byte) {
     }
     editor->text[editor->length++] = byte;
     editor->text[editor->length] = '\0';
-    cputchar(byte);
+    cputchar(byte == '\t' ? ' ' : byte); /* one column, which is what erase takes back */
 }
 
 /* Erases a whole UTF-8 character. Those from U+3000 on, such as Chinese, fill two columns. */
@@ -129,7 +129,7 @@ enum input input_read_line(const char *prompt, char line[LINE_SIZE]) {
             recall(&editor, editor.age + 1);
         else if (key == CONTROL('N') && editor.age > 0)
             recall(&editor, editor.age - 1);
-        else if (key >= ' ')
+        else if (key >= ' ' || key == '\t')
             insert(&editor, key);
     }
     cputchar('\n');

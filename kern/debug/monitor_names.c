@@ -3,7 +3,8 @@
 #include <monitor_parts.h>
 #include <string.h>
 
-#define MAX_NAMES 4096
+#define MAX_NAMES      4096
+#define ADDRESS_DIGITS 16
 
 static struct name *names;
 static size_t name_count;
@@ -68,14 +69,32 @@ struct name *argument_name_to_free(const struct arguments *arguments, size_t ind
     return name;
 }
 
+/* Copies what comes before any '+'. */
+static char *base_of(const char *word, char base[LINE_SIZE]) {
+    const char *plus = strchr(word, '+');
+    snprintf(base, plus != NULL ? (size_t)(plus - word) + 1 : LINE_SIZE, "%s", word);
+    return base;
+}
+
+/* `pt` and backtraces print an address as 16 digits with no 0x, and it may be pasted as it is. */
+static bool parse_address(const char *text, uint64_t *address) {
+    char prefixed[ADDRESS_DIGITS + sizeof "0x"];
+    snprintf(prefixed, sizeof prefixed, "0x%s", text);
+    return (strlen(text) == ADDRESS_DIGITS && parse_quantity(prefixed, address)) ||
+           parse_quantity(text, address);
+}
+
+struct name *argument_address_name(const struct arguments *arguments, size_t index) {
+    char text[LINE_SIZE];
+    return find(base_of(arguments->words[index], text));
+}
+
 uintptr_t argument_address(const struct arguments *arguments, size_t index) {
-    char *word = arguments->words[index], *plus = strchr(word, '+');
+    char *word = arguments->words[index], *plus = strchr(word, '+'), text[LINE_SIZE];
     uint64_t base, offset = 0;
     if (plus != NULL && !parse_quantity(plus + 1, &offset))
         command_fail("expected a number after the '+' in '%.40s'", word);
-    char text[LINE_SIZE];
-    snprintf(text, plus != NULL ? (size_t)(plus - word) + 1 : sizeof text, "%s", word);
-    if (find(text) != NULL || !parse_quantity(text, &base))
+    if (find(base_of(word, text)) != NULL || !parse_address(text, &base))
         base = (uintptr_t)find_or_fail(text)->address;
     return base + offset;
 }

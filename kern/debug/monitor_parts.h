@@ -29,6 +29,9 @@ enum input input_read_line(const char *prompt, char line[LINE_SIZE]);
 /* Cuts the next word out of *line, in place. Double quotes keep blanks. NULL if there is none. */
 char *next_word(char **line);
 
+/* Whether nothing is left but blanks, or a comment. */
+bool has_no_more_words(char *line);
+
 /* Splits what follows a command's name as its usage says, or fails. */
 struct arguments arguments_split(const struct command *command, char *line);
 

@@ -174,6 +174,9 @@ static void command_slabs(const struct arguments *arguments) {
         struct kmem_cache *cache = argument_cache(arguments, 0);
         slabs = kmem_cache_usage(cache).slabs;
         print_cache(cache);
+        if (slabs == 0 && cache->allocator != kmem_current())
+            cprintf("  kmalloc uses %s in this boot; `slabinfo` lists its caches\n",
+                    kmem_current()->name);
     } else {
         kmem_for_each_cache(print_if_used, &slabs);
     }

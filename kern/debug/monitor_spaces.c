@@ -17,9 +17,13 @@ static void fail_on(enum vm_error error) {
         command_fail("%s", vm_error_text(error));
 }
 
+static bool is_live_space(const struct name *name) {
+    return name != NULL && name->is_live && strcmp(name->freed_with, "space_destroy") == 0;
+}
+
 static struct space *argument_space(const struct arguments *arguments, size_t index) {
     const struct name *name = argument_name(arguments, index);
-    if (!name->is_live || strcmp(name->freed_with, "space_destroy") != 0)
+    if (!is_live_space(name))
         command_fail("%s is not a live space; `space_create` makes one", name->text);
     return name->owner;
 }
@@ -39,7 +43,10 @@ static void command_pt(const struct arguments *arguments) {
 
 static void command_translate(const struct arguments *arguments) {
     uintptr_t address = argument_address(arguments, 0);
+    const struct name *base = argument_address_name(arguments, 0);
     struct page_table *table = optional_table(arguments, 1);
+    if (arguments->count == 1 && is_live_space(base))
+        table = &((struct space *)base->owner)->table;
     pt_lock(table);
     pt_print_walk(table, address);
     pt_unlock(table);
