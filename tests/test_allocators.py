@@ -3,7 +3,7 @@
 import re
 
 import support
-from slubcore import catalog
+from slubcore import ROOT, catalog, managers, qemu
 
 
 def add_tests_for_each(values):
@@ -75,3 +75,40 @@ class UnderSlubDebug(SuiteCase):
         result = support.boot("check=pool", "fail_page_alloc=1")
         self.assertIn("not ok 1 pool_fixed_serves_exactly_its_blocks", result.output)
         self.assertIn("  ok 2 pool_variable_splits_and_merges", result.output)
+
+
+class InAStudentsCheck(support.TestCase):
+    @classmethod
+    def setUpClass(cls):
+        cls.probe = managers.resolve(str(ROOT / "tests/samples/probe_pmm.c"))
+
+    def boot(self, *words):
+        return qemu.run(qemu.Machine(self.probe.image, words=[self.probe.word, *words]))
+
+    def test_pages_that_caches_keep_stay_allocated(self):
+        for words in (["kmem=slab"], ["kmem=slub_percpu"], ["slub_debug"]):
+            self.assert_passes(self.boot("check=kmem", *words))
+
+    def test_a_bug_that_was_survived_fails_the_boot(self):
+        for seed, report in ((1, "offset        40: expected 0xcc"),
+                             (2, "offset        4000: expected 0xcc"),
+                             (3, "BUG: use after free")):
+            with self.subTest(seed):
+                result = self.boot("slub_debug=FZPU", f"seed={seed}")
+                self.assertIn(report, result.output)
+                self.assertIn("slub_debug: 1 report\n", result.output)
+                self.assertEqual(result.status, 1)
+
+    def test_an_overrun_into_the_records_is_named(self):
+        self.assertIn("into slub_debug's records", self.boot("slub_debug", "seed=4").output)
+
+    def test_a_cache_name_that_matches_nothing_is_pointed_out(self):
+        self.assertIn("no cache named in F,kmalloc-64", self.boot("slub_debug=F,kmalloc-64").output)
+        self.assertNotIn("no cache named", self.boot("slub_debug=FZ,slub-64").output)
+
+    def test_slub_check_runs_on_a_manager_that_rounds(self):
+        buddy = managers.resolve(str(ROOT / "tests/managers/list_buddy.c"))
+        checks = self.assert_passes(
+            qemu.run(qemu.Machine(buddy.image, words=[buddy.word, "check=slub"])))
+        self.assertEqual([check.name for check in checks if check.skipped],
+                         ["slub_page_fragment_check"])

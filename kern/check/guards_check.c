@@ -54,6 +54,12 @@ static void pages_catch_double_frees(void) {
     assert_nothing_leaked(before);
 }
 
+static void pages_catch_a_slab_freed_as_a_page(void) {
+    void *object = slub_alloc(64);
+    check_is_caught("is in use as a slab", free_run, &(struct run){page_of(object), 1});
+    slub_free(object);
+}
+
 static void free_object(void *object) {
     slub_free(object);
 }
@@ -95,6 +101,10 @@ static void free_to_target(void *object) {
     slub_cache_free(target, object);
 }
 
+static void allocate_from_target(void *unused) {
+    assert(slub_cache_alloc(target) == NULL);
+}
+
 static void destroy_target(void *unused) {
     slub_cache_destroy(target);
 }
@@ -107,16 +117,21 @@ static void slub_catches_the_wrong_cache(void) {
     slub_free(general);
     slub_cache_free(target, own);
     slub_cache_destroy(target);
+    check_is_caught("double free", destroy_target, NULL);
+    check_is_caught("use after free", allocate_from_target, NULL);
 }
 
 static void slub_catches_an_overwritten_header(void) {
-    void *object = slub_alloc(64);
+    target = slub_cache_create("guards", 64, 0);
+    void *object = slub_cache_alloc(target);
     struct slub_slab *slab = ROUNDDOWN(object, PGSIZE);
     slab->magic++;
     check_is_caught("free list corrupted", free_object, object);
+    check_is_caught("free list corrupted", allocate_from_target, NULL);
     assert(kmem_verify() != NULL);
     slab->magic--;
     slub_free(object);
+    slub_cache_destroy(target);
 }
 
 static void slub_custom_caches_take_no_page_and_have_no_limit(void) {
@@ -136,15 +151,24 @@ static void slub_custom_caches_take_no_page_and_have_no_limit(void) {
     assert_nothing_leaked(before);
 }
 
+static void without_slub_debug(void (*run)(void)) {
+    use_allocator(kmem_current()->name, "-");
+    run();
+}
+
+#define GUARD(function)                                                                            \
+    { #function, function, without_slub_debug }
+
 static const struct check checks[] = {
-    CHECK(pages_refuse_impossible_counts),
-    CHECK(pages_catch_reserved_and_out_of_range),
-    CHECK(pages_catch_double_frees),
-    CHECK(slub_catches_foreign_pointers),
-    CHECK(slub_catches_every_double_free),
-    CHECK(slub_catches_the_wrong_cache),
-    CHECK(slub_catches_an_overwritten_header),
-    CHECK(slub_custom_caches_take_no_page_and_have_no_limit),
+    GUARD(pages_refuse_impossible_counts),
+    GUARD(pages_catch_reserved_and_out_of_range),
+    GUARD(pages_catch_double_frees),
+    GUARD(pages_catch_a_slab_freed_as_a_page),
+    GUARD(slub_catches_foreign_pointers),
+    GUARD(slub_catches_every_double_free),
+    GUARD(slub_catches_the_wrong_cache),
+    GUARD(slub_catches_an_overwritten_header),
+    GUARD(slub_custom_caches_take_no_page_and_have_no_limit),
 };
 
 REGISTER_SUITE(guards, checks);

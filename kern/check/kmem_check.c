@@ -210,6 +210,7 @@ static void kmem_catches_bad_frees(void) {
     check_is_caught("invalid free", free_object, object + 8);
     check_is_caught("invalid free", free_object, object + 1);
     check_is_caught("invalid free", free_object, large + 8);
+    check_is_caught("invalid free", free_object, large + 4 * PGSIZE);
     check_is_caught("invalid free", free_object, &before);
     check_is_caught("invalid free", free_object, page_address(page));
     kfree(object);

@@ -73,6 +73,7 @@ static bool run_check(const struct check *check, size_t number) {
         slub_debug_configure(debug_setting);
 
     if (failed) {
+        check_accept_reports();
         char prefix[8];
         snprintf(prefix, sizeof prefix, "%s# ", indent);
         fault_print(&fault, prefix);
@@ -134,6 +135,8 @@ void suites_run_manager_check(void) {
 
     size_t free_before = nr_free_pages();
     pmm_run_check();
+    /* A student's check is no suite, so nothing else would notice the bugs that it survived. */
+    tally.failed += pmm_current()->is_students && misuse_count() != accepted_reports;
     end_nested(1, pmm_current()->is_students ? "check" : "slub", tally.failed == 0);
     if (tally.failed == 0)
         cprintf("check_alloc_page() succeeded!\n");

@@ -21,13 +21,18 @@ static void inject_failure(void) {
     fail_page_allocation(option_number("fail_page_alloc", 0, INT64_MAX));
 }
 
+/* Damage found only now fails the boot, unless someone was experimenting in the monitor. */
 static bool report_at_exit(void) {
-    if (slub_debug_is_on()) {
-        slub_debug_check_all();
-        slub_debug_print_leaks();
-        cprintf("slub_debug: %zu report%s\n", misuse_count(), misuse_count() == 1 ? "" : "s");
-    }
-    return true;
+    if (!slub_debug_is_on())
+        return true;
+    size_t earlier = misuse_count();
+    slub_debug_check_all();
+    slub_debug_print_leaks();
+    cprintf("slub_debug: %zu report%s\n", misuse_count(), misuse_count() == 1 ? "" : "s");
+    if (slub_debug_watched_nothing())
+        cprintf("slub_debug: no cache named in %s was used; `slabinfo` lists the names\n",
+                slub_debug_setting());
+    return misuse_count() == earlier || option_text("run", NULL) != NULL;
 }
 
 REGISTER_SERVICE(debugging, .prepare = turn_on, .start = inject_failure, .stop = report_at_exit);

@@ -8,7 +8,6 @@
  */
 #include <debug_record.h>
 #include <kmem_inspect.h>
-#include <slub_pmm.h>
 #include <stdio.h>
 
 #define BUCKETS            2048
@@ -17,7 +16,6 @@
 #define RECENT_FREES       16
 
 bool debug_tracking;
-static struct slub_cache *record_cache;
 
 static struct {
     struct spinlock lock;
@@ -27,7 +25,7 @@ static struct {
 } table;
 
 static struct debug_record *record_of(list_entry_t *link) {
-    return to_struct(link, struct debug_record, link);
+    return record_checked(to_struct(link, struct debug_record, link));
 }
 
 static struct debug_record **bucket_for(uintptr_t address) {
@@ -38,8 +36,8 @@ static struct debug_record **bucket_for(uintptr_t address) {
 static struct debug_record *find(const void *pointer) {
     uintptr_t address = (uintptr_t)pointer;
     for (size_t back = 0; back <= PGSIZE; back += PGSIZE)
-        for (struct debug_record *record = *bucket_for(address - back); record;
-             record = record->next_in_bucket)
+        for (struct debug_record *record = *bucket_for(address - back);
+             record_checked(record) != NULL; record = record->next_in_bucket)
             if (address >= (uintptr_t)record->block && address < (uintptr_t)record->block_end)
                 return record;
     return NULL;
@@ -80,7 +78,7 @@ static void give_back(const struct debug_record *record) {
 static void *track(struct debug_record draft, size_t offset, size_t length, uintptr_t caller) {
     if (draft.block == NULL)
         return NULL;
-    struct debug_record *record = slub_cache_alloc(record_cache);
+    struct debug_record *record = record_alloc();
     if (record == NULL) {
         give_back(&draft);
         return NULL;
@@ -101,14 +99,14 @@ static void *track(struct debug_record draft, size_t offset, size_t length, uint
     return record->object;
 }
 
-void *debug_kmalloc(size_t size, uintptr_t caller) {
-    struct kmem_cache *cache = allocator_for_size(size)->cache_for(size);
+void *debug_alloc(const struct kmem_allocator *allocator, size_t size, uintptr_t caller) {
+    struct kmem_cache *cache = allocator_for_size(allocator, size)->cache_for(size);
     struct debug_record draft = {
         .cache = cache, .size = size, .flags = debug_flags_for(cache->name)};
     size_t offset = draft.flags & DEBUG_RED_ZONES ? RED_ZONE_SIZE : 0;
     size_t length =
         offset == 0 ? size : MAX(cache->slot_size, ROUNDUP(size, KMEM_ALIGN)) + 2 * offset;
-    draft.block = allocator_for_size(length)->alloc(length);
+    draft.block = allocator_for_size(allocator, length)->alloc(length);
     return draft.flags != 0 ? track(draft, offset, length, caller) : draft.block;
 }
 
@@ -132,7 +130,7 @@ static void release_oldest(void) {
     table.quarantined_bytes -= record->block_end - record->block;
     record_check(record);
     give_back(record);
-    slub_cache_free(record_cache, record);
+    record_free(record);
 }
 
 static void quarantine(struct debug_record *record, uintptr_t caller) {
@@ -164,10 +162,10 @@ static bool is_live_object(const struct debug_record *record, const uint8_t *poi
 }
 
 static bool is_its_cache(const struct debug_record *record, const struct kmem_cache *cache) {
-    if (cache == record->cache || (cache == NULL && record->cache->is_general))
+    if (cache == NULL || cache == record->cache)
         return true;
     char detail[32 + KMEM_NAME_SIZE];
-    snprintf(detail, sizeof detail, "it was freed to %s", cache != NULL ? cache->name : "kfree");
+    snprintf(detail, sizeof detail, "it was freed to %s", cache->name);
     struct misuse_report report = record_report(record, WRONG_CACHE, detail);
     misuse_report(&report);
     return false;
@@ -229,19 +227,12 @@ void debug_for_each_live(void (*visit)(const struct debug_record *, void *), voi
 
 void debug_objects_reset(void) {
     debug_tracking = false;
-    record_cache = NULL;
+    record_store_reset();
     for (size_t i = 0; i < BUCKETS; i++)
         table.buckets[i] = NULL;
     list_init(&table.live);
     list_init(&table.quarantine);
     table.quarantined_objects = table.quarantined_bytes = 0;
-}
-
-bool debug_objects_start(void) {
-    if (record_cache == NULL)
-        record_cache = slub_cache_create("debug-records", sizeof(struct debug_record), 0);
-    debug_tracking = record_cache != NULL;
-    return debug_tracking;
 }
 
 static void note_tracked_cache(struct kmem_cache *cache, void *found) {
@@ -252,8 +243,4 @@ void debug_objects_stop(void) {
     debug_empty_quarantine();
     debug_tracking = !list_empty(&table.live);
     kmem_for_each_cache(note_tracked_cache, &debug_tracking);
-    if (!debug_tracking) {
-        slub_cache_destroy(record_cache);
-        record_cache = NULL;
-    }
 }

@@ -6,7 +6,7 @@
  *     cc, or bb   6b .. 6b a5      cc, or bb                      5a
  *     when free   when free        when free
  *
- * The record lies apart from the block, where no overrun can reach it.
+ * The record lies apart from the block, behind a guard page (debug_store.c).
  */
 #ifndef SLUBCORE_DEBUG_RECORD_H
 #define SLUBCORE_DEBUG_RECORD_H
@@ -27,6 +27,13 @@ struct debug_record {
     unsigned flags;
     bool is_free;
 };
+
+void record_store_reset(void);
+struct debug_record *record_alloc(void); /* NULL if memory has run out */
+void record_free(struct debug_record *record);
+
+/* Returns its argument, after panicking if an overrun has reached that record's page. */
+struct debug_record *record_checked(struct debug_record *record);
 
 /* Writes the bytes that the object should have around it, and in it if it is free. */
 void record_paint(const struct debug_record *record);

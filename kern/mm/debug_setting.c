@@ -7,6 +7,8 @@ static const char *setting = "-";
 static unsigned flags;
 static const char *cache_list = ""; /* empty, or each pattern after a comma */
 
+static bool has_matched; /* whether any of those has named a cache that was used */
+
 static bool matches(const char *pattern, const char *name) {
     while (*name != '\0' && *pattern == *name) {
         pattern++;
@@ -18,10 +20,17 @@ static bool matches(const char *pattern, const char *name) {
 unsigned debug_flags_for(const char *cache_name) {
     if (*cache_list == '\0')
         return flags;
-    for (const char *comma = cache_list; comma != NULL; comma = strchr(comma + 1, ','))
-        if (matches(comma + 1, cache_name))
+    for (const char *comma = cache_list; comma != NULL; comma = strchr(comma + 1, ',')) {
+        if (matches(comma + 1, cache_name)) {
+            __atomic_store_n(&has_matched, true, __ATOMIC_RELAXED);
             return flags;
+        }
+    }
     return 0;
+}
+
+bool slub_debug_watched_nothing(void) {
+    return *cache_list != '\0' && !has_matched;
 }
 
 const char *slub_debug_configure(const char *text) {
@@ -39,8 +48,8 @@ const char *slub_debug_configure(const char *text) {
         wanted = DEBUG_CHECKS | DEBUG_RED_ZONES | DEBUG_POISON | DEBUG_OWNERS;
     if (is_off)
         debug_objects_stop();
-    else if (!debug_objects_start())
-        return "out of memory";
+    else
+        debug_tracking = true;
 
     setting = text;
     flags = wanted;
@@ -64,6 +73,7 @@ void debug_reset(void) {
     setting = "-";
     flags = 0;
     cache_list = "";
+    has_matched = false;
     misuse_set_survivable(false);
     page_poison_enable(false);
     debug_objects_reset();

@@ -29,14 +29,18 @@ const struct kmem_allocator *kmem_current(void) {
     return current;
 }
 
-const struct kmem_allocator *allocator_for_size(size_t size) {
-    return size <= current->max_size ? current : &whole_pages_allocator;
+const struct kmem_allocator *allocator_for_size(const struct kmem_allocator *allocator,
+                                                size_t size) {
+    return size <= allocator->max_size ? allocator : &whole_pages_allocator;
 }
 
 void kmem_reject_foreign(const void *object) {
     if (!address_is_in_ram(object) || !page_is_managed(page_of(object)))
         misuse(INVALID_FREE, NULL, object,
                "a foreign pointer, to a stack, a static variable or no RAM at all");
+    else if (page_has_owner(page_of(object)))
+        misuse(INVALID_FREE, NULL, object,
+               "a foreign pointer, into a page that another allocator or a pool owns");
     else if (page_is_allocated(page_of(object)))
         misuse(INVALID_FREE, NULL, object, "a foreign pointer, into a page that holds no objects");
     else if (page_of(object)->owner == OWNER_FORMER_SLAB)
@@ -86,8 +90,8 @@ static SLOW_PATH void *alloc_slowly(size_t size, uintptr_t caller) {
     if (size == 0 || size > (npage - nbase) * PGSIZE)
         return NULL;
     if (debug_is_tracking())
-        return debug_kmalloc(size, caller);
-    return allocator_for_size(size)->alloc(size);
+        return debug_alloc(current, size, caller);
+    return allocator_for_size(current, size)->alloc(size);
 }
 
 static SLOW_PATH void free_slowly(struct kmem_cache *cache, void *object, uintptr_t caller) {
@@ -139,12 +143,20 @@ void *krealloc(void *object, size_t size) {
     return moved;
 }
 
-void *kmem_cache_alloc(struct kmem_cache *cache) {
+void *cache_alloc_for(struct kmem_cache *cache, uintptr_t caller) {
     if (unlikely(cache == NULL))
         return NULL;
+    if (unlikely(cache->allocator == NULL)) {
+        misuse(USE_AFTER_FREE, NULL, cache, "an allocation from a cache that has been destroyed");
+        return NULL;
+    }
     if (unlikely(cache->debug.flags != 0))
-        return debug_cache_alloc(cache, entry_caller());
+        return debug_cache_alloc(cache, caller);
     return cache->allocator->cache_alloc(cache);
+}
+
+void *kmem_cache_alloc(struct kmem_cache *cache) {
+    return cache_alloc_for(cache, entry_caller());
 }
 
 void kmem_cache_free(struct kmem_cache *cache, void *object) {

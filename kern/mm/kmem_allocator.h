@@ -111,6 +111,10 @@ bool cache_register(struct kmem_cache *cache, bool unique);
  * Whether an offset from a slab's first slot is the start of one of its slots, by one multiply. The
  * reciprocal is 2^64 / slot_size plus a small excess. The product for slot k wraps round to exactly
  * k times that excess; for any other offset it is enormous.
+ *
+ * In 8-bit arithmetic, for 3 slots of 12 bytes: the reciprocal is 256 / 12 + 1 = 22, the excess
+ * 12 * 22 - 256 = 8, and the bound 3 * 8 = 24. Offsets 0, 12 and 24 give 0, 8 and 16; offset 36
+ * gives 24, and offset 4 gives 88. With 64 bits, no offset in RAM comes near the bound by accident.
  */
 static FAST_PATH bool cache_is_slot(const struct kmem_cache *cache, size_t offset) {
     return offset * cache->slot_reciprocal < cache->slot_bound;

@@ -131,9 +131,22 @@ REGISTER_SHRINKER(caches, reclaim_from_caches);
 
 /* --- Destroying --- */
 
+static bool is_registered(const struct kmem_cache *cache) {
+    bool found = false;
+    unsigned long irq = spin_lock(&caches_lock);
+    list_for_each (link, &caches)
+        found |= cache_on_list(link) == cache;
+    spin_unlock(&caches_lock, irq);
+    return found;
+}
+
 bool kmem_cache_destroy(struct kmem_cache *cache) {
     if (cache == NULL)
         return true;
+    if (!is_registered(cache)) {
+        misuse(DOUBLE_FREE, NULL, cache, "this cache has been destroyed already, or is no cache");
+        return false;
+    }
     if (cache->is_general)
         panic("cache %s serves kmalloc, and cannot be destroyed", cache->name);
     kmem_cache_shrink(cache);
@@ -145,9 +158,12 @@ bool kmem_cache_destroy(struct kmem_cache *cache) {
         list_del(&cache->link);
     spin_unlock(&caches_lock, irq);
 
-    if (live == 0)
-        cache->allocator->cache_release(cache);
-    else
+    if (live > 0) {
         debug_report_busy_cache(cache, live);
-    return live == 0;
+        return false;
+    }
+    const struct kmem_allocator *allocator = cache->allocator;
+    cache->allocator = NULL; /* marks it as destroyed, until its memory is used again */
+    allocator->cache_release(cache);
+    return true;
 }

@@ -12,9 +12,14 @@ enum debug_flag {
     DEBUG_OWNERS = 8
 };
 
-/* --- kmalloc.c, with no debugging in the way --- */
+/* --- kmalloc.c --- */
 
-const struct kmem_allocator *allocator_for_size(size_t size);
+/* The given allocator, unless the size needs whole pages. */
+const struct kmem_allocator *allocator_for_size(const struct kmem_allocator *allocator,
+                                                size_t size);
+void *cache_alloc_for(struct kmem_cache *cache, uintptr_t caller);
+
+/* These two go straight to the allocator, past slub_debug. */
 void untracked_free(struct kmem_cache *cache, void *object); /* `cache` is NULL for kfree */
 size_t untracked_size(const void *object);
 
@@ -34,11 +39,10 @@ static inline bool debug_is_tracking(void) {
 }
 
 void debug_objects_reset(void);
-bool debug_objects_start(void);
 void debug_objects_stop(void);
 
 void debug_widen_request(struct kmem_cache *request);
-void *debug_kmalloc(size_t size, uintptr_t caller);
+void *debug_alloc(const struct kmem_allocator *allocator, size_t size, uintptr_t caller);
 void *debug_cache_alloc(struct kmem_cache *cache, uintptr_t caller);
 
 /* Both return false if the pointer lies in no tracked object, which leaves it to the allocator. */

@@ -17,6 +17,10 @@ static_assert(sizeof(struct Page) == 64, "a power of two, so that an index costs
 #define OWNER_NONE        '\0'
 #define OWNER_FORMER_SLAB '-' /* lets a late second free of an object be named as one */
 
+static inline bool page_has_owner(const struct Page *page) {
+    return page->owner >= 'A';
+}
+
 extern uintptr_t ram_start; /* the kernel address of pages[0]'s page */
 
 static inline void *page_address(const struct Page *page) {

@@ -2,6 +2,9 @@
  * The front of the page layer: what every manager needs, done once. It takes the lock, rejects
  * impossible sizes, reclaims when pages run out, and catches bad frees. For the last it keeps its
  * own bit for each page, since only a manager knows what its descriptors mean.
+ *
+ * Read alloc_slowly and free_slowly first: they do the whole job. alloc_pages and free_pages are
+ * short cuts for the usual case, and fall back to those two for anything else.
  */
 #include <bitmap.h>
 #include <caller.h>
@@ -120,11 +123,14 @@ static void check_range(const struct Page *base, size_t n) {
     if (first >= count || n > count - first || base != &pages[first])
         panic("free_pages: out of range: %zu pages at descriptor %p are not all in RAM", n,
               (const void *)base);
-    if (pages_are_managed(base, n))
-        return;
-    while (page_is_managed(base))
-        base++;
-    panic("free_pages: page %#lx is reserved", page2pa(base));
+    if (!pages_are_managed(base, n)) {
+        while (page_is_managed(base))
+            base++;
+        panic("free_pages: page %#lx is reserved", page2pa(base));
+    }
+    if (page_has_owner(base))
+        panic("free_pages: page %#lx is in use as a slab, a table or the like (owner '%c')",
+              page2pa(base), base->owner);
 }
 
 /* Clears the pages' bits and returns NULL, or returns the first page whose bit is clear already. */
@@ -165,9 +171,10 @@ static OUT_OF_LINE void free_under_lock(struct Page *base, size_t n, unsigned lo
 /* The fast path takes a run of allocated pages whose bits share a word; all else goes slowly. */
 void free_pages(struct Page *base, size_t n) {
     size_t first = index_of(base);
-    bool is_descriptor = first < page_front.fast_index && (uintptr_t)base % sizeof *base == 0;
+    bool is_plain = first < page_front.fast_index && (uintptr_t)base % sizeof *base == 0 &&
+                    !page_has_owner(base);
     unsigned long irq = irq_save();
-    if (likely(is_descriptor && n - 1 < 64 - first % 64 && spin_try_acquire(&page_front.lock))) {
+    if (likely(is_plain && n - 1 < 64 - first % 64 && spin_try_acquire(&page_front.lock))) {
         uint64_t *word = &page_front.allocated[first / 64], mask = bitmap_mask(first, n);
         if (likely((*word & mask) == mask)) {
             *word ^= mask;

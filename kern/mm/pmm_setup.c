@@ -30,8 +30,12 @@ static void choose_paths(void) {
     page_front.fast_index = fast ? npage - nbase : 0;
 }
 
-static void forget_allocations(void) {
-    bitmap_fill(page_front.allocated, 0, npage - nbase, false);
+/* After a student's check, only pages that a cache or the like has marked are surely allocated. */
+static void forget_unowned_pages(void) {
+    size_t end = npage - nbase;
+    for (size_t at = 0; (at = bitmap_find(page_front.allocated, at, end, true)) < end; at++)
+        if (!page_has_owner(&pages[at]))
+            bitmap_flip(page_front.allocated, at);
 }
 
 void pmm_start(const struct pmm_entry *entry, const struct range_set *regions) {
@@ -47,7 +51,7 @@ void pmm_start(const struct pmm_entry *entry, const struct range_set *regions) {
         .watchers = page_front.watchers,
     };
     choose_paths();
-    forget_allocations();
+    bitmap_fill(page_front.allocated, 0, npage - nbase, false);
 
     /* Course managers rely on this order. */
     pmm_manager->init();
@@ -69,7 +73,7 @@ void pmm_run_check(void) {
     if (pmm_manager->check != NULL)
         pmm_manager->check();
     if (page_front.bitmap_is_stale)
-        forget_allocations();
+        forget_unowned_pages();
     page_front.bitmap_is_stale = false;
 }
 

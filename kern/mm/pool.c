@@ -15,6 +15,7 @@
 #include <spinlock.h>
 #include <string.h>
 
+#define OWNER_POOL 'R'
 #define POOL_ALIGN 16
 
 struct pool {
@@ -43,6 +44,8 @@ static struct pool *create(size_t granule_size, size_t count, bool is_fixed) {
     if (first == NULL)
         return NULL;
 
+    for (size_t i = 0; i < page_count; i++)
+        first[i].owner = OWNER_POOL;
     struct pool *pool = memset(page_address(first), 0, bookkeeping);
     pool->page_count = page_count;
     pool->granule_size = granule_size;
@@ -142,6 +145,8 @@ bool pool_destroy(struct pool *pool) {
         misuse(CACHE_NOT_EMPTY, NULL, pool, "this pool still has blocks in use, so it is kept");
         return false;
     }
+    for (size_t i = 0; i < pool->page_count; i++)
+        page_of(pool)[i].owner = OWNER_NONE;
     free_pages(page_of(pool), pool->page_count);
     return true;
 }

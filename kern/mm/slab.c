@@ -16,8 +16,9 @@
 #include <slab.h>
 #include <string.h>
 
-#define MAX_SIZE    131072
-#define TABLE_LIMIT 256 /* above this, general sizes are the powers of two */
+#define MAX_SIZE          131072
+#define TABLE_LIMIT       256 /* above this, general sizes are the powers of two */
+#define FIRST_ABOVE_TABLE 6   /* the index of 512 below */
 
 static const uint32_t general_sizes[] = {32,   64,   96,   128,   192,   TABLE_LIMIT, 512,     1024,
                                          2048, 4096, 8192, 16384, 32768, 65536,       MAX_SIZE};
@@ -86,7 +87,7 @@ static void *slab_alloc_from(struct kmem_cache *cache) {
 static FAST_PATH struct slab_cache *general_cache_for(size_t size) {
     if (size <= TABLE_LIMIT)
         return cache_by_size[(size - 1) / KMEM_ALIGN];
-    return cache_by_size[TABLE_LIMIT / KMEM_ALIGN - 1] + 1 + highest_bit((size - 1) / TABLE_LIMIT);
+    return &general[FIRST_ABOVE_TABLE + highest_bit((size - 1) / TABLE_LIMIT)];
 }
 
 static struct kmem_cache *slab_cache_for(size_t size) {

@@ -120,10 +120,12 @@ size_t slab_take(struct slab_cache *cache, void **objects, size_t wanted) {
             slab_of_link(list_next(list_empty(&cache->partial) ? &cache->empty : &cache->partial));
         size_t before = count, end = MIN(wanted, count + slots - slab->in_use),
                slot = slab->first_free;
-        for (size_t next; count < end && slot < slots && (next = slab->next[slot]) != IN_USE;
-             slot = next) {
-            objects[count++] = slab->objects + slot * size;
+        /* The chain stops early only if it is broken. */
+        while (count < end && slot < slots && slab->next[slot] != IN_USE) {
+            size_t next = slab->next[slot];
             slab->next[slot] = IN_USE;
+            objects[count++] = slab->objects + slot * size;
+            slot = next;
         }
         slab->first_free = slot;
         slab->in_use += count - before;

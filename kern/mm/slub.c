@@ -97,8 +97,10 @@ static FAST_PATH void *take_slot(struct slub_cache *cache, struct slub_slab *sla
                                  enum kmem_path path, unsigned long irq) {
     size_t slot = slab->first_free;
     bool is_chained = slot != CHAIN_END;
-    if (unlikely(is_chained ? !slot_is_chainable(slab, slot)
-                            : slab->carved >= cache->common.slots_per_slab))
+    bool is_sound =
+        slab->magic == SLUB_MAGIC &&
+        (is_chained ? slot_is_chainable(slab, slot) : slab->carved < cache->common.slots_per_slab);
+    if (unlikely(!is_sound))
         return repair_and_retry(cache, slab, irq);
     if (!is_chained)
         slot = slab->carved++;
@@ -146,6 +148,11 @@ static void *slub_alloc_from(struct kmem_cache *common) {
 /* A write after a free has broken the chain. The bitmap still knows which slots are free. */
 static SLOW_PATH void *repair_and_retry(struct slub_cache *cache, struct slub_slab *slab,
                                         unsigned long irq) {
+    if (!header_is_intact(cache, slab)) {
+        spin_unlock(&cache->lock, irq);
+        panic("%s: the header of slab %p in cache %s was overwritten, and cannot be repaired",
+              misuse_name(FREE_LIST_CORRUPTED), (void *)slab, cache->common.name);
+    }
     slab->first_free = CHAIN_END;
     for (size_t slot = MIN(slab->carved, cache->common.slots_per_slab); slot-- > 0;) {
         if (!bitmap_test(slab->live, slot)) {
@@ -248,8 +255,12 @@ static struct slub_cache *new_descriptor(void) {
     return slub_alloc_size(sizeof(struct slub_cache));
 }
 
+bool slub_fits(const struct kmem_cache *request) {
+    return first_offset_for(request) + cache_linked_slot_size(request) <= PGSIZE;
+}
+
 static struct kmem_cache *slub_create(const struct kmem_cache *request) {
-    if (first_offset_for(request) + cache_linked_slot_size(request) > PGSIZE)
+    if (!slub_fits(request))
         return NULL;
     struct slub_cache *cache = new_descriptor();
     if (cache == NULL)

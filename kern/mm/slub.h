@@ -30,4 +30,7 @@ struct slub_slab {
 
 extern const struct kmem_allocator slub_allocator;
 
+/* Whether one such object fits a page beside the header. */
+bool slub_fits(const struct kmem_cache *request);
+
 #endif

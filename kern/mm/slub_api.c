@@ -1,46 +1,58 @@
-/* The course's interface to slub.c. It checks what kmalloc.c would, and bypasses slub_debug. */
+/* The course's interface to slub.c. It makes the checks that kmalloc.c would, slub_debug included.
+ */
+#include <caller.h>
+#include <kmem_debug.h>
 #include <kmem_inspect.h>
 #include <misuse.h>
 #include <slub.h>
 #include <slub_pmm.h>
 #include <stdio.h>
+#include <string.h>
 
 void *slub_alloc(size_t size) {
-    return size >= 1 && size <= SLUB_MAX_SIZE ? slub_allocator.alloc(size) : NULL;
+    if (size == 0 || size > SLUB_MAX_SIZE)
+        return NULL;
+    if (!debug_is_tracking())
+        return slub_allocator.alloc(size);
+    /* With its red zones the object may need whole pages, which do not come zeroed. */
+    void *object = debug_alloc(&slub_allocator, size, entry_caller());
+    return object != NULL ? memset(object, 0, size) : NULL;
 }
 
-/* The descriptor decides, not the header, whose magic number any page's data could imitate. */
-static bool is_in_a_slab(const void *object) {
+static void free_checked(struct kmem_cache *cache, void *object, uintptr_t caller) {
+    if (object == NULL || (debug_is_tracking() && debug_free(cache, object, caller)))
+        return;
+    /* The descriptor decides, not the header, whose magic number any page's data could imitate. */
     if (address_is_in_ram(object) && page_of(object)->owner == slub_allocator.owner)
-        return true;
-    kmem_reject_foreign(object);
-    return false;
+        untracked_free(cache, object);
+    else
+        kmem_reject_foreign(object);
 }
 
 void slub_free(void *object) {
-    if (object != NULL && is_in_a_slab(object))
-        slub_allocator.free(object, page_of(object));
+    free_checked(NULL, object, entry_caller());
 }
 
 struct slub_cache *slub_cache_create(const char *name, size_t size, size_t align) {
     if (!cache_request_is_valid(size, align))
         return NULL;
-    struct kmem_cache request = cache_request(name, size, align);
+    struct kmem_cache plain = cache_request(name, size, align), widened = plain;
+    debug_widen_request(&widened);
+    /* An object that fits a slab only without red zones goes unwatched. */
+    struct kmem_cache *cache = slub_allocator.cache_create(slub_fits(&widened) ? &widened : &plain);
     // cppcheck-suppress returnDanglingLifetime ; the request is copied
-    return (struct slub_cache *)slub_allocator.cache_create(&request);
+    return (struct slub_cache *)cache;
 }
 
 void *slub_cache_alloc(struct slub_cache *cache) {
-    return cache != NULL ? slub_allocator.cache_alloc(&cache->common) : NULL;
+    return cache_alloc_for((struct kmem_cache *)cache, entry_caller());
 }
 
 void slub_cache_free(struct slub_cache *cache, void *object) {
-    if (object == NULL || !is_in_a_slab(object))
-        return;
-    if (page_of(object)->owner_data == cache)
-        slub_allocator.free(object, page_of(object));
+    if (cache == NULL)
+        kmem_cache_free(NULL, object);
     else
-        misuse_wrong_cache(page_of(object)->owner_data, (struct kmem_cache *)cache, object);
+        free_checked(&cache->common, object, entry_caller());
 }
 
 void slub_cache_destroy(struct slub_cache *cache) {

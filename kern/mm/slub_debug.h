@@ -13,6 +13,9 @@ const char *slub_debug_configure(const char *setting);
 const char *slub_debug_setting(void);
 bool slub_debug_is_on(void);
 
+/* Whether the setting names caches, and none of them has been used: probably a wrong name. */
+bool slub_debug_watched_nothing(void);
+
 /* Checks every red zone and all poison now, and not at the next free. Other harts must be idle. */
 void slub_debug_check_all(void);
 

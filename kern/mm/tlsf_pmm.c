@@ -98,7 +98,8 @@ static struct Page *find_long_run(size_t n) {
 
 /*
  * Changes a run's length. A long run mostly stays in its bin: that is certain if the bits that
- * change are worth no more than a 128th of it, since a bin is wider than that.
+ * change are worth no more than a 128th of it, since a bin is wider than that. From 30,001 to
+ * 30,000 only the lowest bit changes, and those lengths' bins are 256 wide.
  */
 static FAST_PATH void resize(struct Page *run, size_t old, size_t length) {
     if ((old ^ length) <= length / (2 * BINS_PER_ROW)) {
@@ -129,7 +130,7 @@ static SLOW_PATH struct Page *alloc_long_run(size_t n) {
 }
 
 static struct Page *tlsf_alloc_pages(size_t n) {
-    if (unlikely(n - 1 >= BINS_PER_ROW - 1))
+    if (unlikely(n == 0 || n >= BINS_PER_ROW))
         return alloc_long_run(n);
     list_entry_t *bin = first_bin_from(0, n);
     return bin != NULL ? cut_from(block_of(list_next(bin)), n) : NULL;

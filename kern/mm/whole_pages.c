@@ -1,6 +1,7 @@
 /*
  * Objects too large for the chosen allocator. Each gets pages of its own, whose first descriptor
- * records their number. Nothing is kept after a free, so a constructor runs on every allocation.
+ * records their number (the others record 0). Nothing is kept after a free, so a constructor runs
+ * on every allocation.
  */
 #include <kmem_inspect.h>
 #include <misuse.h>
@@ -20,12 +21,11 @@ static size_t pages_for(size_t size) {
 }
 
 static void *alloc_from(struct large_cache *cache, size_t count) {
-    struct Page *first = alloc_pages(count);
+    struct Page *first = slab_pages_alloc(&cache->common, count);
     if (first == NULL)
         return NULL;
-    first->owner = OWNER_WHOLE_PAGES;
-    first->owner_data = cache;
-    first->owner_number = count;
+    for (size_t i = 0; i < count; i++)
+        first[i].owner_number = i == 0 ? count : 0;
     unsigned long irq = spin_lock(&cache->lock);
     list_add_before(&cache->objects, &first->owner_link);
     kmem_count(ALLOC_WHOLE_PAGES);
@@ -50,7 +50,7 @@ static size_t whole_pages_usable_size(const void *object, struct Page *first) {
 
 static void whole_pages_free(void *object, struct Page *first) {
     struct large_cache *cache = first->owner_data;
-    if ((uintptr_t)object % PGSIZE != 0) {
+    if (whole_pages_usable_size(object, first) == 0) {
         misuse_inner_pointer(&cache->common, object);
         return;
     }
@@ -58,8 +58,7 @@ static void whole_pages_free(void *object, struct Page *first) {
     list_del(&first->owner_link);
     kmem_count(FREE_WHOLE_PAGES);
     spin_unlock(&cache->lock, irq);
-    first->owner = OWNER_FORMER_SLAB;
-    free_pages(first, first->owner_number);
+    slab_pages_free(first, first->owner_number);
 }
 
 static void set_up(struct large_cache *cache, const struct kmem_cache *request) {
