@@ -17,6 +17,7 @@
 #define PATH_SIZE      4096
 #define EXTENSION_SIZE (16 * KIB)
 #define NO_SIZE        UINT64_MAX
+#define PROGRESS_STEP  10000 /* headers; the host stops a kernel that is silent for long */
 
 struct header {
     char name[100], mode[8], user[8], group[8], size[12], time[12], checksum[8];
@@ -172,7 +173,9 @@ static const char *visit_member(struct scan *scan, uint64_t size, tar_visitor *v
 }
 
 static const char *scan_members(struct scan *scan, tar_visitor *visit) {
-    for (;;) {
+    for (size_t headers = 1;; headers++) {
+        if (headers % PROGRESS_STEP == 0)
+            cprintf("reading the archive: %zu headers so far\n", headers);
         const char *error = read_header(scan);
         if (error != NULL || is_blank(&scan->header))
             return error != NULL ? error : check_end(scan);
