@@ -80,8 +80,12 @@ class MeasureTest(BenchCase):
                 self.measure(self.workload(layer, [Op(ALLOC, 0, trace.SIZE_MAX)]))
 
     def test_a_regions_note_limits_the_pages(self):
-        with self.assertRaisesRegex(measure.NoFigure, "out of memory"):
+        with self.assertRaisesRegex(measure.NoFigure, "(?s)out of memory.*regions note"):
             self.measure(self.workload("page", [Op(ALLOC, 0, 65)], regions="8192+64"))
+
+    def test_a_wrong_word_is_the_users_mistake_and_not_the_allocators(self):
+        with self.assertRaisesRegex(UserError, "^unknown command line word 'nonsense'"):
+            self.measure(self.workload("page", [Op(ALLOC, 0, 1)]), "nonsense")
 
     def test_a_long_trace_brings_its_own_memory(self):
         workload = self.workload("object", [Op(ALLOC, 0, 0), Op(FREE, 0)] * 300_000)
@@ -122,6 +126,12 @@ class CommandTest(BenchCase):
                          {"page": ["buddy"], "object": ["slub on buddy"]})
         with self.assertRaisesRegex(UserError, "KMEM=nope.*slub"):
             self.chosen(KMEM="nope")
+
+    def test_a_workload_goes_by_its_name(self):
+        for name in ("page-holes-500", "page-holes-500.rep"):
+            with mock.patch.dict(os.environ, TRACE=name), mock.patch("sys.stderr"):
+                workload, = bench.chosen_workloads(self.folder())
+            self.assertEqual(len(workload.trace), 3000)
 
     def test_a_fault_on_one_trace_removes_every_figure_but_a_refusal_only_one(self):
         workloads = [measure.Workload(Trace(name, layer, [Op(ALLOC, 0, 1)]), self.folder() / name)
@@ -206,6 +216,10 @@ class ReportTest(support.TestCase):
     def test_only_a_complete_row_has_a_mean(self):
         self.assertEqual(figures.tables(self.OURS)[0].rows[1:], [
             ["slub on tlsf", "10.0", "40.0", "20.0"], ["<half> on tlsf", "5.0", "-", "-"]])
+
+    def test_columns_line_up_under_a_chinese_name(self):
+        table = figures.Table("title", [["name", "我的"], ["页", "1"]])
+        self.assertEqual(table.as_text(), "title\n  name  我的\n  页       1")
 
     def test_ratios_are_to_linuxs_best(self):
         table, = figures.ratio_tables(self.OURS, self.LINUX)

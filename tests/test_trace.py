@@ -74,6 +74,8 @@ class RepTest(TraceCase):
                 ("1\n1\na 1 8\n", "3: id 1 is out of range"),
                 ("1\n1\na 0 8\nf 0\n", "4: more operations"),
                 ("0\n1\n3\n1\na 0 8\n", "3: the header promises 3"),
+                ("-1\n1\n1.5\n0.5\na 0 8\n", "3: a count must be a whole number"),
+                ("-1\n1\n2\n0.5\na 0 8\n", "3: the header promises 2"),
                 ("0\n1\n1\na 0 8\n", "4: a header is four lines"),
                 ("0\n1\n10000001\n1\n", "3: a trace is limited to 10,000,000"),
                 ("\n# regions: 1+2 pmm=x\na 0 8\n", "2: the regions note"),

@@ -6,7 +6,7 @@ from unittest import mock
 
 import support
 import viz_support as shared
-from slubcore import ROOT, trace, viz
+from slubcore import ROOT, managers, trace, viz
 from slubcore.errors import UserError
 from viz_support import lesson, record
 
@@ -128,6 +128,11 @@ class Command(shared.TestCase):
         page = (project / "build" / "viz.html").read_text(encoding="utf-8")
         self.assertIn("class Player", page)
         self.assertNotRegex(page, r"src=\"|href=\"|@CHAPTERS@")
+
+    def test_managers_of_one_name_are_told_apart(self):
+        with mock.patch.object(managers, "resolve", return_value=managers.resolve("best_fit")):
+            runs = lesson(2, PMM="mine/best_fit_pmm.c,best_fit").runs
+        self.assertEqual([run.label for run in runs], ["mine/best_fit_pmm.c", "best_fit"])
 
     def test_mistakes_are_named(self):
         for notes, variables, message in [

@@ -5,7 +5,7 @@ SETTINGS += LINUX_DIR LINUX_SOURCE
 NEEDS_bench-linux += linux
 
 ## bench: count each allocator's instructions on the workloads; writes build/bench.tsv
-## TRACE: a workload, as a .rep file or an ftrace dump
+## TRACE: a .rep file, an ftrace dump, or the name of a workload in tests/workloads
 ## LAYER: page or object (default: page if TRACE's name starts with page-)
 bench: kernel
 	@$(TOOL).bench

@@ -60,7 +60,7 @@ def chosen_workloads(folder: Path) -> List[Workload]:
         settings.require_choice("LAYER", layer, trace.LAYERS)
     if settings.text("TRACE"):
         print(f"Reading {settings.text('TRACE')}", file=sys.stderr)
-        traces = [trace.load(managers.user_path(settings.text("TRACE")), layer)]
+        traces = [trace.load(trace.find(managers.user_path(settings.text("TRACE"))), layer)]
     else:
         traces = [one for one in map(trace.load, sorted(trace.WORKLOADS.glob("*.rep")))
                   if layer in ("", one.layer)]

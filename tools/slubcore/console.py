@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import List
 
 from . import ROOT, qemu, toolchain
-from .errors import MissingTool
+from .errors import MissingTool, UserError
 
 EXIT_REFUSED = 2  # see kern/driver/power.h
 CODE_ADDRESS = re.compile(r"\[<([0-9a-f]{16})>\] \S+")
@@ -59,6 +59,13 @@ def kernel_lines(output: str) -> List[str]:
         if KERNEL_SPEAKS.match(line):
             return lines[number:]
     raise MissingTool("QEMU did not start the kernel. It said:\n" + "\n".join(lines[-8:]))
+
+
+def raise_if_refused(result: qemu.Result) -> None:
+    """For a tool that hides the console: a refused setting is the user's to correct."""
+    if result.status == EXIT_REFUSED:
+        reason = kernel_lines(result.output)[-1]
+        raise UserError(reason.partition("slubcore: ")[2] or reason)
 
 
 def passed(result: qemu.Result) -> bool:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Callable, Dict, Iterable, List, NamedTuple, Optional, Sequence
@@ -33,15 +34,23 @@ class Figure(NamedTuple):
         return allocator_name(self.pmm, self.kmem)
 
 
+def _columns(cell: str) -> int:
+    """Its width on a terminal, where a Chinese character takes two."""
+    return sum(2 if unicodedata.east_asian_width(one) in "WF" else 1 for one in cell)
+
+
 class Table(NamedTuple):
     title: str
     rows: List[List[str]]  # the first holds the headings, and each starts with its label
 
     def as_text(self) -> str:
-        widths = [max(map(len, column)) for column in zip(*self.rows)]
-        lines = ["  ".join(["", label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
-                 for label, *cells in self.rows]
-        return "\n".join([self.title, *lines])
+        widths = [max(map(_columns, column)) for column in zip(*self.rows)]
+        lines = [self.title]
+        for row in self.rows:
+            gaps = [" " * (width - _columns(cell)) for cell, width in zip(row, widths)]
+            cells = [gap + cell for gap, cell in zip(gaps[1:], row[1:])]
+            lines.append("  ".join(["", row[0] + gaps[0], *cells]))
+        return "\n".join(lines)
 
     def as_markdown(self) -> str:
         headings, *rows = self.rows

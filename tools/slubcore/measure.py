@@ -52,17 +52,20 @@ class Workload:
         advice = f"try a larger MEM=, such as MEM={2 * max(peak_mib, settings.memory_mib())}M"
         if 2 * peak_mib > settings.MOST_MEMORY_MIB:
             advice = "no MEM= is large enough"
+        elif "regions" in self.trace.notes:
+            advice = "its regions note limits the pages, whatever MEM= is"
         return (f"out of memory at operation {position:,}, which asks for {size:,} {unit} "
                 f"with {free_pages:,} pages free.\n"
                 f"The trace holds up to {peak_mib:,} MiB; {advice}")
 
 
 def boot(machine: qemu.Machine, workload: Optional[Workload], *words: str) -> Dict[str, int]:
-    """The numbers on the kernel's `bench: done` line. Raises NoFigure."""
+    """The numbers on the kernel's `bench: done` line. Raises NoFigure or UserError."""
     if workload is not None:
         machine = workload.load_into(machine)
     machine = replace(machine, words=[*machine.words, *words], count_instructions=True)
     result = qemu.run(machine, patience=PATIENCE_SECONDS)
+    console.raise_if_refused(result)
     reports = _REPORT.findall(result.output) or [("", "", "")]
     outcome, fields, message = reports[-1]
     numbers = {key: int(value) for key, value in re.findall(r"(\w+)=(\d+)", fields)}

@@ -114,10 +114,9 @@ def record(machine: qemu.Machine, trace: Trace, patience: float) -> Recording:
             status = guest.process.wait()
         collector.drain()
 
-    lines = console.kernel_lines("\n".join(collector.lines))
-    output = "\n".join(lines)
-    if status == console.EXIT_REFUSED:
-        raise UserError(lines[-1].partition("slubcore: ")[2] or lines[-1])
-    if failure is None and not console.passed(qemu.Result(status, output)):
+    output = "\n".join(console.kernel_lines("\n".join(collector.lines)))
+    result = qemu.Result(status, output)
+    console.raise_if_refused(result)
+    if failure is None and not console.passed(result):
         failure = collector.explain_panic(machine.kernel, output)
     return Recording(bytes(collector.report), output, failure)

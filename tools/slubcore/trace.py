@@ -5,6 +5,7 @@ Here it may also hold `#` comments, and a comment of the form `# key: value` is 
 kern/check/trace.h describes the encoded form.
 """
 
+import os
 import re
 import struct
 from itertools import islice
@@ -29,6 +30,7 @@ _HEADER = struct.Struct("<8sIIQ")
 _OP = struct.Struct("<IIQ")
 _NOTE = re.compile(r"^[^\S\n]*#[^\S\n]*([A-Za-z][\w-]*):[^\S\n](.*)", re.MULTILINE)
 _REGIONS = re.compile(r"[0-9]+\+[0-9]+(,[0-9]+\+[0-9]+)*")
+_NUMBER = re.compile(r"[-+]?\d+(\.\d*)?")  # the header's unused lines differ between courses
 _MAX_DIGITS = 30  # more than any size has, and few enough to convert quickly
 _TOO_LONG = f"a trace is limited to {MAX_OPERATIONS:,} operations"
 
@@ -97,6 +99,12 @@ class Trace:
         path.write_bytes("".join(line + "\n" for line in lines).encode("utf-8", "replace"))
 
 
+def find(path: Path) -> Path:
+    """The file itself or, if there is none, the project's workload of that name."""
+    workloads = {name: file for file in WORKLOADS.glob("*.rep") for name in (file.stem, file.name)}
+    return path if os.path.exists(path) else workloads.get(str(path), path)
+
+
 def load(path: Path, layer: Optional[str] = None) -> Trace:
     """Read a `.rep` file or an ftrace dump. Raises UserError, with the file and the line.
 
@@ -151,18 +159,22 @@ class _Header(NamedTuple):
 
 
 def _read_header(source: str) -> _Header:
-    header: List[Tuple[int, int]] = []
+    header: List[Tuple[int, str]] = []
     for number, line in content(source):
         word = line.partition("#")[0].strip()
-        if len(header) == 4 or not word.isdecimal() or len(word) > _MAX_DIGITS:
+        if len(header) == 4 or not _NUMBER.fullmatch(word) or len(word) > _MAX_DIGITS:
             break
-        header.append((number, int(word)))
+        header.append((number, word))
     if not header:
         return _Header()
     if len(header) not in (2, 4):
         raise LineError(number, "a header is four lines (or two) with one number each, "
                         f"but this one ends after {len(header)}")
-    (_, id_count), (count_line, op_count) = header[1:3] if len(header) == 4 else header
+    counts = header[1:3] if len(header) == 4 else header
+    for count_line, word in counts:
+        if not word.isdecimal():
+            raise LineError(count_line, f"a count must be a whole number, not {excerpt(word)}")
+    (_, id_count), (count_line, op_count) = ((line, int(word)) for line, word in counts)
     if op_count > MAX_OPERATIONS:
         raise LineError(count_line, f"{_TOO_LONG}, and this one has {op_count:,}")
     return _Header(len(header), id_count, op_count, count_line)

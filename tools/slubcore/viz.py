@@ -5,7 +5,7 @@ import gzip
 import json
 import os
 import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Dict, List, Optional, Tuple
@@ -76,8 +76,15 @@ def _pairs(path: Path, workload: trace.Trace) -> List[Tuple[str, str]]:
     return list(zip((pmms * 2)[:count], (kmems * 2)[:count]))
 
 
-def _run(workload: trace.Trace, pmm: str, kmem: str) -> Run:
-    manager = managers.resolve(pmm)
+def _runs(workload: trace.Trace, pairs: List[Tuple[str, str]]) -> List[Run]:
+    """Two managers of one name, such as a student's best fit and ours, go by what PMM says."""
+    chosen = {pmm: managers.resolve(pmm) for pmm, _ in pairs}
+    if len({manager.name for manager in chosen.values()}) < len(chosen):
+        chosen = {pmm: replace(manager, name=pmm) for pmm, manager in chosen.items()}
+    return [_run(workload, chosen[pmm], kmem) for pmm, kmem in pairs]
+
+
+def _run(workload: trace.Trace, manager: managers.Manager, kmem: str) -> Run:
     is_students = manager.build is not None
     machine = qemu.Machine(manager.image, settings.memory_mib(), settings.harts(),
                            [manager.word, f"kmem={kmem}"] + settings.arguments())
@@ -111,7 +118,7 @@ def chapter(path: Path, layer: Optional[str] = None) -> Chapter:
         workload = trace.Trace(workload.name, workload.layer, islice(workload, MOST_STEPS),
                                workload.notes)
     fault = _fault(path, workload)
-    runs = [_run(workload, pmm, kmem) for pmm, kmem in _pairs(path, workload)]
+    runs = _runs(workload, _pairs(path, workload))
     # A lesson's words are about the allocators that it names, and would be untrue of others.
     is_recast = any(settings.text(name) not in ("", workload.notes[name.lower()])
                     for name in ("PMM", "KMEM") if name.lower() in workload.notes)
@@ -151,7 +158,7 @@ def page(chapters: List[Chapter]) -> str:
 
 def main() -> int:
     chosen = settings.text("TRACE")
-    paths = [managers.user_path(chosen)] if chosen else sorted(LESSONS.glob("*.rep"))
+    paths = [trace.find(managers.user_path(chosen))] if chosen else sorted(LESSONS.glob("*.rep"))
     chapters = []
     for path in paths:
         chapters.append(chapter(path, settings.text("LAYER") if chosen else None))
