@@ -2,7 +2,7 @@
 
 import planted
 import support
-from slubcore import ROOT, console, managers, qemu, rubric
+from slubcore import ROOT, conform, console, managers, qemu, rubric
 from slubcore.dropin import Build
 from slubcore.errors import UserError
 
@@ -57,26 +57,54 @@ class DropInTest(support.TestCase):
         tree = self.write({
             **TREE,
             "kern/mm/memlayout.h": TREE["kern/mm/memlayout.h"] + "#define DEPTH \\\n 11\n"
-            "enum { RED, BLACK };\ntypedef struct { int lists[DEPTH]; } tree_t; /* } */\n",
+            "enum { RED, BLACK };\ntypedef struct { int lists[DEPTH]; } tree_t; /* } */\n"
+            "typedef struct { list_entry_t free_list[DEPTH]; int nr_free; } free_area_t;\n",
             "kern/mm/pmm.h": "static inline int page_ref(struct Page *p) { return -1; }\n"
             "static inline int depth(void) { return sizeof(tree_t) / sizeof(int); }\n",
             "kern/mm/helper.h": "int helper(void);\n",
-            "kern/mm/helper.c": "int helper(void) { return 7; }\n",
+            "kern/mm/helper.c": "extern int seven;\nint helper(void) { return seven; }\n",
+            "kern/mm/headerless.c": "int seven = 7;\n",
             "kern/mm/x.c": '#include <pmm.h>\n#include "helper.h"\nstatic void check(void) {\n'
+            'assert(sizeof(free_area_t) > DEPTH * sizeof(list_entry_t));\n'
             'cprintf("<%d %d %d %d>", depth(), BLACK, helper(), PGSIZE); }' + BORROWS_FIRST_FIT})
         self.assertIn("<11 1 7 4096>", self.boot(tree / "kern/mm/x.c"))
+
+    def test_fields_added_to_struct_page(self):
+        source = planted.source("list_buddy").replace("->property", "->order.value")
+        tree = self.write({
+            **TREE,
+            "kern/mm/memlayout.h": "typedef struct { int value; } order_t;\nstruct Page {\n"
+            "int ref; char spare[60]; uint64_t flags; list_entry_t page_link; order_t order;\n};\n",
+            "kern/mm/x.c": source.replace("assert(alloc_page() != NULL);", """
+                size_t count = pmm_manager->nr_free_pages();
+                struct Page *page = alloc_pages(4);
+                assert(page->order.value == 2 && pa2page(page2pa(page)) == page);
+                free_pages(page, 4);
+                assert(nr_free_pages() == count && sizeof *page == 96);""")})
+        manager = managers.from_source(tree / "kern/mm/x.c", self.folder())
+        result = qemu.run(qemu.Machine(manager.image, words=[manager.word, "check=kmem"]))
+        self.assert_passes(result)
+        self.assertEqual(conform.run_cases(manager, "buddy", ["regions"]), {"regions": None})
 
     def test_names_that_files_expect_to_be_given(self):
         folder = self.write({"x.c": """
             #include <pmm.h>
             #include <missing.h>
             extern free_area_t free_area;
+            extern const size_t nbase;
             void never_called(void) { undefined_function(); }
+            static __always_inline uint_t now(void) { return rdtime(); }
             static void check(void) {
+                list_entry_t head, entry;
+                __list_add(&entry, &head, &head);
+                assert(head.prev == &entry && entry.prev == &head && now() > 0);
                 bool two = 2, yes = true;
                 struct Page *page = alloc_page();
                 assert(two == 2 && yes && kva2page(page2kva(page)) == page);
                 assert(!test_bit(PG_reserved, &page->flags) && free_area.nr_free > 0);
+                local_intr_save(yes);
+                assert(va_pa_offset == 0xFFFFFFFF40000000 && KERNBASE == 0xffffffffc0200000UL);
+                assert(KERNEL_BEGIN_PADDR + KMEMSIZE == npage * PGSIZE);
                 assert(__builtin_clzl(nr_free_pages()) == 49);
             }""" + BORROWS_FIRST_FIT})
         self.assertIn("check_alloc_page() succeeded!", self.boot(folder / "x.c"))
@@ -121,7 +149,7 @@ class DropInTest(support.TestCase):
         self.assertIn(f"at: stuck.c:{planted.line_of('slub_pmm', 'the hang')} in", done.stdout)
 
     def test_the_policy_that_names_imply(self):
-        for name, symbol, policy in (("best_fit", "best_fit_pmm_manager", "best_fit"),
+        for name, symbol, policy in (("best_fit", "best_fit_pmm_manager", "best_fit_any_tie"),
                                      ("default", "default_pmm_manager", "first_fit"),
                                      ("张三", "Buddy_manager", "buddy"),
                                      ("buddy", "best_fit_pmm_manager", "any"),

@@ -14,6 +14,7 @@ enum variant {
     /* Faults. */
     NEVER_WRAPS,
     HANGS_IN_CHECK,
+    HANGS_IN_A_CRITICAL_SECTION,
     HANGS_WITH_INTERRUPTS_MASKED,
     FLOODS_THE_CONSOLE,
     POWERS_OFF,
@@ -79,7 +80,7 @@ static struct Page *scan(size_t from, size_t n) {
 
 static void misbehave(void) {
     register long console_call __asm__("a7") = 1;
-    __asm__ volatile("csrci sstatus, 2");
+    __asm__ volatile("csrci 0x100, 2"); /* by number, which the drop-in leaves alone */
     for (;;) {
         register long character __asm__("a0") = 'x';
         if (VARIANT == FLOODS_THE_CONSOLE)
@@ -90,8 +91,14 @@ static void misbehave(void) {
 static struct Page *slub_alloc_pages(size_t n) {
     if ((VARIANT == HANGS_WITH_INTERRUPTS_MASKED || VARIANT == FLOODS_THE_CONSOLE) && n == SIZE_MAX)
         misbehave();
-    while (VARIANT == HANGS_IN_CHECK && n == 77) { /* the hang */
+    if (VARIANT == HANGS_IN_A_CRITICAL_SECTION) {
+        clear_csr(sstatus, SSTATUS_SIE);
+        while (n == SIZE_MAX) { /* the masked loop */
+        }
     }
+    /* QEMU gets through the watchdog's limit far sooner in a long loop than in an empty one. */
+    if (VARIANT == HANGS_IN_CHECK && n == 77)
+        __asm__ volatile("1: .rept 200; nop; .endr; j 1b"); /* the hang */
     if (n > nr_free_pages() || VARIANT == ALLOCATES_NOTHING)
         return NULL;
     struct Page *page = scan(rover > first ? rover : first, n);

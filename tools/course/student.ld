@@ -4,7 +4,7 @@
  */
 SECTIONS {
     .text : { *(.text .text.*) }
-    .rodata : { *(.rodata .rodata.* .srodata .srodata.*) }
+    .rodata : { KEEP(*(.page_layout)) *(.rodata .rodata.* .srodata .srodata.*) }
     .data : ALIGN(8) {
         slubcore_student_data = .;
         . += 4096;

@@ -5,12 +5,18 @@ constants there. This cuts a header into its declarations, and keeps those that 
 """
 
 import re
-from typing import Iterator, List, Set, Tuple
+from typing import Iterator, List, Optional, Set, Tuple
 
 _COMMENT = re.compile(r'("(?:\\.|[^"\\\n])*")|/\*.*?\*/|//[^\n]*', re.S)
 _TOKEN = re.compile(r'^[ \t]*#(?:\\\n|[^\n])*|"(?:\\.|[^"\\\n])*"|\w+|\S', re.M)
 _KEYWORDS = set("char const double enum extern float inline int long short signed static struct "
                 "typedef union unsigned void volatile __attribute__".split())
+_FIELD = re.compile(r"(\w+\]?)\s*[;,:)]")  # of an array, the end of its length
+# The types in memlayout.h that students change: how each is defined, and the course's fields.
+_TYPES = {
+    "Page": (r"struct\s+Page\s*\{(.*)\}", {"ref", "flags", "property", "page_link"}),
+    "free_area_t": (r"\{(.*)\}\s*free_area_t\s*;", {"free_list", "nr_free"}),
+}
 
 
 def _without_comments(source: str) -> str:
@@ -47,11 +53,24 @@ def _declarations(header: str) -> Iterator[Tuple[Set[str], str]]:
         previous = token
 
 
+def changed_type(declaration: str) -> Optional[str]:
+    """The course's type that this defines with fields of the student's own, if there is one."""
+    for name, (pattern, fields) in _TYPES.items():
+        body = re.search(pattern, declaration, re.S)
+        if body is not None and set(_FIELD.findall(body[1])) - fields:
+            return name
+    return None
+
+
 def pick(headers: List[str], known: Set[str], used: Set[str]) -> List[str]:
-    """The declarations of names that are used but not known, and those that they use in turn."""
+    """The declarations of names that are used but not known, and those that they use in turn.
+
+    A changed type is always among them.
+    """
     declarations = [each for header in headers for each in _declarations(header)]
     while True:
-        chosen = [source for names, source in declarations if (names - known) & used]
+        chosen = [source for names, source in declarations
+                  if (names - known) & used or changed_type(source)]
         needed = used.union(*map(words, chosen))
         if needed == used:
             return chosen

@@ -3,7 +3,7 @@
 from . import cli, conform, console, explain, managers, qemu, scorecard, settings
 
 # A student's check that is silent for this long, or prints this much, is taken to be stuck.
-CHECK_PATIENCE_SECONDS = 5
+CHECK_PATIENCE_SECONDS = 3
 CHECK_OUTPUT_LIMIT = 1 << 20
 
 

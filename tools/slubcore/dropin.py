@@ -25,6 +25,8 @@ FLAGS = [toolchain.FLAGS, "-std=gnu99", "-Wall", "-Wno-unused", "-Wno-format", "
 EXPORTED = "slubcore_student_manager"
 # kern/grade/student.c stands in for these.
 REDIRECTED = {"cprintf", "vcprintf", "cputs", "cputchar", "__warn", "rand", "srand"}
+# And tools/course/own_pages.c for these, if the file has a struct Page of its own.
+TRANSLATED = {"pages", "alloc_pages", "free_pages", "pmm_manager"}
 BUILT_IN_ALGORITHM = re.compile(r"\w+_pmm_manager|best_fit_search|free_area_(take|give)")
 LARGEST_IMAGE = 48 << 20
 COMPILER_SECONDS = 30
@@ -32,7 +34,7 @@ COMPILER_SECONDS = 30
 DEFINITION = re.compile(
     r"\bstruct\s+pmm_manager\s+(?:const\s+|__attribute__\s*\(\(.*?\)\)\s*)*(\w+)\s*"
     r"(?:__attribute__\s*\(\(.*?\)\)\s*)?=[^;\"]*(?:\"([^\"]*)\")?")
-_MISSED_NAME = re.compile(r"'(\w+)' undeclared|implicit declaration of function '(\w+)'")
+_MISSED_NAME = re.compile(r"'(\w+)' undeclared|(?:declaration of function|type name) '(\w+)'")
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Build:
     files: List[str]  # the names of the student's sources and headers
     warnings: str
     borrowed: List[str]  # the built-in managers' code that it calls
+    variable_bytes: int = 0  # of its static variables, with the padding that student.ld adds
 
 
 def _limit_compiler() -> None:
@@ -81,9 +84,9 @@ def _compile(stage: staging.Stage, original: Path, mode: str) -> Tuple[Path, str
     if extras:
         succeeded, messages = _gcc(command + [f"-D{name}" for name in sorted(extras)])
     if not succeeded:
-        if re.search(r"struct Page' has no member", messages):
-            messages += ("\nThis kernel's struct Page is used, not yours. A manager has ref, "
-                         "flags, property and page_link; keep anything more in an array.")
+        if "struct Page' has no member" in messages and not stage.has_own_page:
+            messages += ("\nIf you added fields to struct Page, keep your memlayout.h beside "
+                         "this file.")
         raise ToolFailed(f"{original.name} does not compile:\n{messages}")
     return output, messages
 
@@ -115,11 +118,11 @@ def _combine(objects: List[Path], output: Path) -> Set[str]:
 
 
 def _combine_with_companions(stage: staging.Stage, main: Path, output: Path) -> Set[str]:
-    """Adds NAME.c for each own NAME.h, if it defines something that is needed."""
+    """Adds the student's other .c files, where they define something that is needed."""
     objects = [main]
     needed = _combine(objects, output)
-    while stage.companions():
-        companion = stage.companions()[0]
+    kernels = _symbols(link.KERNEL, "--defined-only", "--extern-only") | REDIRECTED
+    while companion := stage.next_companion(needed - kernels):
         try:
             candidate, _ = _compile(stage, companion, "-c")
         except ToolFailed:
@@ -143,15 +146,21 @@ def _build(source: Path, image: Path, makes_allowances: bool) -> Build:
 
         combined, entry = Path(folder, "student.o"), Path(folder, "entry.o")
         needed = _combine_with_companions(stage, main, combined)
-        size = int(toolchain.run("size", [str(combined)]).splitlines()[1].split()[3])
+        code, _, _, size = map(int, toolchain.run("size", [str(combined)]).split()[6:10])
         if size > LARGEST_IMAGE:
             raise ToolFailed(f"{source.name} has {size >> 20} MiB of code and static variables; "
                              f"at most {LARGEST_IMAGE >> 20} MiB fit beside the kernel")
+        borrowed = sorted(filter(BUILT_IN_ALGORITHM.fullmatch, needed))
+        if borrowed and stage.has_own_page:
+            raise ToolFailed(f"{source.name} has its own struct Page, so it needs its own "
+                             f"{', '.join(borrowed)} too: keep the .c and .h files beside it")
+        redirected = needed & REDIRECTED.union(TRANSLATED if stage.has_own_page else ())
         toolchain.run("objcopy", [
             "--wildcard", "--keep-global-symbol=slubcore_student_*",
-            *(f"--redefine-sym={name}=student_{name}" for name in sorted(needed & REDIRECTED)),
+            *(f"--redefine-sym={name}=student_{name}" for name in sorted(redirected)),
             str(combined)])
-        toolchain.run("gcc", [toolchain.FLAGS, *INCLUDES, "-c", "tools/course/entry.c",
+        glue = "own_pages.c" if stage.has_own_page else "entry.c"
+        toolchain.run("gcc", [toolchain.FLAGS, *INCLUDES, "-c", f"tools/course/{glue}",
                               "-o", str(entry)])
         try:
             link.link(image, [combined, entry])
@@ -159,8 +168,8 @@ def _build(source: Path, image: Path, makes_allowances: bool) -> Build:
             missing = sorted(set(re.findall(r"undefined reference to `(.+?)'", str(error))))
             raise ToolFailed(f"{source.name} does not link: " + (
                 f"nothing defines {', '.join(missing)}" if missing else str(error))) from None
-    return Build(symbol, title, [path.name for path in stage.copies], warnings,
-                 sorted(filter(BUILT_IN_ALGORITHM.fullmatch, needed)))
+    return Build(symbol, title, [path.name for path in stage.copies], warnings, borrowed,
+                 size - code)
 
 
 def build(source: Path, image: Path) -> Build:

@@ -8,7 +8,7 @@ resolved here. The copies are UTF-8 with LF, and #line makes messages name the o
 import os
 import re
 from pathlib import Path
-from typing import Dict, Iterator, List, Optional
+from typing import Dict, Iterator, List, Optional, Set
 
 from . import ROOT, additions, text
 from .errors import UserError
@@ -26,10 +26,22 @@ IDLE_HEADERS = {"console.h", "clock.h", "dtb.h", "kdebug.h", "kmonitor.h"}
 # Students add to these, each of which may use those before it.
 EDITED_HEADERS = ["defs.h", "list.h", "mmu.h", "memlayout.h", "pmm.h"]
 COMPILERS_NAMES = {"NULL", "offsetof", "size_t", "intptr_t", "uintptr_t",
+                   "__always_inline", "__noinline",
                    *(f"{sign}int{bits}_t" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 LARGEST_SOURCE = 4 << 20
 
 _INCLUDE = re.compile(r'^[ \t]*#[ \t]*include[ \t]*[<"]([^>"\n]+)[>"]', re.M)
+# Facts about the course's kernel that a file may spell out, and what they are in this one.
+_RESPELLINGS = [
+    (re.compile(r"\b0xFFFFFFFF40000000(?:U?L{0,2})\b", re.I), "0xffffffc000000000"),
+    (re.compile(r"\b0xFFFFFFFFC0200000(?:U?L{0,2})\b", re.I), "0xffffffc080200000"),
+    (re.compile(r"\bextern const size_t nbase\b"), "extern size_t nbase"),
+    # Masking interrupts would blind the grader's watchdog, so it goes to a harmless register.
+    (re.compile(r"(csr[^;\n]{0,40}?)\bsstatus\b"), r"\1scounteren"),
+]
+# For tools/course/own_pages.c.
+_PAGE_LAYOUT = ('const size_t slubcore_student_page[] __attribute__((weak, section(".page_layout")'
+                ')) = {sizeof(struct Page), offsetof(struct Page, flags)};')
 
 
 def is_ours(path: Path) -> bool:
@@ -43,11 +55,15 @@ def _literal(path: Path) -> str:
     return '"' + "".join(f"\\{byte:03o}" for byte in os.fsencode(shown)) + '"'
 
 
+def _is_in_course_tree(source: Path) -> bool:
+    return source.parent.parent.name == "kern" and source.parent.parent.parent != ROOT
+
+
 def _search_folders(including: Path, main: Path) -> Iterator[Path]:
     yield including.parent
     yield main.parent
-    kern = main.parent.parent
-    if kern.name == "kern" and kern.parent != ROOT:
+    if _is_in_course_tree(main):
+        kern = main.parent.parent
         yield kern.parent / "libs"
         yield from sorted(folder for folder in kern.iterdir() if folder.is_dir())
 
@@ -68,7 +84,10 @@ def _find(name: str, folders: Iterator[Path]) -> Optional[Path]:
 def _read(path: Path) -> str:
     if path.stat().st_size > LARGEST_SOURCE:
         raise UserError(f"{path}: over {LARGEST_SOURCE >> 20} MiB of source")
-    return text.read(path)
+    source = text.read(path)
+    for theirs, ours in _RESPELLINGS:
+        source = theirs.sub(ours, source)
+    return source
 
 
 class Stage:
@@ -84,6 +103,7 @@ class Stage:
         self.makes_allowances = makes_allowances
         self.copies: Dict[Path, Path] = {}  # by original
         self.wants_real_bool = False  # it was written against this kernel, or for stdbool.h
+        self.has_own_page = False  # it is compiled with its own struct Page
 
     def add(self, original: Path) -> Path:
         """Copies a file and, in turn, what it includes. Returns the copy."""
@@ -99,10 +119,23 @@ class Stage:
         added = self._additions() if self.makes_allowances else []
         if added:
             header = self.folder / "additions.h"
-            header.write_text("\n".join(['#line 1 "added to the course headers"',
-                                         "#include <pmm.h>", *added, ""]), encoding="utf-8")
+            header.write_text(self._header_of(added), encoding="utf-8")
             options += ["-include", str(header)]
         return options
+
+    def _header_of(self, added: List[str]) -> str:
+        """Our headers and the additions. A type that the student has changed displaces ours."""
+        types = [additions.changed_type(each) for each in added]
+        self.has_own_page = "Page" in types
+        # pmm.h needs the whole of struct Page, so the student's goes ahead of it.
+        ahead = types.index("Page") + 1 if self.has_own_page else 0
+        return "\n".join([
+            '#line 1 "added to the course headers"',
+            *(f"#define {name} kernel_{name}" for name in types if name),
+            "#include <memlayout.h>\n#include <mmu.h>",
+            *(f"#undef {name}" for name in types if name),
+            *added[:ahead], "#include <pmm.h>", *added[ahead:],
+            _PAGE_LAYOUT if self.has_own_page else "", ""])
 
     def _additions(self) -> List[str]:
         found = (_find(name, _search_folders(self.main, self.main)) for name in EDITED_HEADERS)
@@ -113,10 +146,17 @@ class Stage:
         used = additions.words("\n".join(map(_read, self.copies)))
         return additions.pick(theirs, known, used)
 
-    def companions(self) -> List[Path]:
-        """The .c files that go with the headers copied so far."""
-        sources = (path.with_suffix(".c") for path in self.copies)
-        return [path for path in sources if path not in self.copies and path.is_file()]
+    def next_companion(self, missing: Set[str]) -> Optional[Path]:
+        """A .c file that goes with a copied header, or else a neighbour that names what is missing.
+
+        Outside a course tree, a neighbour may be another student's.
+        """
+        sources = [path.with_suffix(".c") for path in self.copies]
+        if missing and _is_in_course_tree(self.main):
+            names = re.compile(rf"\b({'|'.join(map(re.escape, missing))})\b".encode())
+            sources += [path for path in sorted(self.main.parent.glob("*.c")) if path.is_file()
+                        and path.name != "pmm.c" and names.search(path.read_bytes())]
+        return next((path for path in sources if path not in self.copies and path.is_file()), None)
 
     def _redirect(self, name: str, including: Path) -> str:
         name = name.replace("\\", "/")
