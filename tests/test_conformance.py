@@ -9,8 +9,8 @@ import support
 from slubcore import conform, explain, managers, rubric, trace
 
 SOUND = {
-    "list_fit": {"BEST_FIT": "best_fit", "FIRST_FIT": "first_fit", "HIGHEST_ON_A_TIE": "best_fit",
-                 "CUTS_FROM_THE_END": "best_fit", "CHATTERS": "any"},
+    "list_fit": {"BEST_FIT": "best_fit", "FIRST_FIT": "first_fit", "CUTS_FROM_THE_END": "best_fit",
+                 "HIGHEST_ON_A_TIE": "best_fit_any_tie"},
     "list_buddy": {"LARGEST_512": "buddy", "ALIGNED_TO_REGION": "buddy",
                    "DROPS_PART_BLOCKS": "buddy"},
     "tree_buddy": {"TREE_IN_PAGES": "buddy", "STATIC_TREE": "any"},
@@ -29,7 +29,7 @@ FAULTY = {
         "MERGES_ACROSS_HOLES": ("regions", "range"),
         "LOSES_REMAINDER_OF_ONE": ("splitting", "refusal"),
         "SKIPS_EXACT_FIT": ("splitting", "refusal"),
-        "REFUSES_LAST_PAGES": ("exhaustion", "count"),
+        "REFUSES_LAST_PAGES": ("exhaustion", "stranded"),
         "COUNTS_REFUSALS": ("free_count", "count"),
         "CUTS_SIZE_TO_32_BITS": ("huge_requests", "huge"),
         "ONE_PAGE_TOO_MANY": ("splitting", "range"),
@@ -39,10 +39,12 @@ FAULTY = {
         "CRASHES_WHEN_FULL": ("exhaustion", "crash", "the crash"),
         "REFUSES_ONE_SIZE": ("splitting", "refusal"),
         "FAILS_AFTER_3000_CALLS": ("random_use", "refusal"),
+        "DROPS_LAST_PAGE": ("unused_pages", "lost"),
+        "MERGES_IN_16_BITS": ("unused_pages", "refusal"),
     },
     "list_buddy": {
         "REFUNDS_UNROUNDED": ("free_count", "count"),
-        "CHARGES_UNROUNDED": ("free_count", "count"),
+        "CHARGES_UNROUNDED": ("free_count", "stranded"),
         "NEVER_MERGES": ("coalescing", "refusal"),
         "MERGES_ONCE": ("coalescing", "refusal"),
         "NO_MERGE_AT_TOP": ("coalescing", "refusal"),
@@ -59,11 +61,14 @@ FAULTY = {
         "POWER_OF_TWO_ONLY": ("unused_pages", "unused"),
         "TREE_NOT_RESERVED": ("contents", "overlap"),
         "LARGE_TREE_HALF_RESERVED": ("contents", "contents"),
-        "ONE_REGION_ONLY": ("regions", "count"),
+        "ONE_REGION_ONLY": ("regions", "stranded"),
         "PADDING_IS_FREE": ("splitting", "range"),
         "WRONG_OFFSET": ("basics", "overlap"),
     },
-    "slub_pmm": {"NEVER_WRAPS": ("exhaustion", "refusal")},
+    "slub_pmm": {
+        "NEVER_WRAPS": ("exhaustion", "refusal"),
+        "HANGS_IN_A_CRITICAL_SECTION": ("huge_requests", "hang", "the masked loop"),
+    },
 }
 # No short sequence shows these.
 LONG = {"SCANS_1000_BLOCKS", "FAILS_AFTER_3000_CALLS"}
@@ -126,6 +131,14 @@ class ListFitTest(Variants, support.TestCase):
     def test_clearing_all_of_ram_in_one_call_is_no_hang(self):
         self.assertIsNone(find(self.build("CLEARS_PAGES"), "unused_pages"))
 
+    def test_a_last_page_that_holds_metadata_is_not_lost(self):
+        self.assertIsNone(find(self.build("KEEPS_LAST_PAGE"), "unused_pages"))
+
+    def test_best_fit_breaks_a_tie_towards_the_lowest_address(self):
+        finding = find(self.build("HIGHEST_ON_A_TIE"), "placement", "best_fit")
+        self.assertEqual(finding.kind, "tie")
+        self.assertLessEqual(len(finding.ops), 10)
+
     def test_findings_repeat_exactly(self):
         manager = self.build("TAIL_LINK")
         self.assertEqual(find(manager, "random_use"), find(manager, "random_use"))
@@ -134,6 +147,10 @@ class ListFitTest(Variants, support.TestCase):
 @add_tests
 class ListBuddyTest(Variants, support.TestCase):
     base = "list_buddy"
+
+    def test_a_buddy_system_splits_no_block_while_one_of_the_right_size_is_free(self):
+        finding = find(self.build("SPLITS_NEEDLESSLY"), "placement", "buddy")
+        self.assertIn("no block to be split", finding.expected)
 
 
 @add_tests

@@ -92,7 +92,7 @@ class GradeTest(support.TestCase):
         (self.here / "typo.ini").write_text("[basic]\nmarks = 1\n")
         (self.here / "words.ini").write_text('[basics]\nmarks = "ten"\n')
         for argument, status, words in (("QEMU=/no/such/qemu", 3, "missing tool"),
-                                        ("POLICY=worst", 2, "first_fit best_fit buddy any"),
+                                        ("POLICY=worst", 2, "best_fit_any_tie buddy any"),
                                         ("absent.c", 2, "no such file"),
                                         ("RUBRIC=typo.ini", 2, "unknown case [basic]"),
                                         ("RUBRIC=words.ini", 2, "not 'ten'")):
@@ -128,6 +128,12 @@ class GradeTest(support.TestCase):
         support.make("autograder", f"RUBRIC={marks}", "POLICY=first_fit", cwd=project)
         with zipfile.ZipFile(project / "build/autograder.zip") as archive:
             archive.extractall(top / "source")
+        for folder in ("kern", "libs"):
+            done = support.run(["diff", "-r", project / folder, top / "source/slubcore" / folder])
+            self.assertEqual(done.stdout, "")
+        # The sources are the same, so their objects are too, and compiling them takes long.
+        shutil.copytree(project / "build/obj", top / "source/slubcore/build/obj",
+                        copy_function=shutil.copy)
         shutil.copy(top / "source/run_autograder", top)
         planted.write(top / "submission/best_fit_pmm.c", "list_fit")
         for script in (top / "source/setup.sh", top / "run_autograder"):

@@ -8,8 +8,9 @@
 #define BOOKKEEPING (RULE_COUNT | RULE_SERVICE)
 
 /* Instructions for one kind of round in one arena. Only a slow manager needs all of the first. */
-#define THOROUGH (150 * MILLION)
+#define THOROUGH (75 * MILLION)
 #define SAMPLE   (6 * MILLION)
+#define LONG_ROW (800 * MILLION)
 
 static size_t lowest_page(void) {
     return MAX(LOWEST_PAGE, ROUNDUP(PPN(bootmem_free()->ranges[0].start) - nbase, 1024));
@@ -78,7 +79,7 @@ REGISTER_CASE(basics, basics);
 static void free_count(void) {
     play_everywhere(KINDS(&size_rounds, &hole_rounds, &choice_rounds, &neighbour_rounds),
                     RULE_COUNT);
-    sweep_sizes(THOROUGH / 4);
+    sweep_sizes(THOROUGH / 2);
 }
 REGISTER_CASE(free_count, free_count);
 
@@ -110,7 +111,7 @@ REGISTER_CASE(contents, contents);
 
 static void splitting(void) {
     play_everywhere(KINDS(&size_rounds, &hole_rounds), RULE_SERVICE);
-    sweep_sizes(THOROUGH / 4);
+    sweep_sizes(THOROUGH / 2);
 }
 REGISTER_CASE(splitting, splitting);
 
@@ -187,10 +188,29 @@ static void small_ram(void) {
 }
 REGISTER_CASE(small_ram, small_ram);
 
+/*
+ * The host adds a boot with more pages than 16 bits can count. Only a manager with no largest block
+ * and no pages of its own is held to that: another may have sized them for the course's 128 MiB.
+ */
+static void play_in_large_ram(void) {
+    arena_t modest = arena_of(1, 12345), ram = all_of_ram();
+    if (!trial_try_open(&modest, 0) || shadow.largest < shadow.given)
+        return;
+    trial_open(&ram, BOOKKEEPING | RULE_THRIFT);
+    play(&neighbour_rounds, SAMPLE);
+}
+
 static void unused_pages(void) {
+    if (npage - nbase > UINT16_MAX) {
+        play_in_large_ram();
+        return;
+    }
     const arena_t arenas[] = {all_of_ram(), arena_of(0, 8191), arena_of(1, 12345)};
     for (size_t i = 0; i < ARRAY_LENGTH(arenas); i++)
         trial_open(&arenas[i], RULE_COUNT | RULE_THRIFT);
+    /* A power of two, so that no manager has a leftover to drop. */
+    arena_t round = arena_of(0, 8192);
+    trial_open(&round, RULE_LAST_PAGE);
 }
 REGISTER_CASE(unused_pages, unused_pages);
 
@@ -224,7 +244,10 @@ static void many_blocks(void) {
             play_many_blocks(holes);
     trial_open(&large, rules);
     play_many_blocks(2);
-    play_many_blocks(5000);
+    /* Only a manager that scans much of RAM in every call is so slow that it gets a shorter row. */
+    uint64_t start = instructions_run();
+    play_many_blocks(200);
+    play_many_blocks(MIN(5000, 200 * LONG_ROW / (instructions_run() - start) + 2));
 }
 REGISTER_CASE(many_blocks, many_blocks);
 
@@ -239,6 +262,6 @@ static void random_use(void) {
     /* Some faults need time, as when a pool of nodes leaks. */
     arena_t arena = arena_of(0, 2048);
     if (trial_try_open(&arena, BOOKKEEPING))
-        churn(THOROUGH / 3);
+        churn(THOROUGH * 2 / 3);
 }
 REGISTER_CASE(random_use, random_use);

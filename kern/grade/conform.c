@@ -138,9 +138,9 @@ static arena_t requested_arena(const char *list) {
 
 static void run_trace(void *unused) {
     arena_t arena = requested_arena(option_text("arena", ""));
-    unsigned rules = option_number("rules", ALL_RULES, ALL_RULES);
+    unsigned rules = option_number("rules", ALL_RULES & ~RULE_LAST_PAGE, ALL_RULES);
     judge.is_attentive = trace.op_count <= 1000;
-    if (rules & (RULE_SERVICE | RULE_PLACEMENT))
+    if (rules & (RULE_SERVICE | RULE_PLACEMENT | RULE_LAST_PAGE))
         trial_open(&arena, rules);
     else
         trial_open_unsurveyed(&arena, rules);
@@ -172,7 +172,8 @@ static void reserve(void) {
 }
 
 static bool run(void) {
-    static const char *const policies[] = {"any", "first_fit", "best_fit", "buddy"};
+    static const char *const policies[] = {"any", "first_fit", "best_fit", "best_fit_any_tie",
+                                           "buddy"};
     const char *const *policy =
         option_choose_entry("policy", option_text("policy", "any"), policies,
                             policies + ARRAY_LENGTH(policies), sizeof *policies);

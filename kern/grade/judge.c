@@ -2,6 +2,7 @@
 #include <bits.h>
 #include <judge.h>
 #include <stdio.h>
+#include <string.h>
 
 /* A manager may have a largest block, but none smaller than this. */
 #define LEAST_LARGEST_BLOCK 512
@@ -16,6 +17,7 @@
 struct judge judge;
 
 static size_t count_at_start;
+static bool follows_first_block; /* one block is held, and none has been freed since it was cut */
 
 /* --- Verdicts: `expected(...)` and then `but(...)`, which does not return. --- */
 
@@ -34,7 +36,7 @@ static bool applies(enum rule rule) {
 }
 
 static bool policy_is_a_fit(void) {
-    return judge.policy == POLICY_FIRST_FIT || judge.policy == POLICY_BEST_FIT;
+    return judge.policy != POLICY_ANY && judge.policy != POLICY_BUDDY;
 }
 
 static size_t rounded(size_t n) {
@@ -100,8 +102,8 @@ static void judge_refusal(size_t n, size_t count_before) {
     if (applies(RULE_SERVICE) && n <= shadow.given)
         run = run_that_must_serve(n);
     if (run.length > 0) {
-        expected("a block of %zu page%s, since pages %zu-%zu are free%s", n, PLURAL(n), run.first,
-                 run.first + run.length - 1,
+        expected("a block of %zu page%s, since %zu %s free at page %zu%s", n, PLURAL(n), run.length,
+                 run.length == 1 ? "is" : "are", run.first,
                  shadow.blocks_held == 0 ? " and nothing is allocated" : "");
         but("refusal", "it returned NULL: free neighbours were not merged, or a block was lost "
                        "or overlooked");
@@ -116,8 +118,9 @@ static void judge_refusal(size_t n, size_t count_before) {
         but("count", "it became %zu", judge.count);
     }
     if (applies(RULE_COUNT) && n == 1 && judge.count != 0) {
-        expected("a free count of 0, since not even one page can be allocated");
-        but("count", "it is %zu: pages were lost, or are counted but not on offer", judge.count);
+        expected("a page, or else a free count of 0");
+        but("stranded", "it returned NULL, and still counts %zu page%s as free", judge.count,
+            PLURAL(judge.count));
     }
 }
 
@@ -161,9 +164,9 @@ static size_t judge_charge(size_t n, size_t count_before) {
     return is_plausible ? charge : policy_is_a_fit() ? n : rounded(n);
 }
 
-/* Best fit may break a tie either way, and both may cut from either end of their block. */
+/* Either fit may cut from either end of its block. */
 static void judge_fit(size_t first, size_t n, size_t charge) {
-    bool is_best = judge.policy == POLICY_BEST_FIT;
+    bool is_best = judge.policy != POLICY_FIRST_FIT;
     struct run wanted = {0}, used = {first, n};
     shadow_for_each_run(run) {
         if (run.length >= n && (wanted.length == 0 || (is_best && run.length < wanted.length)))
@@ -171,7 +174,13 @@ static void judge_fit(size_t first, size_t n, size_t charge) {
         if (first - run.first < run.length)
             used = run;
     }
-    bool is_right_run = is_best ? used.length == wanted.length : used.first == wanted.first;
+    bool is_tie = is_best && used.length == wanted.length && used.first != wanted.first;
+    if (is_tie && judge.policy == POLICY_BEST_FIT) {
+        expected("best fit to break a tie towards the lowest address: the free block of %zu at %zu",
+                 wanted.length, wanted.first);
+        but("tie", "it returned page %zu, in the equally long block at %zu", first, used.first);
+    }
+    bool is_right_run = is_tie || used.first == wanted.first;
     bool is_at_an_end = first == used.first || first + n == used.first + used.length;
     if (!is_right_run || !is_at_an_end) {
         expected("%s fit to cut from the %s free block that fits: the %zu page%s at %zu",
@@ -197,6 +206,22 @@ static void judge_buddy(size_t first, size_t n) {
     but("placement", "it returned page %zu, which lies %zu into that block", first, offset);
 }
 
+/*
+ * Lists and trees do agree on one thing: the first block cut from free memory has left its buddy
+ * free, so a second of that size needs no split.
+ */
+static void judge_needless_split(size_t first, size_t n) {
+    size_t size = rounded(n), lone = shadow_find_held(0, shadow_end());
+    if (!follows_first_block || shadow.blocks[lone].charge != size)
+        return;
+    struct run root = shadow_root_of(lone);
+    size_t buddy = root.first + ((lone - root.first) ^ size);
+    if (root.length <= size || first - buddy < size || shadow_root_of(first).length <= size)
+        return;
+    expected("no block to be split, since the block of %zu at page %zu is free", size, buddy);
+    but("placement", "it returned page %zu, which it cut from a larger block", first);
+}
+
 /* --- The calls --- */
 
 static size_t pages_it_may_keep(void) {
@@ -204,8 +229,22 @@ static size_t pages_it_may_keep(void) {
     return shadow.given / METADATA_SHARE + shadow.arena.count * each_region;
 }
 
+/* Pages may be kept for metadata, but a single one at the end that is never written is a slip. */
+static bool lacks_only_the_last_page(void) {
+    return applies(RULE_LAST_PAGE) && shadow.usable == shadow.given - 1 &&
+           shadow_root_of(shadow_end() - 1).length == 0;
+}
+
 void judge_start(void) {
+    enum {
+        UNTOUCHED = 0xa5
+    };
+    void *last_page = page_address(&pages[shadow_end() - 1]);
+    bool is_suspect = lacks_only_the_last_page();
+    if (is_suspect)
+        memset(last_page, UNTOUCHED, PGSIZE);
     judge.verdict.kind = NULL;
+    follows_first_block = false;
     shadow_clear();
     subject_start(&shadow.arena);
     judge.count = subject_count();
@@ -220,6 +259,11 @@ void judge_start(void) {
         expected("a free count of at least %zu, out of the %zu pages given to init_memmap", least,
                  shadow.given);
         but("unused", "it is %zu", judge.count);
+    }
+    if (is_suspect && memchr_other(last_page, UNTOUCHED, PGSIZE) == NULL) {
+        expected("all %zu pages to be on offer, or in use for metadata", shadow.given);
+        but("lost", "the last one, page %zu, is neither handed out nor written to",
+            shadow_end() - 1);
     }
 }
 
@@ -238,8 +282,11 @@ struct Page *judge_alloc(size_t n) {
     size_t charge = judge_charge(n, count_before);
     if (applies(RULE_PLACEMENT) && policy_is_a_fit())
         judge_fit(first, n, charge);
-    if (applies(RULE_PLACEMENT) && judge.policy == POLICY_BUDDY)
+    if (applies(RULE_PLACEMENT) && judge.policy == POLICY_BUDDY) {
         judge_buddy(first, n);
+        judge_needless_split(first, n);
+    }
+    follows_first_block = shadow.blocks_held == 0;
     shadow_hold(first, (struct block){n, charge});
     if (applies(RULE_CONTENTS))
         fill(first);
@@ -251,6 +298,7 @@ void judge_free(struct Page *base, size_t n) {
     if (applies(RULE_CONTENTS))
         judge_contents(first);
     shadow_release(first);
+    follows_first_block = false;
     subject_free(base, n);
     judge.count = subject_count();
     judge_all_contents();

@@ -9,18 +9,20 @@
  * case chooses among the other rules, so that one mistake does not cost the marks of every case.
  */
 enum rule {
-    RULE_COUNT = 1,     /* nr_free_pages follows every step */
-    RULE_CONTENTS = 2,  /* allocated pages are the caller's alone */
-    RULE_SERVICE = 4,   /* no request is refused that a free block could serve; needs a survey */
-    RULE_PLACEMENT = 8, /* the block is the one that the policy picks; needs a survey */
-    RULE_THRIFT = 16,   /* nearly all of the arena is on offer */
-    ALL_RULES = 31,
+    RULE_COUNT = 1,      /* nr_free_pages follows every step */
+    RULE_CONTENTS = 2,   /* allocated pages are the caller's alone */
+    RULE_SERVICE = 4,    /* no request is refused that a free block could serve; needs a survey */
+    RULE_PLACEMENT = 8,  /* the block is the one that the policy picks; needs a survey */
+    RULE_THRIFT = 16,    /* nearly all of the arena is on offer */
+    RULE_LAST_PAGE = 32, /* the last page alone is not left out for nothing; needs a survey */
+    ALL_RULES = 63,
 };
 
 enum policy {
     POLICY_ANY,
     POLICY_FIRST_FIT,
     POLICY_BEST_FIT,
+    POLICY_BEST_FIT_ANY_TIE,
     POLICY_BUDDY,
 };
 

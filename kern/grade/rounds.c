@@ -130,7 +130,8 @@ const struct rounds hole_rounds = {play_hole, ARRAY_LENGTH(hole_sizes) * POSITIO
 #define CHOICES 3
 
 static void play_choice(size_t number) {
-    static const size_t lengths[CHOICES] = {2, 3, 5};
+    static const size_t patterns[][CHOICES] = {{2, 3, 5}, {3, 3, 4}};
+    const size_t *lengths = patterns[choose(&number, ARRAY_LENGTH(patterns))];
     size_t request = 1 + choose(&number, 4), layout[CHOICES], freeing[CHOICES];
     bool is_full = choose(&number, 2);
     block_id holes[CHOICES];
@@ -149,7 +150,7 @@ static void play_choice(size_t number) {
     take(1);
 }
 
-const struct rounds choice_rounds = {play_choice, 4 * 2 * 6 * 6};
+const struct rounds choice_rounds = {play_choice, 2 * 4 * 2 * 6 * 6};
 
 /* --- Sizes --- */
 

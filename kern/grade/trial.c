@@ -119,12 +119,12 @@ void trial_open(const arena_t *arena, unsigned rules) {
     /* A manager that is no buddy system can hand out a whole run, across its roots. */
     restart();
     size_t longest = shadow_longest_run().length;
-    if (longest > shadow.largest) {
-        if (is_held(take(longest)))
-            shadow.largest = longest;
-        restart();
-    }
+    bool tries_a_run = longest > shadow.largest;
+    if (tries_a_run && is_held(take(longest)))
+        shadow.largest = longest;
     judge.rules = rules;
+    if (tries_a_run || (rules & RULE_LAST_PAGE))
+        restart();
 }
 
 struct opening {

@@ -24,6 +24,7 @@ enum variant {
     ORDER_IN_PAGE,
     NEEDS_A_LARGEST_BLOCK,
     RECURSES_FOR_EVER,
+    SPLITS_NEEDLESSLY,
 };
 #ifndef VARIANT
 #define VARIANT LARGEST_1024
@@ -87,7 +88,8 @@ static __attribute__((noinline)) bool refill(int order) {
         return refill(order + 1) && refill(order);
     if (order > MAX_ORDER)
         return false;
-    if (!list_empty(&free_area[order].free_list))
+    bool has_larger = order < MAX_ORDER && !list_empty(&free_area[order + 1].free_list);
+    if (!list_empty(&free_area[order].free_list) && !(VARIANT == SPLITS_NEEDLESSLY && has_larger))
         return true;
     if (!refill(order + 1))
         return false;

@@ -14,7 +14,7 @@ enum variant {
     HIGHEST_ON_A_TIE,
     CUTS_FROM_THE_END,
     CLEARS_PAGES,
-    CHATTERS,
+    KEEPS_LAST_PAGE,
     /* Faults. */
     TAIL_LINK,
     NO_MERGE_BELOW,
@@ -34,6 +34,8 @@ enum variant {
     CRASHES_WHEN_FULL,
     FAILS_AFTER_3000_CALLS,
     REFUSES_ONE_SIZE,
+    MERGES_IN_16_BITS,
+    DROPS_LAST_PAGE,
 };
 #ifndef VARIANT
 #define VARIANT BEST_FIT
@@ -73,6 +75,10 @@ static void fit_init_memmap(struct Page *base, size_t n) {
     assert(n > 0);
     if (VARIANT == FORGETS_FIRST_REGION)
         fit_init();
+    if (VARIANT == DROPS_LAST_PAGE)
+        n--;
+    if (VARIANT == KEEPS_LAST_PAGE)
+        *(size_t *)page2kva(base + --n) = 0;
     for (struct Page *p = base; p != base + n; p++) {
         assert(PageReserved(p));
         p->flags = p->property = 0;
@@ -103,7 +109,7 @@ static struct Page *search(size_t n) {
 
 static struct Page *fit_alloc_pages(size_t n) {
     assert(n > 0);
-    if (VARIANT == CHATTERS)
+    if (VARIANT == CUTS_FROM_THE_END) /* and chatters */
         cprintf("分配 %lu pages, %u free\n", n, nr_free);
     if (VARIANT == CUTS_SIZE_TO_32_BITS)
         n = (unsigned int)n;
@@ -146,6 +152,8 @@ static bool merge(struct Page *low, struct Page *high) {
     if (gap != 0 && !(VARIANT == MERGES_ACROSS_HOLES && gap == 1 && PageReserved(high - 1)))
         return 0;
     low->property += gap + high->property;
+    if (VARIANT == MERGES_IN_16_BITS)
+        low->property = (uint16_t)low->property;
     ClearPageProperty(high);
     list_del(&(high->page_link));
     return 1;

@@ -6,7 +6,7 @@ export SLUBCORE_CALLER := $(value PWD)
 
 .PHONY: grade grade-class autograder cross-prefix
 ## grade: score the manager in PMM out of 100; with no PMM, score everything built in
-## POLICY: what the grader holds a manager to: first_fit, best_fit, buddy or any (default: from its name)
+## POLICY: the placement to grade: first_fit, best_fit, best_fit_any_tie, buddy or any (default: from its name)
 ## RUBRIC: the marks for each case (default: tools/rubric.ini)
 ## RESULTS: the folder for the grader's reports and traces (default: one in build/grade)
 grade: kernel

@@ -19,6 +19,13 @@ PATIENCE_SECONDS = 2
 LONGEST_INTERRUPTION = 48 << 10  # characters between two records
 LONGEST_BOOT_SECONDS = 1200
 
+COURSE_MIB = 128
+# One case is run again with more pages than 16 bits can count, but not on a buddy system or a file
+# with a static table: those may have been sized for the course's machine.
+LARGE_RAM_CASE, LARGE_MIB = "unused_pages", 320
+MOST_BYTES_WITHOUT_A_TABLE = 27 << 10  # student.ld pads them with 24 KiB
+PAGES_PER_MIB = 256
+
 
 class PoweredOff(Exception):
     """The manager switched the machine off, so nothing that was printed can be believed."""
@@ -112,7 +119,7 @@ def _damage(result: qemu.Result) -> Finding:
 
 
 def _run(manager: Manager, words: List[str], initrd: Optional[Path] = None,
-         memory_mib: int = 128) -> Dict[str, Outcome]:
+         memory_mib: int = COURSE_MIB) -> Dict[str, Outcome]:
     """The outcome of each thing that one boot began. Raises PoweredOff."""
     token = secrets.token_hex(8)
     words = [manager.word, "run=conform", f"token={token}", *words]
@@ -155,10 +162,15 @@ def run_cases(manager: Manager, policy: str, cases: Sequence[str]) -> Dict[str, 
         if list(outcomes) != list(left[:len(outcomes)]):
             outcomes = {left[0]: Outcome(_damage(qemu.Result(1, "")))}
         findings.update((case, outcome.finding) for case, outcome in outcomes.items())
+    has_limits = policy == "buddy" or (
+        manager.build is not None and manager.build.variable_bytes > MOST_BYTES_WITHOUT_A_TABLE)
+    if LARGE_RAM_CASE in cases and findings[LARGE_RAM_CASE] is None and not has_limits:
+        again = _run(manager, [f"policy={policy}", f"cases={LARGE_RAM_CASE}"], None, LARGE_MIB)
+        findings[LARGE_RAM_CASE] = again.popitem()[1].finding
     return findings
 
 
-def run_own_check(manager: Manager, memory_mib: int = 128) -> Outcome:
+def run_own_check(manager: Manager, memory_mib: int = COURSE_MIB) -> Outcome:
     return _run(manager, [], memory_mib=memory_mib).popitem()[1]
 
 
@@ -167,12 +179,14 @@ def replay(manager: Manager, policy: str, workload: trace.Trace) -> Outcome:
     words = [f"policy={policy}"]
     if "rules" in workload.notes:
         words.append("rules=" + "".join(workload.notes["rules"].split())[:20])
-    regions = re.findall(r"(\d+)\+(\d+)", workload.notes.get("regions", ""))
-    words.append("arena=" + ",".join(f"{first},{int(first) + int(n)}" for first, n in regions))
+    regions = [(int(first), int(first) + int(count)) for first, count
+               in re.findall(r"(\d+)\+(\d+)", workload.notes.get("regions", ""))]
+    words.append("arena=" + ",".join(f"{first},{end}" for first, end in regions))
+    is_large = any(end > COURSE_MIB * PAGES_PER_MIB for _, end in regions)
     with tempfile.TemporaryDirectory() as folder:
         initrd = Path(folder, "trace")
         initrd.write_bytes(workload.encode())
-        outcome = _run(manager, words, initrd).popitem()[1]
+        outcome = _run(manager, words, initrd, LARGE_MIB if is_large else COURSE_MIB).popitem()[1]
     if outcome.finding is not None and outcome.has_replayed:
         outcome.finding.ops = list(islice(workload, outcome.finding.step))
     return outcome

@@ -14,10 +14,13 @@ PLACES_SHOWN = 3
 RULE_CONTENTS = 2  # see kern/grade/judge.h
 HINTS = {
     "contents": "keep no state in a page once it is allocated, nor hand out those that hold yours",
-    "count": "a free must give back exactly what its allocation was charged",
+    "count": "charge a block once and a refusal nothing, and let its free give back that charge",
     "huge": "compare n with the free count before you round it or store it in an int",
-    "overlap": "check both links after each insertion, above all at the list's end",
+    "lost": "look for an off-by-one in init_memmap",
+    "overlap": "check the start and length of each block that you split or merge, and its links",
     "refusal": "check merging on both sides, exact fits, and both links after each insertion",
+    "stranded": "check exact fits, remainders of one, each region's ends, and charges for rounding",
+    "tie": "scan in address order, and replace the best so far only with a strictly smaller block",
     "unused": "init_memmap is called once for each region, and n is seldom a power of two",
 }
 _FAMOUS_SIZES = {2**64 - 1: "SIZE_MAX", 2**64 - 2: "SIZE_MAX - 1"}

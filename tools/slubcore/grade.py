@@ -34,7 +34,8 @@ def _replay(pmm: str, path: Path, scheme: rubric.Rubric) -> int:
         print(f"ok: no rule was broken in {len(workload)} steps")
         return 0
     print(scorecard.printable("\n".join(f"  {line}" for line in explain.story(manager, finding))))
-    print(f"FAIL at step {finding.step}" if finding.ops is not None
+    print("FAIL while the manager was starting" if finding.regions and finding.step == 0
+          else f"FAIL at step {finding.step}" if finding.ops is not None
           else "FAIL before the trace began; grade the manager with no TRACE to see why")
     return 1
 

@@ -11,12 +11,14 @@ from . import ROOT, managers, settings, text
 from .errors import UserError
 
 DEFAULT = ROOT / "tools" / "rubric.ini"
-POLICIES = ("first_fit", "best_fit", "buddy", "any")
+POLICIES = ("first_fit", "best_fit", "best_fit_any_tie", "buddy", "any")
 TOTAL = 100
 
-# The first that matches counts. A name such as slub_buddy promises nothing about placement.
+# The first that matches counts. A name such as slub_buddy promises nothing about placement,
+# and best_fit nothing about ties.
 _POLICY_NAMES = (("any", r"sl[aou]b|tlsf|worst|next.?fit"), ("buddy", r"buddy"),
-                 ("best_fit", r"best.?fit"), ("first_fit", r"first.?fit|^default(_pmm|$)"))
+                 ("best_fit_any_tie", r"best.?fit"),
+                 ("first_fit", r"first.?fit|^default(_pmm|$)"))
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def policy_from_name(manager: managers.Manager) -> str:
     Students start from a copy of another manager and leave some of its names, so names that
     contradict each other evenly mean `any`.
     """
-    if manager.build is None and manager.name == "slub":
+    if manager.build is None and manager.name in ("slub", "best_fit"):
         return "best_fit"
     names = [manager.name] * 2
     if manager.build is not None:
