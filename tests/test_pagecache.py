@@ -142,6 +142,10 @@ class DiskTest(monitor_support.TestCase):
                     ("cacheinfo", r"evicted \d{4}.*pressure 1$"),
                     ("read hello.txt 0 4", "^kept\n.*misses 1"), MEM="16M", ARGS=NO_AGEING)
 
+    def test_files_on_fragmented_memory(self):
+        self.expect("fragment", ("read hello.txt 0 5", "^Hello$"), "read slubcore-check/big 0 8M",
+                    PMM="buddy", KMEM="slab")
+
     def test_what_sync_confirmed_survives_a_kill(self):
         path = self.archive({"a": b"." * 12})
         live = self.start(DISK=path, ARGS=NO_AGEING)
@@ -203,6 +207,12 @@ class DiskTest(monitor_support.TestCase):
                           for command in ("ls", "write a 0 x")),
                         ("slabs", "no slabs"), DISK=path)
             self.assertEqual(path.read_bytes(), data)
+
+    def test_the_suite_reports_a_corrupt_archive_once(self):
+        path = self.folder() / "disk.tar"
+        path.write_bytes(noise(1024))
+        status, output = monitor_support.pipe(b"check pagecache\n", DISK=path)
+        self.assertEqual((status, output.count("corrupt tar archive")), (1, 1))
 
     def test_a_missing_disk(self):
         for settings, message in [({"DISK": "none.tar"}, "DISK=none.tar: no such file"),

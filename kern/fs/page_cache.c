@@ -15,6 +15,8 @@
 #include <bits.h>
 #include <cached_page.h>
 #include <kmalloc.h>
+#include <string.h>
+#include <vmalloc.h>
 
 #define RECLAIM_BATCH 32
 #define GOLDEN_RATIO  0x9e3779b97f4a7c15ull
@@ -131,22 +133,26 @@ static void remove_and_free(struct cached_page *page) {
     cached_page_free(page);
 }
 
-/* There is a bucket for every page that could ever be cached at once, so chains never grow long. */
+/*
+ * There is a bucket for every page that could ever be cached at once, so chains never grow long.
+ * That takes many pages, which vmalloc can find on fragmented memory too.
+ */
 bool cache_open(size_t total_pages) {
     bucket_bits = order_for(MAX(MIN(total_pages, pmm_total_pages()), 2));
-    buckets = kzalloc(sizeof *buckets << bucket_bits);
+    buckets = vmalloc(sizeof *buckets << bucket_bits);
     if (buckets == NULL)
         return false;
+    memset(buckets, 0, sizeof *buckets << bucket_bits);
     descriptors = kmem_cache_create("cached_page", sizeof(struct cached_page), 0, NULL);
     if (descriptors == NULL)
-        kfree(buckets);
+        vfree(buckets);
     return descriptors != NULL;
 }
 
 void cache_close(void) {
     page_cache_drop();
     assert(kmem_cache_destroy(descriptors));
-    kfree(buckets);
+    vfree(buckets);
 }
 
 /* --- Giving pages back --- */

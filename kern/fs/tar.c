@@ -6,13 +6,13 @@
  * No number in the archive is trusted, since a wrong one would send a write to another file.
  */
 #include <assert.h>
-#include <kmalloc.h>
 #include <number.h>
 #include <stdio.h>
 #include <string.h>
 #include <tar.h>
 #include <util.h>
 #include <virtio_blk.h>
+#include <vmalloc.h>
 
 #define PATH_SIZE      4096
 #define EXTENSION_SIZE (16 * KIB)
@@ -27,7 +27,6 @@ struct header {
 
 static_assert(sizeof(struct header) == SECTOR_SIZE);
 
-/* From kmalloc, because the disk cannot read into a stack. */
 struct scan {
     struct header header;
     uint64_t sector; /* of that header */
@@ -51,10 +50,13 @@ static uint64_t sectors_for(uint64_t size) {
 }
 
 static const char *read_bytes(uint64_t sector, void *buffer, size_t size) {
-    struct segment segment = {buffer, sectors_for(size) * SECTOR_SIZE};
-    return size == 0 || disk_read(sector, &segment, 1)
-               ? NULL
-               : "disk error: the archive's headers could not be read";
+    static char landing[SECTOR_SIZE]; /* the disk reads only into the direct map */
+    for (size_t done = 0; done < size; done += SECTOR_SIZE) {
+        if (!disk_read(sector++, &(struct segment){landing, SECTOR_SIZE}, 1))
+            return "disk error: the archive's headers could not be read";
+        memcpy((char *)buffer + done, landing, MIN(SECTOR_SIZE, size - done));
+    }
+    return NULL;
 }
 
 /* --- Headers --- */
@@ -198,12 +200,12 @@ static const char *scan_members(struct scan *scan, tar_visitor *visit) {
 }
 
 const char *tar_scan(tar_visitor *visit) {
-    struct scan *scan = kmalloc(sizeof *scan);
+    struct scan *scan = vmalloc(sizeof *scan);
     if (scan == NULL)
         return "out of memory";
     scan->sector = 0;
     forget_extensions(scan);
     const char *error = scan_members(scan, visit);
-    kfree(scan);
+    vfree(scan);
     return error;
 }
