@@ -47,6 +47,10 @@ class PipeTest(monitor_support.TestCase):
         _, output = pipe(b"alloc a 1" + b" " * 1100 + b"0\nnames\n")
         self.assertRegex(output, "error: a line holds 1023 bytes at most.*\nK> names\n0 names")
 
+    def test_a_suite_that_fails_for_lack_of_room_says_so(self):
+        _, output = pipe(b"fragment\ncheck slub\n")
+        self.assertIn("suite slub FAILED\nIt may only lack room", output)
+
     def test_a_refused_boot_ends_with_its_reason(self):
         status, output = pipe(b"help\n", ARGS="dirty_ratio=101")
         self.assertEqual(status, 2)

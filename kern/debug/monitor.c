@@ -1,11 +1,14 @@
 /* The monitor's loop, and the commands that are about the monitor itself. */
 #include <fault.h>
 #include <monitor_parts.h>
+#include <page.h>
 #include <service.h>
 #include <string.h>
 #include <suite.h>
+#include <util.h>
 
 #define USAGE_WIDTH 33
+#define SUITE_ROOM  1024 /* pages in a row */
 
 TABLE_DECLARE(commands, struct command);
 
@@ -119,6 +122,18 @@ static void command_on(const struct arguments *arguments) {
     is_nested = false;
 }
 
+/* While the user holds most of the memory, sound allocators fail their checks. */
+static void explain_lack_of_room(void) {
+    size_t count = MIN(SUITE_ROOM, pmm_total_pages() / 8);
+    struct Page *room = alloc_pages(count);
+    if (room != NULL)
+        free_pages(room, count);
+    else
+        cprintf("It may only lack room: no %zu pages in a row are free. See `leaks`, and "
+                "`unfragment`.\n",
+                count);
+}
+
 static void command_check(const struct arguments *arguments) {
     require_boot_hart(arguments);
     /* Damage done with `poke` is reported now, and not blamed on a check. */
@@ -131,7 +146,10 @@ static void command_check(const struct arguments *arguments) {
             strcmp(arguments->words[0], "all") != 0)
             continue;
         found = true;
-        cprintf("suite %s %s\n", suite->name, suite_run(suite) ? "passed" : "FAILED");
+        bool passed = suite_run(suite);
+        cprintf("suite %s %s\n", suite->name, passed ? "passed" : "FAILED");
+        if (!passed)
+            explain_lack_of_room();
     }
     if (!found)
         command_fail("unknown suite '%.40s'; the choices are:%s all", arguments->words[0], choices);

@@ -13,17 +13,11 @@ static struct kmem_cache *own_caches[MAX_CACHES];
 
 struct snapshot {
     uint64_t paths[KMEM_PATHS];
-    size_t free_pages, record_slabs;
+    size_t free_pages;
 };
 
-static size_t count_record_slabs(void) {
-    struct kmem_cache *records = cache_named("debug-records");
-    return records != NULL ? kmem_cache_usage(records).slabs : 0;
-}
-
 static struct snapshot take_snapshot(void) {
-    struct snapshot snapshot = {.free_pages = nr_free_pages(),
-                                .record_slabs = count_record_slabs()};
+    struct snapshot snapshot = {.free_pages = nr_free_pages()};
     memcpy(snapshot.paths, this_hart()->counters, sizeof snapshot.paths);
     return snapshot;
 }
@@ -35,14 +29,6 @@ static void print_page_change(const struct snapshot *before) {
         cprintf("; %s %zu page%s", now < before->free_pages ? "took" : "gave back", change,
                 plural(change));
     cprintf("\n");
-}
-
-/* slub_debug's record of a new object comes from slub.c, whose path for it is of no interest. */
-static void discount_record(struct snapshot *before) {
-    bool took_slab = count_record_slabs() > before->record_slabs;
-    before->paths[!took_slab                 ? ALLOC_PARTIAL
-                  : before->record_slabs > 0 ? ALLOC_NEW_SLAB
-                                             : ALLOC_FIRST_SLAB]++;
 }
 
 /* There are several paths if the allocator needed an object of its own too. */
@@ -65,7 +51,7 @@ bool name_is_watched(const struct name *name, struct debug_record *record) {
 }
 
 static struct name *define_object(const char *text, const char *freed_with, void *object,
-                                  size_t size, struct snapshot *before) {
+                                  size_t size, const struct snapshot *before) {
     if (object == NULL)
         command_fail("out of memory: no room for %zu bytes in the %zu free pages", size,
                      nr_free_pages());
@@ -75,8 +61,6 @@ static struct name *define_object(const char *text, const char *freed_with, void
     const struct kmem_cache *cache = page_of(is_watched ? record.block : object)->owner_data;
     cprintf("%s = %p: %zu byte%s%s in %s", text, object, size, plural(size),
             is_watched && (record.flags & DEBUG_RED_ZONES) ? " and red zones" : "", cache->name);
-    if (is_watched)
-        discount_record(before);
     print_paths(before);
     return name;
 }

@@ -61,17 +61,12 @@ static void command_free(const struct arguments *arguments) {
 
 /* --- The picture --- */
 
-/* Only the first page of a whole-page object is marked, so *object_end carries its extent. */
-static char page_symbol(size_t index, size_t *object_end) {
+static char page_symbol(size_t index) {
     if (index >= npage - nbase || !page_is_managed(&pages[index]))
         return ' ';
     const struct Page *page = &pages[index];
     if (!page_is_allocated(page))
         return '.';
-    if (page->owner == whole_pages_allocator.owner)
-        *object_end = index + page->owner_number;
-    if (index < *object_end)
-        return whole_pages_allocator.owner;
     if (page->owner == OWNER_MONITOR)
         return name_symbol(page->owner_data);
     return page->owner >= 'A' && page->owner <= 'Z' ? page->owner : '#';
@@ -93,6 +88,8 @@ static const char *use_of(char letter) {
         [OWNER_USER_CODE] = "user code",
         [OWNER_USER_DATA] = "user data",
         [OWNER_HUGE_POOL] = "huge page pool",
+        ['D'] = "slub_debug's records", /* debug_store.c */
+        ['R'] = "pool",                 /* pool.c */
         ['#'] = "other use",
     };
     return letter == whole_pages_allocator.owner ? "large object" : uses[(uint8_t)letter];
@@ -109,10 +106,10 @@ static void print_legend(const bool is_drawn[]) {
 static void print_map(void) {
     bool is_drawn[UINT8_MAX + 1] = {0};
     char row[ROW_PAGES + 1] = "", previous[ROW_PAGES + 1] = "";
-    size_t repeats = 0, object_end = 0, first = PPN(pmm_regions()->ranges[0].start) - nbase;
+    size_t repeats = 0, first = PPN(pmm_regions()->ranges[0].start) - nbase;
     for (size_t start = ROUNDDOWN(first, ROW_PAGES); start < npage - nbase; start += ROW_PAGES) {
         for (size_t i = 0; i < ROW_PAGES; i++) {
-            row[i] = page_symbol(start + i, &object_end);
+            row[i] = page_symbol(start + i);
             is_drawn[(uint8_t)row[i]] = true;
         }
         if (strcmp(row, previous) == 0) {
