@@ -236,8 +236,10 @@ class ReportTest(support.TestCase):
         self.assertEqual((slab / ours, slub / ours), (4, 5))
 
     def test_the_page_keeps_its_prose(self):
-        page = f"above\n{bench_docs.START}\nold\n{bench_docs.END}\nbelow\n"
-        written = bench_docs.with_tables(page, figures.tables(self.OURS))
+        page = self.folder() / "page.md"
+        page.write_text(f"above\n{bench_docs.START}\nold\n{bench_docs.END}\nbelow\n")
+        bench_docs.write_tables(page, figures.tables(self.OURS))
+        written = page.read_text()
         self.assertRegex(written, r"(?s)^above\n.*\| slub on tlsf \| 10.0 \|.*\nbelow\n$")
         self.assertNotIn("\nold\n", written)
 

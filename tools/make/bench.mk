@@ -20,6 +20,6 @@ bench-linux: kernel
 bench-ratios: kernel
 	@$(TOOL).bench_linux --saved
 
-## bench-docs: measure again, and rewrite the tables and the chart in docs/benchmarks.md
+## bench-docs: measure again, and rewrite the tables and the chart in docs/
 bench-docs: kernel
 	@$(TOOL).bench_docs

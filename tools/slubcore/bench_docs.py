@@ -1,23 +1,25 @@
-"""`make bench-docs`: measures afresh, and rewrites the tables and chart of docs/benchmarks.md."""
+"""`make bench-docs`: measures afresh, and rewrites the manual's tables and chart."""
 
+from pathlib import Path
 from typing import Sequence
 
 from . import ROOT, bench, bench_linux, chart, cli, figures, settings, text
 from .errors import UserError
 from .figures import LINUX, Figure, Table
 
-PAGE = ROOT / "docs" / "benchmarks.md"
+PAGES = {"Pages": ROOT / "docs" / "benchmarks.md", "Objects": ROOT / "docs" / "allocators.md"}
 CHART = ROOT / "docs" / "benchmarks.svg"
 START = "<!-- `make bench-docs` writes everything from here to the end mark. -->"
 END = "<!-- End mark. -->"
 
 
-def with_tables(page: str, tables: Sequence[Table]) -> str:
-    before, _, rest = page.partition(START)
+def write_tables(page: Path, tables: Sequence[Table]) -> None:
+    before, _, rest = text.read(page).partition(START)
     _, found, after = rest.partition(END)
     if not found:
-        raise UserError(f"{PAGE} has lost one of its marks: {START} and {END}")
-    return "\n\n".join([before + START, *(table.as_markdown() for table in tables), END + after])
+        raise UserError(f"{page} has lost one of its marks: {START} and {END}")
+    parts = [before + START, *(table.as_markdown() for table in tables), END + after]
+    page.write_bytes("\n\n".join(parts).encode())
 
 
 def draw(results: Sequence[Figure]) -> str:
@@ -30,18 +32,23 @@ def draw(results: Sequence[Figure]) -> str:
 def main() -> int:
     for name in ("PMM", "KMEM", "MEM", "ARGS", "TRACE", "LAYER"):
         if settings.text(name):
-            raise UserError(f"the page shows the default run, so leave out {name}=")
+            raise UserError(f"the manual shows the default run, so leave out {name}=")
     runner = bench.Runner()
     with bench.prepared_workloads() as workloads:
         ours, locks = bench.run(runner, workloads, bench.chosen_allocators())
     if runner.failures:
         return runner.finish()
     theirs = figures.comparable(bench_linux.saved_figures(), ours)
-    tables = figures.tables(ours + theirs) + figures.ratio_tables(ours, theirs)
-    PAGE.write_bytes(with_tables(text.read(PAGE), tables + [bench.lock_table(locks)]).encode())
+    for layer, chosen in figures.by_layer(ours).items():
+        linux = figures.comparable(theirs, chosen)
+        tables = figures.tables(chosen + linux) + figures.ratio_tables(chosen, linux)
+        if layer == "Objects":
+            tables.append(bench.lock_table(locks))
+        write_tables(PAGES[layer], tables)
     CHART.write_bytes(draw(ours + theirs).encode())
     figures.save(bench_linux.RECORDED, theirs)
-    print(f"Wrote docs/{PAGE.name}, docs/{CHART.name} and docs/{bench_linux.RECORDED.name}.")
+    written = [*PAGES.values(), CHART, bench_linux.RECORDED]
+    print("Wrote", ", ".join(f"docs/{path.name}" for path in written))
     return 0
 
 
