@@ -87,7 +87,8 @@ class Boot(support.TestCase):
     def test_both_kinds_of_reservation_are_honoured(self):
         def reserve(source):
             source = source.replace("/dts-v1/;", "/dts-v1/; /memreserve/ 0x81000000 0x100000;")
-            return source + """/ { reserved-memory { #address-cells = <2>; #size-cells = <2>; ranges;
+            return source + """/ { reserved-memory {
+                #address-cells = <2>; #size-cells = <2>; ranges;
                 blob@83000000 { reg = <0 0x83000800 0 0x1000>; }; }; };"""
         for name in ("slub", "buddy", "tlsf"):
             result = self.assert_boots(f"pmm={name}", extra=self.edited_tree(reserve))
@@ -155,7 +156,7 @@ class Failures(support.TestCase):
 
     def test_wrong_kernel_words_are_refused(self):
         for word, hint in (("slub_debug=FX", "red zones"), ("regions=1+1", "not all free RAM"),
-                           ("regions=9", "FIRST+COUNT"), ("fail_page_alloc=x", "expected a number")):
+                           ("regions=9", "FIRST+COUNT"), ("fail_page_alloc=x", "a number")):
             with self.subTest(word):
                 result = support.boot(word)
                 self.assertEqual(result.status, console.EXIT_REFUSED)

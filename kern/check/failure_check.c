@@ -47,8 +47,9 @@ static void use_caches(void) {
     for (size_t i = 0; i < CACHES; i++) {
         char name[KMEM_NAME_SIZE];
         snprintf(name, sizeof name, "failure-%zu", i);
-        caches[i] = kmem_cache_create(name, sizes[i < 3 ? i : 0], 0, i == 1 ? construct : NULL);
-        if (succeeded(caches[i]) && i < 3) {
+        bool is_used = i < ARRAY_LENGTH(sizes);
+        caches[i] = kmem_cache_create(name, sizes[is_used ? i : 0], 0, i == 1 ? construct : NULL);
+        if (succeeded(caches[i]) && is_used) {
             void *object = kmem_cache_alloc(caches[i]);
             if (succeeded(object))
                 kmem_cache_free(caches[i], object);
