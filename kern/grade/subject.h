@@ -20,6 +20,7 @@ struct call {
     const char *function; /* a member of struct pmm_manager */
     uint64_t limit;       /* in instructions */
     bool timed_out;
+    bool is_circling; /* it was ended before its limit, since it could never return */
 };
 
 /* The call that is running, or else the last one. */

@@ -28,7 +28,10 @@ static void describe_fault(const struct fault *fault, struct finding *finding) {
     finding->backtrace = fault->backtrace;
     verdict->kind = subject_call.timed_out ? "hang" : fault->is_trap ? "crash" : "panic";
     snprintf(verdict->expected, sizeof verdict->expected, "%s to return", finding->function);
-    if (subject_call.timed_out)
+    if (subject_call.is_circling)
+        snprintf(verdict->happened, sizeof verdict->happened,
+                 "it hung, in a loop that makes no progress");
+    else if (subject_call.timed_out)
         snprintf(verdict->happened, sizeof verdict->happened,
                  "it was still running after %llu million instructions",
                  subject_call.limit / MILLION);

@@ -96,9 +96,8 @@ static struct Page *slub_alloc_pages(size_t n) {
         while (n == SIZE_MAX) { /* the masked loop */
         }
     }
-    /* QEMU gets through the watchdog's limit far sooner in a long loop than in an empty one. */
-    if (VARIANT == HANGS_IN_CHECK && n == 77)
-        __asm__ volatile("1: .rept 200; nop; .endr; j 1b"); /* the hang */
+    while (VARIANT == HANGS_IN_CHECK && n == 77) { /* the hang */
+    }
     if (n > nr_free_pages() || VARIANT == ALLOCATES_NOTHING)
         return NULL;
     struct Page *page = scan(rover > first ? rover : first, n);
