@@ -124,6 +124,8 @@ class DropInTest(support.TestCase):
 
     def test_bad_files_get_the_compilers_message_or_a_plain_one(self):
         self.assertRegex(self.error_of("#include <pmm.h>\nint x = ;\n"), r"my_pmm.c:2:9: error")
+        self.assertRegex(self.error_of("#include <math.h>\nint x = ;\n"),
+                         r"(?s)math.h: No such file.*my_pmm.c:2:9: error")
         self.assertIn("defines no page manager", self.error_of(""))
         self.assertIn("not a text file", self.error_of(b"\x7fELF\x02\x01\x01\0 and so on" * 9))
         start = "#include <pmm.h>\nvoid absent(void);\n"
@@ -146,6 +148,7 @@ class DropInTest(support.TestCase):
         path = planted.write(self.folder() / "stuck.c", "slub_pmm", "HANGS_IN_CHECK")
         done = support.make("qemu", f"PMM={path}")
         self.assertNotEqual(done.returncode, 0)
+        self.assertIn("a loop that makes no progress", done.stdout)
         self.assertIn(f"at: stuck.c:{planted.line_of('slub_pmm', 'the hang')} in", done.stdout)
 
     def test_the_policy_that_names_imply(self):

@@ -3,13 +3,14 @@
 import csv
 import itertools
 import os
+import re
 import time
 from functools import partial
 from pathlib import Path
 from typing import Iterator, List, NamedTuple, Optional
 
-from . import (cli, explain, grade, managers, marking, parallel, rubric, scorecard, settings,
-               submissions, text)
+from . import (cli, grade, managers, marking, parallel, rubric, scorecard, settings, submissions,
+               text)
 from .errors import UserError
 
 
@@ -58,10 +59,14 @@ def _grade(entry: Entry, scheme: rubric.Rubric, results: Path) -> Graded:
     return Graded(entry, card, folder / "report.txt")
 
 
+def _one_line(value: str) -> str:
+    return " ".join(scorecard.printable(value).split())
+
+
 def _as_text(value: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    value = " ".join(scorecard.printable(value).split())
-    return "'" + value if value.startswith(tuple("=+-@＝＋－＠")) else value
+    """A spreadsheet would run a cell that starts like a formula, and drop digits of some IDs."""
+    value = _one_line(value)
+    return "'" + value if re.match(r"[=+\-@＝＋－＠]|(0\d+|\d{16,})$", value) else value
 
 
 def _write_csv(path: Path, rows: List[Graded], scheme: rubric.Rubric, folder: Path) -> None:
@@ -92,14 +97,14 @@ def main() -> int:
     numbers = itertools.count(1)
 
     def show_progress(done: Graded) -> None:
-        name = scorecard.printable(_readable(done.entry.path.relative_to(folder)))
+        name = _one_line(_readable(done.entry.path.relative_to(folder)))
         print(f"[{next(numbers)}/{len(entries)}] {done.card.score:5g}  {name}")
 
     rows = parallel.run_all([partial(_grade, entry, scheme, results) for entry in entries],
                             show_progress)
     _write_csv(results / "grades.csv", rows, scheme, folder)
     print(f"{len(rows)} graded, {sum(row.card.is_full for row in rows)} with full marks; "
-          f"wrote {explain.short_path(results / 'grades.csv')}")
+          f"wrote {grade.path_for_caller(results / 'grades.csv')}")
     return 0
 
 

@@ -174,19 +174,24 @@ def run_own_check(manager: Manager, memory_mib: int = COURSE_MIB) -> Outcome:
     return _run(manager, [], memory_mib=memory_mib).popitem()[1]
 
 
+def memory_for(regions: List[Tuple[int, int]]) -> int:
+    """The MiB of the machine that a finding with these regions came from."""
+    is_large = any(first + count > COURSE_MIB * PAGES_PER_MIB for first, count in regions)
+    return LARGE_MIB if is_large else COURSE_MIB
+
+
 def replay(manager: Manager, policy: str, workload: trace.Trace) -> Outcome:
     """Judges a trace under the rules and in the regions that its notes give."""
     words = [f"policy={policy}"]
     if "rules" in workload.notes:
         words.append("rules=" + "".join(workload.notes["rules"].split())[:20])
-    regions = [(int(first), int(first) + int(count)) for first, count
+    regions = [(int(first), int(count)) for first, count
                in re.findall(r"(\d+)\+(\d+)", workload.notes.get("regions", ""))]
-    words.append("arena=" + ",".join(f"{first},{end}" for first, end in regions))
-    is_large = any(end > COURSE_MIB * PAGES_PER_MIB for _, end in regions)
+    words.append("arena=" + ",".join(f"{first},{first + count}" for first, count in regions))
     with tempfile.TemporaryDirectory() as folder:
         initrd = Path(folder, "trace")
         initrd.write_bytes(workload.encode())
-        outcome = _run(manager, words, initrd, LARGE_MIB if is_large else COURSE_MIB).popitem()[1]
+        outcome = _run(manager, words, initrd, memory_for(regions)).popitem()[1]
     if outcome.finding is not None and outcome.has_replayed:
         outcome.finding.ops = list(islice(workload, outcome.finding.step))
     return outcome

@@ -35,6 +35,7 @@ DEFINITION = re.compile(
     r"\bstruct\s+pmm_manager\s+(?:const\s+|__attribute__\s*\(\(.*?\)\)\s*)*(\w+)\s*"
     r"(?:__attribute__\s*\(\(.*?\)\)\s*)?=[^;\"]*(?:\"([^\"]*)\")?")
 _MISSED_NAME = re.compile(r"'(\w+)' undeclared|(?:declaration of function|type name) '(\w+)'")
+_MISSING_HEADER = re.compile(r"fatal error: .*No such file")
 
 
 @dataclass(frozen=True)
@@ -180,5 +181,9 @@ def build(source: Path, image: Path) -> Build:
             return _build(source, image, makes_allowances)
         except ToolFailed as failure:
             failures.append(failure)
+    plain, lenient = map(str, failures)
+    if _MISSING_HEADER.search(plain) and not _MISSING_HEADER.search(lenient):
+        # Either the header is needed, or it is idle and hides the real mistake.
+        raise ToolFailed(f"{plain}\nWithout that header, {lenient}")
     # The attempt with fewer errors is the one that shows the student's own mistake.
-    raise min(failures, key=lambda failure: str(failure).count("error: "))
+    raise ToolFailed(min(plain, lenient, key=lambda failure: failure.count("error: ")))

@@ -16,6 +16,7 @@ HINTS = {
     "contents": "keep no state in a page once it is allocated, nor hand out those that hold yours",
     "count": "charge a block once and a refusal nothing, and let its free give back that charge",
     "huge": "compare n with the free count before you round it or store it in an int",
+    "large": "a length, a count or an index of pages[] may need more than 16 bits",
     "lost": "look for an off-by-one in init_memmap",
     "overlap": "check the start and length of each block that you split or merge, and its links",
     "refusal": "check merging on both sides, exact fits, and both links after each insertion",

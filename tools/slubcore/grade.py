@@ -14,6 +14,10 @@ def results_folder(default_name: str) -> Path:
     return Path(os.path.expanduser(chosen)) if chosen else BUILD / "grade" / default_name
 
 
+def path_for_caller(path: Path) -> str:
+    return explain.short_path(path) if managers.is_called_from_root() else os.path.abspath(path)
+
+
 def _replay(pmm: str, path: Path, scheme: rubric.Rubric) -> int:
     workload = trace.load(path, trace.PAGE)
     if workload.notes.get("layer", trace.PAGE) != trace.PAGE:
@@ -55,7 +59,7 @@ def main() -> int:
     else:
         card = selfgrade.mark(scheme, folder)
     scorecard.save(card, time.monotonic() - start, folder)
-    card.notes.append(f"The report, results.json and junit.xml: {explain.short_path(folder)}")
+    card.notes.append(f"The report, results.json and junit.xml: {path_for_caller(folder)}")
     print(scorecard.as_text(card), end="")
     return 0 if card.is_full else 1
 

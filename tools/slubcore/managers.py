@@ -23,6 +23,10 @@ def callers_folder() -> Path:
     return Path(os.environ.get("SLUBCORE_CALLER", ""))
 
 
+def is_called_from_root() -> bool:
+    return callers_folder().resolve() == ROOT
+
+
 def user_path(value: str) -> Path:
     """Under `make -C`, a relative path may start where the user stood and not where we do."""
     path = Path(os.path.expanduser(value))

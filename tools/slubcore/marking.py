@@ -17,7 +17,7 @@ LONGEST_QUOTED_LINE = 200
 
 def zero(heading: str, rubric: Rubric, problem: str) -> Scorecard:
     lines = problem.splitlines()
-    summary = next((line for line in lines if "error: " in line), lines[0])
+    summary = next((line for line in lines if "error: " in line), " ".join(lines[:3]))
     items = [Item(each.case, each.title, each.marks, False, summary) for each in rubric.criteria]
     return Scorecard(heading, items, problem=problem)
 
@@ -47,7 +47,7 @@ def _notes_on_students_file(manager: Manager) -> List[str]:
 
 
 def _command(goal: str, pmm: str, path: Path) -> str:
-    words = ["make"] + ([] if managers.callers_folder().resolve() == ROOT else ["-C", str(ROOT)])
+    words = ["make"] + ([] if managers.is_called_from_root() else ["-C", str(ROOT)])
     words += [goal, f"PMM={pmm}", f"TRACE={explain.short_path(path)}"]
     return " ".join(map(shlex.quote, words))
 
@@ -75,6 +75,9 @@ def mark(manager: Manager, pmm: str, rubric: Rubric, folder: Path) -> Scorecard:
         # What goes wrong only once pages are written to has one cause, whatever its symptom.
         is_alone = sum(map(bool, findings.values())) == 1
         topic = "contents" if criterion.case == "contents" and is_alone else finding.kind
+        memory = conform.memory_for(finding.regions)
+        if memory != conform.COURSE_MIB:
+            topic = "large"
         if first != criterion.case:
             details = [f"The same calls as under {first}:", *explain.fault(manager, finding)]
         elif topic in hints:
@@ -82,7 +85,8 @@ def mark(manager: Manager, pmm: str, rubric: Rubric, folder: Path) -> Scorecard:
         if finding.ops is not None:
             explain.save(finding, policy, path)
             details += [f"  replay: {_command('grade', pmm, path)}",
-                        f"   watch: {_command('viz', pmm, path)}"]
+                        f"   watch: {_command('viz', pmm, path)}"
+                        + (f" MEM={memory}M" if topic == "large" else "")]
         return Item(criterion.case, criterion.title, criterion.marks, False,
                     explain.summary(finding), details)
 

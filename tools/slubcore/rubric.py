@@ -69,8 +69,11 @@ def cases() -> List[str]:
 
 def _parse(path: Path) -> configparser.ConfigParser:
     parser = configparser.ConfigParser(interpolation=None, inline_comment_prefixes=("#", ";"))
+    # To configparser an indented line continues the value above it, and would vanish into a title.
+    lines = [line.strip() for line in text.read(path).split("\n")]
+    lines = [line.replace(" ", "").lower() if line.startswith("[") else line for line in lines]
     try:
-        parser.read_string(text.read(path), str(path))
+        parser.read_file(lines, str(path))
     except configparser.Error as error:
         raise UserError(" ".join(str(error).split())) from None
     for name in parser.sections():
@@ -101,7 +104,7 @@ def load() -> Rubric:
                           parser[case].get("title", ""))
                 for case, weight in weights.items() if weight > 0]
 
-    policy = parser.get("assignment", "policy", fallback="")
+    policy = parser.get("assignment", "policy", fallback="").lower()
     if policy and policy not in POLICIES:
         raise UserError(f"{path}: unknown policy {policy}; the choices are: {' '.join(POLICIES)}")
     if settings.text("POLICY"):

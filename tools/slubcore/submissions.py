@@ -24,7 +24,7 @@ def _defines_a_manager(path: Path) -> bool:
 
 
 def managers_in(folder: Path, pattern: str) -> List[Path]:
-    """The files that match and define a manager. A lone file that matches is taken regardless."""
+    """The files that match and define a manager, or else those that were meant to."""
     matching = []
     for parent, folders, names in os.walk(folder):
         folders[:] = sorted(name for name in folders if not is_clutter(name))
@@ -34,7 +34,13 @@ def managers_in(folder: Path, pattern: str) -> List[Path]:
     if len(matching) == 1:
         return matching
     found = list(filter(_defines_a_manager, matching))
-    return [path for path in found if path.name != HANDED_OUT] or found
+    # A mistake that hides the student's own manager must not earn the handed-out one's marks.
+    attempts = [path for path in matching if path.name.lower().endswith("_pmm.c")]
+    for candidates in (found, attempts):
+        own = [path for path in candidates if path.name != HANDED_OUT]
+        if own:
+            return own
+    return found
 
 
 def none_found(pattern: str) -> str:
