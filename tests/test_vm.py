@@ -2,7 +2,8 @@
 
 import re
 
-from support import ROOT, TestCase, boot, make
+import monitor_support
+from support import ROOT, TestCase, boot
 
 HUGE = 2 << 20
 RANGE = re.compile(r"(\w{16})-(\w{16}) +(\w+) +(\d+) x (\d \wiB) +(\S{5}) +(.*)")
@@ -42,25 +43,11 @@ class Suite(TestCase):
                 self.assertIn(message, result.output)
 
 
-class Monitor(TestCase):
-    def answers(self, commands, *settings):
-        """The monitor's answer to each command."""
-        result = make("monitor", *settings, stdin="".join(f"{line}\n" for line in commands))
-        self.assertEqual(result.returncode, 0, result.stdout)
-        self.assertNotIn("kernel panic", result.stdout)
-        pieces = result.stdout.split("K> ")[1:len(commands) + 1]
-        return [piece.partition("\n")[2] for piece in pieces]
-
-    def converse(self, dialogue, *settings):
-        """Each command's answer must contain the text that is paired with it."""
-        answers = self.answers([command for command, _ in dialogue], *settings)
-        for (command, expected), answer in zip(dialogue, answers):
-            self.assertIn(expected, answer, command)
-
+class Monitor(monitor_support.TestCase):
     def test_pt_and_translate_agree_on_the_kernel(self):
         table, small, middle, large, unmapped, invalid = self.answers(
-            ["pt", "translate 0xffffffc080200123", "translate 0xffffffc080600123",
-             "translate 0xffffffc0c0000123", "translate 0", "translate 0x4000000000"], "MEM=2G")
+            "pt", "translate 0xffffffc080200123", "translate 0xffffffc080600123",
+            "translate 0xffffffc0c0000123", "translate 0", "translate 0x4000000000", MEM="2G")
         ranges = RANGE.findall(table)
         self.assertEqual([name for *_, rights, name in ranges if "x" in rights], ["kernel text"])
         self.assertEqual([size for *_, size, _, name in ranges if name == "RAM"],
@@ -75,7 +62,7 @@ class Monitor(TestCase):
         self.assertIn("no Sv39 address", invalid)
 
     def test_vmalloc_succeeds_where_kmalloc_fails(self):
-        self.converse([
+        self.expect(
             ("fragment", "never more than 15 in a row"),
             ("kmalloc k 1M", "error: out of memory"),
             ("vmalloc v 1M", "256 pages"),
@@ -91,10 +78,10 @@ class Monitor(TestCase):
             ("vmallocinfo", "no vmalloc areas"),
             ("unfragment", "pages free"),
             ("kmalloc k 1M", "k = 0x"),
-        ], "MEM=16M")
+            MEM="16M")
 
     def test_programs_run_and_are_killed(self):
-        self.converse([
+        self.expect(
             ("space_create a small", "tables=1 faults=0"),
             ("user a hello", "hello from user mode\nexited with 0"),
             ("user a load 0", "killed by a load page fault at 0x0"),
@@ -112,40 +99,39 @@ class Monitor(TestCase):
             ("space_destroy a", "destroyed a"),
             ("user b hello", "exited with 0"),
             ("validate", "nothing is wrong"),
-        ], "MEM=16M", "SMP=2")
+            MEM="16M", SMP="2")
 
     def test_a_huge_page_is_split_and_collapsed(self):
-        self.converse([
-            ("space_create a", ""),
-            ("heap a 4M", ""),
+        self.expect(
+            "space_create a",
+            "heap a 4M",
             ("user a store a 42", "exited with 0"),
             ("pt a", "1 x 2 MiB  rw-u-  user heap"),
             ("release a a+4K 4K", "small=511 huge=0"),
             ("user a store a+4K 1", "exited with 0"),
             ("heap a", "small=0 huge=1"),
-            ("fragment", ""),
+            "fragment",
             ("user a fill a+2M 2M", "exited with 0"),
             ("collapse a", "small=512 huge=1"),
-            ("unfragment", ""),
+            "unfragment",
             ("collapse a", "small=0 huge=2 tables=3 faults=515 fallbacks=1 collapses=2 splits=1"),
-            ("user a load a", "exited with 42"),
-        ])
+            ("user a load a", "exited with 42"))
 
     def test_the_boot_pool_outlasts_fragmentation(self):
-        self.converse([
-            ("fragment", ""),
+        self.expect(
+            "fragment",
             ("hugepool 3", "error: out of memory"),
-            ("space_create p pool", ""),
+            "space_create p pool",
             ("heap p 6M", "error: the huge page pool has too few"),
             ("heap p 3M", "heap: 4096 KiB, pool; small=0 huge=2"),
             ("hugepool 1", "error: heaps are using"),
             ("release p p 4K", "error: pages from the pool stay"),
-            ("space_destroy p", ""),
+            "space_destroy p",
             ("hugepool", "pool: 2 huge pages, 2 free"),
-        ], "ARGS=hugepages=2")
+            ARGS="hugepages=2")
 
     def test_the_report_adds_up_and_is_the_one_in_the_manual(self):
-        report, = self.answers(["hugereport"])
+        report, = self.answers("hugereport")
         rows = {name: [int(number) for number in numbers]
                 for name, *numbers in (line.split() for line in report.splitlines()[2:])}
         touched = 1024 + 16
@@ -154,23 +140,23 @@ class Monitor(TestCase):
         self.assertIn(report, (ROOT / "docs/huge-pages.md").read_text(encoding="utf-8"))
 
     def test_bad_commands_are_explained(self):
-        self.converse([
+        self.expect(
             ("space_create a giant", "the choices are: small transparent pool"),
             ("pt a", "error: nothing is named 'a'"),
-            ("kmalloc k 8", ""),
+            "kmalloc k 8",
             ("pt k", "error: k is not a live space"),
             ("vfree k", "error: k is freed with `kfree`"),
             ("vmalloc v 0", "error:"),
-            ("space_create a", ""),
+            "space_create a",
             ("user a dance", "the choices are: hello load"),
             ("user a store 1", "usage: user SPACE store ADDRESS VALUE"),
             ("heap a 200G", "error:"),
-            ("heap a 8K", ""),
+            "heap a 8K",
             ("release a a+1 4K", "error: not a whole number of pages"),
             ("release a a+8K 4K", "error: that range is not inside the heap"),
-            ("space_destroy a", ""),
+            "space_destroy a",
             ("user a hello", "error: a is not a live space"),
             ("hugereport 1500K", "error: the heap must be a whole number of MiB"),
             ("hugereport 64M", "small         out of memory"),
             ("unfragment", "error: `fragment` holds no pages"),
-        ], "MEM=16M")
+            MEM="16M")
