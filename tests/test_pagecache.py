@@ -214,6 +214,13 @@ class DiskTest(monitor_support.TestCase):
         status, output = monitor_support.pipe(b"check pagecache\n", DISK=path)
         self.assertEqual((status, output.count("corrupt tar archive")), (1, 1))
 
+    def test_a_relative_path_may_start_where_the_user_stood(self):
+        path = self.archive({"a": b"text"})
+        with mock.patch.dict(os.environ, SLUBCORE_CALLER=str(path.parent), DISK=path.name):
+            machine = qemu.Machine(link.KERNEL)
+            disk.attach(machine)
+        self.assertIn(str(path.parent.resolve()), " ".join(machine.extra))
+
     def test_a_missing_disk(self):
         for settings, message in [({"DISK": "none.tar"}, "DISK=none.tar: no such file"),
                                   ({"DISK": self.folder()}, "not a file"),

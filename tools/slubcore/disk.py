@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 from typing import Dict, Optional
 
-from . import BUILD, qemu
+from . import BUILD, managers, qemu
 from .errors import UserError
 
 DEFAULT = BUILD / "disk.tar"
@@ -50,7 +50,7 @@ def _file_in(variable: str) -> Optional[Path]:
     value = os.environ.get(variable, "").strip()
     if not value:
         return None
-    path = Path(os.path.expanduser(value)).resolve()
+    path = managers.user_path(value).resolve()
     if not path.is_file():
         raise UserError(f"{variable}={value}: {'not a file' if path.exists() else 'no such file'}")
     if not os.access(path, os.R_OK):
