@@ -35,6 +35,7 @@ DEFINITION = re.compile(
     r"\bstruct\s+pmm_manager\s+(?:const\s+|__attribute__\s*\(\(.*?\)\)\s*)*(\w+)\s*"
     r"(?:__attribute__\s*\(\(.*?\)\)\s*)?=[^;\"]*(?:\"([^\"]*)\")?")
 _MISSED_NAME = re.compile(r"'(\w+)' undeclared|(?:declaration of function|type name) '(\w+)'")
+_GLOBAL = re.compile(r" (?:GLOBAL|WEAK) +\w+ +(\w+) (\S+)$", re.M)
 _MISSING_HEADER = re.compile(r"fatal error: .*No such file")
 
 
@@ -104,8 +105,10 @@ def _find_manager(stage: staging.Stage) -> Tuple[str, str]:
     return ([each for each in found if each[0].startswith(stage.main.stem)] or found)[-1]
 
 
-def _symbols(path: Path, *options: str) -> Set[str]:
-    return {line.split()[-1] for line in toolchain.run("nm", [*options, str(path)]).splitlines()}
+def _symbols(path: Path, *, defined: bool) -> Set[str]:
+    """The global names that it defines, or else lacks. nm takes ten times as long to start."""
+    table = toolchain.run("readelf", ["--syms", "--wide", str(path)])
+    return {name for section, name in _GLOBAL.findall(table) if (section != "UND") == defined}
 
 
 def _combine(objects: List[Path], output: Path) -> Set[str]:
@@ -115,21 +118,21 @@ def _combine(objects: List[Path], output: Path) -> Set[str]:
         f"-Wl,--gc-sections,-u,{EXPORTED}", *map(str, objects), "-lgcc"])
     if not succeeded:
         raise ToolFailed(f"the file does not link:\n{messages}")
-    return _symbols(output, "--undefined-only")
+    return _symbols(output, defined=False)
 
 
 def _combine_with_companions(stage: staging.Stage, main: Path, output: Path) -> Set[str]:
     """Adds the student's other .c files, where they define something that is needed."""
     objects = [main]
     needed = _combine(objects, output)
-    kernels = _symbols(link.KERNEL, "--defined-only", "--extern-only") | REDIRECTED
+    kernels = _symbols(link.KERNEL, defined=True) | REDIRECTED
     while companion := stage.next_companion(needed - kernels):
         try:
             candidate, _ = _compile(stage, companion, "-c")
         except ToolFailed:
             continue  # If it was needed, the linker will say what for.
         # A shared `free_area` is no reason to bring a second manager in.
-        if (needed - {"free_area"}) & _symbols(candidate, "--defined-only", "--extern-only"):
+        if (needed - {"free_area"}) & _symbols(candidate, defined=True):
             toolchain.run("objcopy", ["--weaken", str(candidate)])
             objects.append(candidate)
             needed = _combine(objects, output)

@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Optional
 
@@ -68,7 +69,9 @@ def from_source(source: Path, folder: Path) -> Manager:
     return Manager(name_of(source), image, "pmm=student", dropin.build(source, image))
 
 
+@lru_cache(maxsize=None)
 def resolve(value: str) -> Manager:
+    """A student's file is built only once, however often one command asks for it."""
     source = source_of(value)
     if source is None:
         return Manager(value, link.KERNEL, f"pmm={value}")
