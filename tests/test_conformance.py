@@ -134,6 +134,10 @@ class ListFitTest(Variants, support.TestCase):
     def test_a_last_page_that_holds_metadata_is_not_lost(self):
         self.assertIsNone(find(self.build("KEEPS_LAST_PAGE"), "unused_pages"))
 
+    def test_large_ram_is_not_blamed_for_a_fault_that_small_ram_shows(self):
+        found = conform.run_cases(self.build("TAIL_LINK"), "any", ["coalescing", "unused_pages"])
+        self.assertEqual([case for case in found if found[case]], ["coalescing"])
+
     def test_best_fit_breaks_a_tie_towards_the_lowest_address(self):
         finding = find(self.build("HIGHEST_ON_A_TIE"), "placement", "best_fit")
         self.assertEqual(finding.kind, "tie")

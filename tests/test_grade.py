@@ -157,4 +157,5 @@ class GradeTest(support.TestCase):
             self.assertEqual(done.returncode, 0, done.stdout)
         results = json.loads((top / "results/results.json").read_text())
         self.assertEqual(results["score"], 60)
+        self.assertIn("make grade PMM=best_fit_pmm.c POLICY=first_fit", results["output"])
         self.assertIn("first fit to cut from the lowest", results["tests"][1]["output"])

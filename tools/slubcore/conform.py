@@ -164,7 +164,8 @@ def run_cases(manager: Manager, policy: str, cases: Sequence[str]) -> Dict[str, 
         findings.update((case, outcome.finding) for case, outcome in outcomes.items())
     has_limits = policy == "buddy" or (
         manager.build is not None and manager.build.variable_bytes > MOST_BYTES_WITHOUT_A_TABLE)
-    if LARGE_RAM_CASE in cases and findings[LARGE_RAM_CASE] is None and not has_limits:
+    # Any other fault would show there too, and be blamed on the size of RAM.
+    if LARGE_RAM_CASE in cases and not any(findings.values()) and not has_limits:
         again = _run(manager, [f"policy={policy}", f"cases={LARGE_RAM_CASE}"], None, LARGE_MIB)
         findings[LARGE_RAM_CASE] = again.popitem()[1].finding
     return findings

@@ -1,5 +1,6 @@
 """`make autograder` packs the Gradescope zip. Inside it, this module also grades the submission."""
 
+import shlex
 import sys
 import time
 import zipfile
@@ -41,7 +42,9 @@ def grade(scheme: rubric.Rubric, submission: Path, results: Path) -> None:
         # A student cannot fetch the traces from here, but the same run at home makes them again.
         for item in card.items:
             item.details = [line for line in item.details if " TRACE=" not in line]
-        card.notes.append(f"To replay a failure, run `make grade PMM={found[0].name}` yourself.")
+        command = ["make", "grade", f"PMM={found[0].name}"]
+        command += [f"POLICY={scheme.policy}"] if scheme.policy else []
+        card.notes.append(f"To replay a failure, run `{shlex.join(command)}` yourself.")
     else:
         names = ", ".join(str(path.relative_to(submission)) for path in found)
         card = marking.zero("Grading the submission", scheme,

@@ -53,14 +53,16 @@ def printable(text: str) -> str:
                    and character not in "\n\t" else character for character in text)
 
 
-def _row(item: Item) -> str:
-    marks = f"{round(item.score, 2):g}/{round(item.marks, 2):g}"
-    return f"  {'ok' if item.passed else 'FAIL':6}{item.name:15}{marks:>7}  {item.title}".rstrip()
+def _rows(items: List[Item]) -> List[str]:
+    marks = [f"{round(item.score, 2):g}/{round(item.marks, 2):g}" for item in items]
+    width = max([7, *map(len, marks)])
+    return [f"  {'ok' if item.passed else 'FAIL':6}{item.name:15}{mark:>{width}}  {item.title}"
+            .rstrip() for item, mark in zip(items, marks)]
 
 
 def _table(card: Scorecard) -> List[str]:
     """A group's items share one row."""
-    lines = [_row(item) for item in card.items if not item.group]
+    lines = _rows([item for item in card.items if not item.group])
     groups = list(dict.fromkeys(item.group for item in card.items if item.group))
     for group in groups:
         part = Scorecard(group, [item for item in card.items if item.group == group])
