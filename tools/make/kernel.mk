@@ -10,8 +10,9 @@ KERNEL_CC := "$(CROSS_COMPILE)gcc"
 
 # A manager with no REGISTER_PMM line of its own is a student's. It is compiled only when PMM= picks
 # it, so a mistake in it breaks nobody else's build.
-STUDENT_SOURCES := $(shell for file in kern/mm/*_pmm.c; do name=$$(basename "$$file" _pmm.c); \
-    grep -q "^REGISTER_PMM.$$name," "$$file" || echo "$$file"; done)
+REGISTERED := $(shell grep -o '^REGISTER_PMM.[A-Za-z0-9_]*,' kern/mm/*_pmm.c | \
+    sed -n 's|^\(kern/mm/\(.*\)_pmm.c\):REGISTER_PMM.\2,$$|\1|p')
+STUDENT_SOURCES := $(filter-out $(REGISTERED),$(wildcard kern/mm/*_pmm.c))
 KERNEL_SOURCES := $(filter-out $(STUDENT_SOURCES),$(sort $(wildcard kern/*/*.[cS] libs/*.c)))
 KERNEL_OBJECTS := $(KERNEL_SOURCES:%=build/obj/%.o)
 OBJECT_FOLDERS := $(sort $(patsubst %/,%,$(dir $(KERNEL_OBJECTS))))
@@ -41,6 +42,9 @@ qemu: kernel
 
 build/obj/%.o: % tools/kernel.flags tools/make/kernel.mk VERSION | $(OBJECT_FOLDERS)
 	@$(KERNEL_CC) $(KERNEL_FLAGS) -pipe -MMD -MP -c $< -o $@
+
+# Nobody times the suites or the monitor, and unoptimised they compile sooner and debug better.
+$(filter %_check.c.o build/obj/kern/debug/monitor%,$(KERNEL_OBJECTS)): KERNEL_FLAGS += -O0
 
 $(OBJECT_FOLDERS):
 	@mkdir -p $@
