@@ -96,9 +96,13 @@ class Boot(support.TestCase):
                              [(0x81000000, 0x81100000), (0x83000000, 0x83002000)])
 
     def test_power_off_falls_back_to_the_firmware(self):
-        # Firmware looks for "sifive,test1" itself, so the device is hidden from the kernel alone.
+        # The device is hidden from the kernel alone. Newer firmware reaches it as a syscon, and
+        # older firmware takes a "sifive,test1" even if that is disabled.
         def hide(source):
-            return re.sub(r'(compatible = "sifive,test1[^;]*;)', r'\1 status = "disabled";', source)
+            source = re.sub(r'compatible = "sifive,test1[^;]*;', 'compatible = "syscon";', source)
+            return source + """
+                / { soc { old@100000 { compatible = "sifive,test1"; status = "disabled";
+                                       reg = <0 0x100000 0 0x1000>; }; }; };"""
         extra = self.edited_tree(hide)
         result = support.boot("crash=panic", extra=extra)
         self.assertEqual((result.status, result.stopped), (0, None))

@@ -170,7 +170,10 @@ class CommandTest(monitor_support.TestCase):
 
 class TerminalTest(monitor_support.TestCase):
     def start_on_terminal(self):
-        keyboard, self.terminal = pty.openpty()
+        try:
+            keyboard, self.terminal = pty.openpty()
+        except OSError as error:
+            self.skipTest(f"this system has no pseudo-terminals: {error}")
         self.addCleanup(os.close, keyboard)
         self.addCleanup(os.close, self.terminal)
         self.modes = termios.tcgetattr(self.terminal)
