@@ -2,7 +2,10 @@
  * What an object allocator provides, and what the front does for it.
  *
  * Locks are taken in this order, and none is held across alloc_pages or harts_interrupt:
- *   1. slub_debug's table   2. the list of caches   3. one cache   4. the page layer
+ *   1. slub_debug's table
+ *   2. the list of caches
+ *   3. one cache, or the store of slub_debug's records
+ *   4. the page layer
  */
 #ifndef SLUBCORE_KMEM_ALLOCATOR_H
 #define SLUBCORE_KMEM_ALLOCATOR_H
