@@ -2,11 +2,10 @@
 #ifndef SLUBCORE_CSR_H
 #define SLUBCORE_CSR_H
 
-#define SSTATUS_SIE  (1 << 1)  /* interrupts are enabled */
-#define SSTATUS_SPIE (1 << 5)  /* they were, before the trap */
-#define SSTATUS_SPP  (1 << 8)  /* the trap came from supervisor mode */
-#define SSTATUS_FS   (3 << 13) /* the floating-point unit is on */
-#define SSTATUS_SUM  (1 << 18) /* the supervisor may read and write user pages */
+#define SSTATUS_SIE (1 << 1)  /* interrupts are enabled */
+#define SSTATUS_SPP (1 << 8)  /* the trap came from supervisor mode */
+#define SSTATUS_FS  (3 << 13) /* the floating-point unit is on */
+#define SSTATUS_SUM (1 << 18) /* the supervisor may read and write user pages */
 
 /* Bit numbers in sie and sip, and the low bits of scause for an interrupt. */
 #define INTERRUPT_SOFTWARE 1

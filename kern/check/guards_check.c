@@ -156,8 +156,7 @@ static void without_slub_debug(void (*run)(void)) {
     run();
 }
 
-#define GUARD(function)                                                                            \
-    { #function, function, without_slub_debug }
+#define GUARD(function) CHECK_WITH(without_slub_debug, function)
 
 static const struct check checks[] = {
     GUARD(pages_refuse_impossible_counts),

@@ -197,8 +197,7 @@ static void under_each_allocator(void (*mistake)(void)) {
     check_accept_reports();
 }
 
-#define MISTAKE(function)                                                                          \
-    { #function, function, under_each_allocator }
+#define MISTAKE(function) CHECK_WITH(under_each_allocator, function)
 
 static const struct check checks[] = {
     MISTAKE(write_past_the_end),

@@ -15,8 +15,9 @@ struct check {
     void (*driver)(void (*run)(void)); /* if not NULL, it is given `run` to call as it sees fit */
 };
 
-#define CHECK(function)                                                                            \
-    { #function, function, NULL }
+#define CHECK_WITH(driver, function)                                                               \
+    { #function, function, driver }
+#define CHECK(function) CHECK_WITH(NULL, function)
 
 struct suite {
     const char *name; /* for `check=` */

@@ -69,7 +69,7 @@ static char page_symbol(size_t index) {
         return '.';
     if (page->owner == OWNER_MONITOR)
         return name_symbol(page->owner_data);
-    return page->owner >= 'A' && page->owner <= 'Z' ? page->owner : '#';
+    return page_has_owner(page) ? page->owner : '#';
 }
 
 static void print_repeats(size_t rows) {

@@ -106,9 +106,12 @@ void *kmalloc(size_t size) {
     return alloc_slowly(size, entry_caller());
 }
 
+static FAST_PATH bool can_free_fast(const void *object) {
+    return (uintptr_t)object - ram_start < fast_ram_size && page_of(object)->owner == fast_owner;
+}
+
 void kfree(void *object) {
-    if (likely((uintptr_t)object - ram_start < fast_ram_size &&
-               page_of(object)->owner == fast_owner))
+    if (likely(can_free_fast(object)))
         fast_free(object, page_of(object));
     else
         free_slowly(NULL, object, entry_caller());
@@ -162,8 +165,7 @@ void *kmem_cache_alloc(struct kmem_cache *cache) {
 void kmem_cache_free(struct kmem_cache *cache, void *object) {
     if (unlikely(cache == NULL) && object != NULL)
         misuse(WRONG_CACHE, NULL, object, "freed to a NULL cache");
-    else if (likely((uintptr_t)object - ram_start < fast_ram_size &&
-                    page_of(object)->owner == fast_owner && page_of(object)->owner_data == cache))
+    else if (likely(can_free_fast(object) && page_of(object)->owner_data == cache))
         fast_free(object, page_of(object));
     else
         free_slowly(cache, object, entry_caller());

@@ -164,8 +164,7 @@ static void statistics_count_a_known_cache(void) {
     slub_cache_destroy(cache);
 }
 
-#define FOR_EACH_ALLOCATOR(function)                                                               \
-    { #function, function, under_each_allocator }
+#define FOR_EACH_ALLOCATOR(function) CHECK_WITH(under_each_allocator, function)
 
 static const struct check checks[] = {
     FOR_EACH_ALLOCATOR(bad_pointers_change_nothing),

@@ -2,12 +2,11 @@
 
 import json
 import subprocess
-from concurrent.futures import ThreadPoolExecutor
-from os import cpu_count
+from functools import partial
 from pathlib import Path
 from typing import Dict, Iterable, List
 
-from . import ROOT, cli, host, toolchain
+from . import ROOT, cli, host, parallel, toolchain
 from .figures import Table
 
 MEASURED = "kern/mm/"
@@ -60,11 +59,10 @@ def main() -> int:
     for counts in program.parent.rglob("*.gcda"):
         counts.unlink()
     runs = host.model_runs() + host.suite_runs() + host.thread_runs()
-    with ThreadPoolExecutor(cpu_count()) as pool:
-        for words, done in zip(runs, pool.map(lambda words: host.run(program, words), runs)):
-            if done.returncode != 0:
-                raise toolchain.ToolFailed(
-                    f"{' '.join(words)} failed:\n{host.evidence(done.stdout)}")
+    results = parallel.run_all([partial(host.run, program, words) for words in runs])
+    for words, done in zip(runs, results):
+        if done.returncode != 0:
+            raise toolchain.ToolFailed(f"{' '.join(words)} failed:\n{host.evidence(done.stdout)}")
     return report(read_counts(sorted(program.parent.rglob("*.gcda"))))
 
 
