@@ -33,7 +33,7 @@ clean:
 
 ## dist: write build/slubcore-VERSION.tar.gz
 dist: | setup
-	@$(TOOL).dist
+	@$(TOOL).dev.dist
 
 ## help: print this list
 help:

@@ -3,7 +3,8 @@
 import unittest
 
 import support
-from slubcore import host, ktap
+from slubcore import ktap
+from slubcore.dev import host
 
 
 @unittest.skipUnless(host.IS_SUPPORTED, "the host build needs Linux, with /proc mounted")

@@ -2,7 +2,8 @@
 
 import re
 
-from slubcore import ROOT, managers
+from slubcore import ROOT
+from slubcore.build import managers
 
 MANAGERS = ROOT / "tests" / "managers"
 EXAMPLES = ROOT / "docs" / "examples"

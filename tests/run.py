@@ -1,7 +1,7 @@
-"""Runs tests/test_*.py in parallel, one test at a time in each worker. `make test` calls this.
+"""Runs every test_*.py in parallel, one test at a time in each worker. `make test` calls this.
 
 A class with a setUpClass of its own stays together in one worker, so that its set-up runs once.
-An argument names another folder of tests.
+An argument names the one folder to run, which is how the tests that need a browser are.
 """
 
 import multiprocessing
@@ -26,9 +26,9 @@ def flatten(suite):
             yield test
 
 
-def find_groups(folder, word):
+def find_groups(folders, word):
     groups = {}
-    for test in flatten(unittest.defaultTestLoader.discover(str(folder))):
+    for test in flatten(unittest.TestLoader().discover(str(folder)) for folder in folders):
         if word in test.id():
             shares_set_up = test.setUpClass.__func__ is not unittest.TestCase.setUpClass.__func__
             groups.setdefault(type(test) if shares_set_up else test.id(), []).append(test)
@@ -54,7 +54,8 @@ def run_group(number):
 
 def main():
     word = os.environ.get("ONLY", "")
-    GROUPS.extend(find_groups(sys.argv[1] if len(sys.argv) > 1 else HERE, word))
+    folders = {path.parent for path in HERE.rglob("test_*.py")} - {HERE / "browser"}
+    GROUPS.extend(find_groups(sys.argv[1:] or sorted(folders), word))
     if not GROUPS:
         sys.exit(f"no test's name contains ONLY={word}")
     # Tests choose their own settings; those of the make that started us must not leak into them.

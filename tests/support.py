@@ -7,7 +7,9 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from slubcore import ROOT, console, dist, ktap, link, qemu
+from slubcore import ROOT, console, ktap, qemu
+from slubcore.build import link
+from slubcore.dev import dist
 
 # Only so that nothing hangs. No test is about time.
 COMMAND_LIMIT_SECONDS = 900

@@ -7,7 +7,9 @@ from pathlib import Path
 from unittest import mock
 
 import support
-from slubcore import ROOT, managers, viz
+from slubcore import ROOT
+from slubcore.build import managers
+from slubcore.viz import viz
 
 SAMPLE = ROOT / "tests" / "samples" / "viz_pmm.c"
 SAMPLE_NAME = "</script><img src=x onerror=alert(1)>&amp; done 0"

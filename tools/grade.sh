@@ -41,5 +41,6 @@ if [ -z "${SLUBCORE_BUILT:-}" ]; then
 fi
 # With -m, Python would import from the working folder, which may be a student's.
 exec "${PYTHON:-python3}" -c 'import sys; sys.path[0] = sys.argv[1]
-from slubcore import cli, grade
+from slubcore import cli
+from slubcore.grade import grade
 cli.run(grade.main)' "$root/tools"

@@ -16,7 +16,7 @@ if [ "${1:-}" = --format ]; then
 fi
 
 includes=(-Ilibs)
-for directory in kern/*/; do includes+=("-I$directory"); done
+while IFS= read -r directory; do includes+=("-I$directory"); done < <(find kern -type d | sort)
 mkdir -p build/cppcheck
 
 status=0

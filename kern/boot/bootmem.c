@@ -1,8 +1,10 @@
 /* The boot allocator. */
+#include <assert.h>
 #include <bootmem.h>
-#include <kernel_space.h>
+#include <image.h>
+#include <layout.h>
 #include <machine.h>
-#include <pmm.h>
+#include <mmu.h>
 #include <power.h>
 #include <string.h>
 #include <util.h>
@@ -22,7 +24,7 @@ static void *take(size_t size, const char *purpose) {
         struct range range = unused.ranges[i];
         if (range.end - range.start >= size) {
             exclude(&unused, range.start, ROUNDUP(range.start + size, PGSIZE));
-            return (void *)(range.start + va_pa_offset);
+            return (void *)(range.start + DIRECT_MAP_BASE);
         }
     }
     refuse("out of memory: %s needs %zu KiB; give the machine more with MEM=", purpose, size / KIB);
@@ -37,7 +39,7 @@ void bootmem_init(void) {
     for (size_t i = 0; i < machine.reserved.count; i++)
         exclude(&ram, machine.reserved.ranges[i].start, machine.reserved.ranges[i].end);
     /* Not every firmware reserves all that it uses, so nothing below the kernel is touched. */
-    exclude(&ram, 0, (uintptr_t)kernel_end - va_pa_offset);
+    exclude(&ram, 0, (uintptr_t)kernel_end - DIRECT_MAP_BASE);
     exclude(&ram, DIRECT_MAP_SIZE, UINT64_MAX);
     for (size_t i = 0; i < ram.count; i++)
         range_set_add(&usable, (struct range){ROUNDUP(ram.ranges[i].start, PGSIZE),
@@ -49,7 +51,8 @@ void bootmem_init(void) {
         return;
     if (!range_set_covers(&usable, machine.initrd))
         refuse("the initrd does not lie in usable RAM; give the machine more with MEM=");
-    initrd = memmove(take(size, "the initrd"), (void *)(machine.initrd.start + va_pa_offset), size);
+    initrd =
+        memmove(take(size, "the initrd"), (void *)(machine.initrd.start + DIRECT_MAP_BASE), size);
 }
 
 const struct range_set *bootmem_usable(void) {

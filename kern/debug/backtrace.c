@@ -1,7 +1,7 @@
 /*
- * Unwinds the stack from tables that the build appends to the image (tools/slubcore/unwind.py).
- * Frame pointers would be simpler, but they add five instructions to every call, and the
- * allocators' fast paths have only about thirty.
+ * Unwinds the stack from tables that the build appends to the image
+ * (tools/slubcore/build/unwind.py). Frame pointers would be simpler, but they add five instructions
+ * to every call, and the allocators' fast paths have only about thirty.
  */
 #include <backtrace.h>
 #include <hart.h>

@@ -7,8 +7,10 @@
  *
  *   header (type, sector) -> segment -> ... -> segment -> status byte
  */
+#include <assert.h>
+#include <layout.h>
 #include <machine.h>
-#include <pmm.h>
+#include <mmu.h>
 #include <timer.h>
 #include <util.h>
 #include <virtio_blk.h>
@@ -93,6 +95,13 @@ static struct {
 } request_header;
 static uint8_t request_status;
 
+static uint64_t physical_address(const void *address) {
+    uint64_t physical = (uintptr_t)address - DIRECT_MAP_BASE;
+    if (physical >= DIRECT_MAP_SIZE)
+        panic("the disk cannot reach %p, which is not in the direct map", address);
+    return physical;
+}
+
 struct disk disk;
 static uintptr_t registers;
 static bool needs_flush, has_timed_out;
@@ -108,15 +117,15 @@ static void put(enum mmio_register offset, uint32_t value) {
 }
 
 static void put_address(enum mmio_register offset, const void *address) {
-    put(offset, PADDR(address));
-    put(offset + 4, PADDR(address) >> 32);
+    put(offset, physical_address(address));
+    put(offset + 4, physical_address(address) >> 32);
 }
 
 /* --- Starting --- */
 
 static bool find_device(void) {
     for (size_t i = 0; i < machine.virtio_count; i++) {
-        registers = machine.virtio[i] + va_pa_offset;
+        registers = machine.virtio[i] + DIRECT_MAP_BASE;
         if (get(MAGIC_VALUE) == MAGIC && get(DEVICE_ID) == BLOCK_DEVICE)
             return true;
     }
@@ -147,7 +156,7 @@ static bool set_up_queue(void) {
     if (disk.is_legacy) {
         put(LEGACY_PAGE_SIZE, PGSIZE);
         put(LEGACY_QUEUE_ALIGN, PGSIZE);
-        put(LEGACY_QUEUE_PAGE, PPN(PADDR(&queue)));
+        put(LEGACY_QUEUE_PAGE, PPN(physical_address(&queue)));
     } else {
         put_address(QUEUE_DESCRIPTORS, queue.descriptors);
         put_address(QUEUE_AVAILABLE, &queue.available);
@@ -179,7 +188,7 @@ const char *disk_start(void) {
 /* --- Requests --- */
 
 static void describe(size_t index, const void *address, size_t size, uint16_t flags) {
-    uint64_t physical = PADDR(address);
+    uint64_t physical = physical_address(address);
     queue.descriptors[index] = (struct descriptor){physical, size, flags, index + 1};
 }
 

@@ -1,5 +1,5 @@
 /*
- * `run=conform`: the conformance suite's half in the kernel. tools/slubcore/conform.py is the
+ * `run=conform`: the conformance suite's half in the kernel. tools/slubcore/grade/conform.py is the
  * other.
  *
  *   cases=NAME,...                runs these, and stops after a failure, which may have done damage
@@ -15,7 +15,6 @@
 #include <options.h>
 #include <power.h>
 #include <service.h>
-#include <setup.h>
 #include <stdio.h>
 #include <string.h>
 #include <student.h>
@@ -186,7 +185,7 @@ static bool run(void) {
         memset(given, '0', strlen(given));
 
     student_limit_output(0);
-    subject_prepare(setup_page_manager(), heartbeat);
+    subject_prepare(pmm_requested(), heartbeat);
     struct finding finding;
     const char *cases = option_text("cases", NULL);
     bool passed = cases != NULL       ? run_cases(cases)

@@ -1,7 +1,7 @@
 /* Sets the allocators up from the machine and the command line, and says what it found. */
 #include <bootmem.h>
 #include <hart.h>
-#include <kernel_space.h>
+#include <image.h>
 #include <kmem_allocator.h>
 #include <machine.h>
 #include <number.h>
@@ -16,7 +16,6 @@
 /* Real course files have frames of up to 512 KiB. */
 #define STUDENT_STACK_SIZE (1280 * KIB)
 
-REGISTER_OPTION(pmm);
 REGISTER_OPTION(kmem);
 REGISTER_OPTION(regions);
 
@@ -24,7 +23,7 @@ static const struct pmm_entry *page_manager;
 static const struct kmem_allocator *object_allocator;
 
 void setup_choose_allocators(void) {
-    page_manager = option_choose("page manager", option_text("pmm", "slub"), page_managers);
+    page_manager = pmm_requested();
     object_allocator =
         option_choose("object allocator", option_text("kmem", "slub"), object_allocators)
             ->allocator;

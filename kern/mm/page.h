@@ -53,6 +53,9 @@ struct pmm_entry {
     TABLE_ENTRY(page_managers, struct pmm_entry, name) = {#name, &manager, walk, false}
 TABLE_DECLARE(page_managers, struct pmm_entry);
 
+/* The one that `pmm=` names. Refuses to boot if there is none. */
+const struct pmm_entry *pmm_requested(void);
+
 /* Sets up pages[] for the page numbers [first, end), in zeroed memory of pmm_descriptor_bytes. */
 size_t pmm_descriptor_bytes(size_t page_count);
 void pmm_describe(ppn_t first, ppn_t end, void *memory);

@@ -3,7 +3,7 @@
  * run=bench_verify checks every block, and run=bench_count counts instructions with no check in the
  * way. Both start from the same memory and empty caches, so the allocator does the same in each.
  *
- * tools/slubcore/measure.py reads the lines that start with "bench:".
+ * tools/slubcore/bench/measure.py reads the lines that start with "bench:".
  */
 #include <bootmem.h>
 #include <cost.h>

@@ -7,7 +7,6 @@
 #include <kmem_inspect.h>
 #include <replay_kernel.h>
 #include <service.h>
-#include <setup.h>
 #include <stdio.h>
 #include <string.h>
 #include <viz_report.h>
@@ -29,7 +28,7 @@ static void reserve(void) {
     replay_start_initrd(&replay);
     changes_reserve(on_objects());
     report_reserve();
-    report_phrase("manager", setup_page_manager()->manager->name);
+    report_phrase("manager", pmm_requested()->manager->name);
 }
 
 /* --- Watching --- */

@@ -7,10 +7,11 @@ from unittest import mock
 from xml.etree import ElementTree
 
 import support
-from slubcore import (ROOT, bench, bench_docs, bench_linux, catalog, figures, link, managers,
-                      measure, qemu, trace)
+from slubcore import ROOT, catalog, qemu, trace
+from slubcore.bench import bench, docs, figures, measure, ratios
+from slubcore.build import link, managers
 from slubcore.errors import UserError
-from slubcore.figures import Figure
+from slubcore.bench.figures import Figure
 from slubcore.trace import ALLOC, FREE, RESIZE, Op, Trace
 
 COLUMNS = "trace pmm kmem ops instr_per_op worst_op utilisation".split()
@@ -231,18 +232,18 @@ class ReportTest(support.TestCase):
         self.assertEqual(figures.load(path), self.OURS)
 
     def test_bars_are_to_scale(self):
-        svg = ElementTree.fromstring(bench_docs.draw(self.OURS[:2] + self.LINUX[:4]))
+        svg = ElementTree.fromstring(docs.draw(self.OURS[:2] + self.LINUX[:4]))
         ours, slab, slub = [float(bar.get("width")) for bar in svg if bar.get("height") == "15"]
         self.assertEqual((slab / ours, slub / ours), (4, 5))
 
     def test_the_page_keeps_its_prose(self):
         page = self.folder() / "page.md"
-        page.write_text(f"above\n{bench_docs.START}\nold\n{bench_docs.END}\nbelow\n")
-        bench_docs.write_tables(page, figures.tables(self.OURS))
+        page.write_text(f"above\n{docs.START}\nold\n{docs.END}\nbelow\n")
+        docs.write_tables(page, figures.tables(self.OURS))
         written = page.read_text()
         self.assertRegex(written, r"(?s)^above\n.*\| slub on tlsf \| 10.0 \|.*\nbelow\n$")
         self.assertNotIn("\nold\n", written)
 
     def test_linux_has_recorded_figures_for_every_workload(self):
-        self.assertEqual({one.trace for one in figures.load(bench_linux.RECORDED)},
+        self.assertEqual({one.trace for one in figures.load(ratios.RECORDED)},
                          {path.stem for path in trace.WORKLOADS.glob("*.rep")})

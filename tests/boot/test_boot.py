@@ -3,7 +3,8 @@
 import re
 
 import support
-from slubcore import catalog, console, link, qemu
+from slubcore import catalog, console, qemu
+from slubcore.build import link
 
 SLUB_CHECKS = ["slub_page_basic_check", "slub_page_fragment_check", "slub_cache_basic_check",
                "slub_alloc_general_check", "slub_stress_check"]
@@ -115,13 +116,13 @@ class Failures(support.TestCase):
         done = support.make("qemu", f"ARGS=crash={kind}")
         self.assertNotEqual(done.returncode, 0)
         self.assertRegex(done.stdout, what)
-        self.assertRegex(done.stdout, rf"\] {function} at kern/debug/crash\.c:\d+")
+        self.assertRegex(done.stdout, rf"\] {function} at kern/init/crash\.c:\d+")
         self.assertIn("slubcore: FAIL", done.stdout)
         return done.stdout
 
     def test_panic(self):
         output = self.assert_crash(
-            "panic", r"panic in crash_on_request at kern/debug/crash\.c:\d+: the command line",
+            "panic", r"panic in crash_on_request at kern/init/crash\.c:\d+: the command line",
             "crash_on_request")
         self.assertIn("] kern_init at", output)
 

@@ -8,7 +8,8 @@ from itertools import islice
 
 import viz_support as shared
 from chromium import SHIFT, Browser
-from slubcore import catalog, trace, viz
+from slubcore import catalog, trace
+from slubcore.viz import viz
 from viz_support import lesson, record
 
 USED, FREE, FAULT = [0x00, 0x5f, 0x99], [0xff, 0xff, 0xff], [0xb8, 0x43, 0x00]

@@ -5,7 +5,8 @@ import shutil
 import tarfile
 
 import support
-from slubcore import ROOT, dist
+from slubcore import ROOT
+from slubcore.dev import dist
 
 # Stand-ins for a bare Debian's package tools. Installing a package makes its program appear.
 APT_GET = """#!/bin/sh
@@ -80,12 +81,12 @@ class Building(support.TestCase):
             archive.extractall(folder)
         project = folder / ("slubcore-" + (ROOT / "VERSION").read_text().strip())
         done = support.make("-j3", "qemu", "ARGS=crash=null", cwd=project)
-        self.assertRegex(done.stdout, r"\] read_null at kern/debug/crash\.c:\d+")
+        self.assertRegex(done.stdout, r"\] read_null at kern/init/crash\.c:\d+")
         self.assertEqual(support.make("qemu", cwd=project).returncode, 0)
 
     def test_a_new_allocator_is_one_file_and_can_be_removed_again(self):
         project = self.checkout()
-        source = (project / "kern/mm/first_fit_pmm.c").read_text()
+        source = (project / "kern/mm/page/first_fit_pmm.c").read_text()
         added = project / "kern/mm/mine_pmm.c"
         added.write_text(source.replace("default_pmm_manager", "mine_pmm_manager")
                          .replace("REGISTER_PMM(first_fit", "REGISTER_PMM(mine"))

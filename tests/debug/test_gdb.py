@@ -36,7 +36,8 @@ class GdbTest(support.TestCase):
         self.assertIsNotNone(stop, output)
         self.assertEqual((folder / stop[1]).read_text().splitlines()[int(stop[2]) - 1], stop[3])
         self.assertRegex(output, r"\$1 = 0xffffffc0802[0-9a-f]{5}\n")
-        self.assertRegex(output, r"#0 +buddy_alloc_pages \(n=\d+\) at kern/mm/buddy_pmm\.c:\d+")
+        self.assertRegex(output,
+                         r"#0 +buddy_alloc_pages \(n=\d+\) at kern/mm/page/buddy_pmm\.c:\d+")
         self.assertRegex(output, r"#\d+ .* kern_init \(\)")
         self.assertIn('"buddy_pmm_manager"', output)
         self.assertNotIn("power_off (", output)
@@ -50,7 +51,7 @@ class GdbTest(support.TestCase):
         folder = self.checkout()
         debug, _ = self.start_debug(folder, "ARGS=crash=assert")
         output = support.make("gdb", cwd=folder, stdin="continue\nbacktrace\nkill\n").stdout
-        self.assertRegex(output, r"crash_on_request \(\) at kern/debug/crash\.c:\d+")
+        self.assertRegex(output, r"crash_on_request \(\) at kern/init/crash\.c:\d+")
         self.assertIn("the debugger ended the machine",
                       debug.communicate(timeout=support.COMMAND_LIMIT_SECONDS)[0])
 

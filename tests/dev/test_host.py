@@ -6,7 +6,8 @@ from unittest import mock
 
 import host_support
 import support
-from slubcore import coverage, errors, fuzz, host
+from slubcore import errors
+from slubcore.dev import coverage, fuzz, host
 
 
 class AddressTest(host_support.TestCase):

@@ -7,7 +7,9 @@ import subprocess
 
 import host_support
 import support
-from slubcore import fuzz, host, link, qemu
+from slubcore import qemu
+from slubcore.build import link
+from slubcore.dev import fuzz, host
 
 BEGIN_NODE, END_NODE, PROPERTY, NOP, END = 1, 2, 3, 4, 9
 MAGIC, TOTAL_SIZE, TOKENS, STRINGS, RESERVATIONS, VERSION, OLDEST, _, STRINGS_SIZE, TOKENS_SIZE = (

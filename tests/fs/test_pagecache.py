@@ -13,7 +13,8 @@ from unittest import mock
 
 import monitor_support
 import support
-from slubcore import catalog, disk, ktap, link, qemu
+from slubcore import catalog, disk, ktap, qemu
+from slubcore.build import link
 
 NO_AGEING = "dirty_expire_ms=86400000"
 LONG_NAME = "folder/" + "n" * 150

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import planted
 import support
-from slubcore import conform, explain, managers, rubric, trace
+from slubcore import trace
+from slubcore.build import managers
+from slubcore.grade import conform, explain, rubric
 
 SOUND = {
     "list_fit": {"BEST_FIT": "best_fit", "FIRST_FIT": "first_fit", "CUTS_FROM_THE_END": "best_fit",

@@ -12,7 +12,8 @@ from xml.etree import ElementTree
 
 import planted
 import support
-from slubcore import ROOT, catalog, rubric
+from slubcore import ROOT, catalog
+from slubcore.grade import rubric
 
 SCRIPT = ROOT / "tools" / "grade.sh"
 
@@ -116,7 +117,7 @@ class GradeTest(support.TestCase):
 
     def test_a_class_goes_into_one_csv(self):
         folder = self.here / "class"
-        planted.write(folder / "张三/lab2/kern/mm/best_fit_pmm.c", "list_fit")
+        planted.write(folder / "张三/lab2/kern/mm/page/best_fit_pmm.c", "list_fit")
         planted.write(folder / "张三/lab2/kern/mm/default_pmm.c", "list_fit", "FIRST_FIT")
         planted.write(folder / "=cmd(), flood.c", "slub_pmm", "FLOODS_THE_CONSOLE")
         (folder / "-broken.c").write_text("int x = ;")

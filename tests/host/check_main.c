@@ -10,7 +10,6 @@
 #include <string.h>
 #include <suite.h>
 
-REGISTER_OPTION(pmm);
 REGISTER_OPTION(kmem);
 REGISTER_OPTION(slub_debug);
 REGISTER_OPTION(harts);
@@ -31,7 +30,7 @@ int main(int count, char **arguments) {
     cprintf("slubcore on the host\n");
     read_arguments(count, arguments);
     struct host_setup setup = {
-        option_choose("page manager", option_text("pmm", "slub"), page_managers),
+        pmm_requested(),
         option_choose("object allocator", option_text("kmem", "slub"), object_allocators)
             ->allocator,
         option_text("slub_debug", "-"),

@@ -150,7 +150,7 @@ static void wrong_answers_of_a_students_manager_are_caught(void) {
     assert(host_start_allocators(&usual, &regions) == NULL);
 }
 
-/* tests/test_host.py reads the tables that this prints. */
+/* tests/dev/test_host.py reads the tables that this prints. */
 static void statistics_count_a_known_cache(void) {
     use_allocator("slub", "-");
     struct slub_cache *cache = slub_cache_create("counted", 1000, 0);

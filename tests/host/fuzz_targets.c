@@ -42,7 +42,6 @@ static void fuzz_device_tree(const uint8_t *data, size_t size) {
 
 /* --- The command line: refused, or read as a second, simpler parser reads it --- */
 
-REGISTER_OPTION(pmm);
 REGISTER_OPTION(slub_debug);
 REGISTER_OPTION(count);
 
@@ -72,9 +71,8 @@ static void use_command_line(void *original) {
     assert(option_number("count", 7, UINT64_MAX - 1) == strtoull(number, NULL, is_hex ? 16 : 10));
     suites_check_request();
 
-    struct host_setup setup = {
-        option_choose("page manager", option_text("pmm", "slub"), page_managers),
-        table_at(object_allocators, 0)->allocator, option_text("slub_debug", "-"), false};
+    struct host_setup setup = {pmm_requested(), table_at(object_allocators, 0)->allocator,
+                               option_text("slub_debug", "-"), false};
     struct range_set regions = {1, {{nbase * PGSIZE, (nbase + 16) * PGSIZE}}};
     if (host_start_allocators(&setup, &regions) == NULL)
         kfree(kmalloc(24));

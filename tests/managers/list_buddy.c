@@ -1,6 +1,6 @@
 /*
  * A buddy system in the course's style: a list for each order, a largest block, and requests that
- * are rounded up. tests/test_conformance.py defines VARIANT.
+ * are rounded up. tests/grade/test_conformance.py defines VARIANT.
  */
 #include <buddy_pmm.h>
 #include <pmm.h>

@@ -1,6 +1,7 @@
 /*
  * First fit and best fit on a list, in the course's style, with a check that reaches into the list.
- * tests/test_conformance.py defines VARIANT to plant one fault, or to differ in an allowed way.
+ * tests/grade/test_conformance.py defines VARIANT to plant one fault, or to differ in an allowed
+ * way.
  */
 #include <best_fit_pmm.h>
 #include <list.h>

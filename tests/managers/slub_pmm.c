@@ -1,6 +1,6 @@
 /*
  * A course "SLUB": a slow page manager with small objects on top, under names that the kernel has
- * too. Pages come from a scan of the descriptors. tests/test_conformance.py defines VARIANT.
+ * too. Pages come from a scan of the descriptors. tests/grade/test_conformance.py defines VARIANT.
  */
 #include "slub_pmm.h"
 #include "../sync/sync.h"

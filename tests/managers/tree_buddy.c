@@ -1,6 +1,6 @@
 /*
  * A buddy system as an array-backed tree, in which a node holds the longest free block below it.
- * Each region has a tree, in its own first pages. tests/test_conformance.py defines VARIANT.
+ * Each region has a tree, in its own first pages. tests/grade/test_conformance.py defines VARIANT.
  */
 #include <pmm.h>
 #include <stdio.h>

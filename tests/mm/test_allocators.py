@@ -3,7 +3,8 @@
 import re
 
 import support
-from slubcore import ROOT, catalog, managers, qemu
+from slubcore import ROOT, catalog, qemu
+from slubcore.build import managers
 
 
 def add_tests_for_each(values):

@@ -100,7 +100,7 @@ class CommandTest(monitor_support.TestCase):
             ("cache_alloc b c", "fast path"), ("on 1 cache_alloc d c", "first slab"),
             ("slabs c", r"active on hart 0.*\|ab\.\.\|.*active on hart 1.*\|d\.\.\.\|"),
             ("on 1 cache_free a", "to another hart's active slab"),
-            ("on 1 backtrace", r"command_backtrace at kern/debug/monitor\.c:\d+.*hart_main"),
+            ("on 1 backtrace", r"command_backtrace at kern/monitor/monitor\.c:\d+.*hart_main"),
             ("on 1 kfree nothing", "^error: nothing is named"),
             ("on 1 check slub", "^error: .*only hart 0"), ("on 2 help", "^error: there is no hart"),
             ("cache_destroy c", "2 still in use"), "cache_free b", "cache_free d",

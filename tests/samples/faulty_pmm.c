@@ -1,6 +1,6 @@
 /*
- * A page manager and an object allocator, both named `faulty`, for tests/test_bench.py. Each passes
- * its calls to a sound one, and then does the harm that `harm=` names.
+ * A page manager and an object allocator, both named `faulty`, for tests/bench/test_bench.py. Each
+ * passes its calls to a sound one, and then does the harm that `harm=` names.
  */
 #include <best_fit_pmm.h>
 #include <kmem_allocator.h>

@@ -6,7 +6,9 @@ from unittest import mock
 
 import support
 import viz_support as shared
-from slubcore import ROOT, managers, trace, viz
+from slubcore import ROOT, trace
+from slubcore.build import managers
+from slubcore.viz import viz
 from slubcore.errors import UserError
 from viz_support import lesson, record
 

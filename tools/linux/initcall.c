@@ -1,6 +1,6 @@
 /*
  * The part of `make bench-linux` that runs inside Linux. Late in the boot it replays the trace in
- * the initrd on Linux's allocators, prints what kern/check/bench.c would, and powers off.
+ * the initrd on Linux's allocators, prints what kern/trace/bench.c would, and powers off.
  */
 #include <linux/gfp.h>
 #include <linux/init.h>

@@ -8,18 +8,18 @@ NEEDS_bench-linux += linux
 ## TRACE: a .rep file, an ftrace dump, or the name of a workload in tests/workloads
 ## LAYER: page or object (default: page if TRACE's name starts with page-)
 bench: kernel
-	@$(TOOL).bench
+	@$(TOOL).bench.bench
 
 ## bench-linux: build Linux 6.1, replay the workloads on it and print our ratios (takes minutes)
 ## LINUX_DIR: where bench-linux builds (default: build/linux)
 ## LINUX_SOURCE: an archive of Linux 6.1 (default: Debian's linux-source-6.1)
 bench-linux: kernel
-	@$(TOOL).bench_linux
+	@$(TOOL).bench.ratios
 
 ## bench-ratios: print our ratios to Linux's saved figures, without building Linux
 bench-ratios: kernel
-	@$(TOOL).bench_linux --saved
+	@$(TOOL).bench.ratios --saved
 
 ## bench-docs: measure again, and rewrite the tables and the chart in docs/
 bench-docs: kernel
-	@$(TOOL).bench_docs
+	@$(TOOL).bench.docs

@@ -15,11 +15,11 @@ grade: kernel
 ## grade-class: grade every submission in a folder, into one CSV file
 ## SUBMISSIONS: that folder, with a .c file or a folder for each student
 grade-class: kernel
-	@$(TOOL).classroom
+	@$(TOOL).grade.classroom
 
 ## autograder: write build/autograder.zip, for Gradescope
 autograder: | setup
-	@$(TOOL).gradescope
+	@$(TOOL).grade.gradescope
 
 # For tools/grade.sh, when it is called directly.
 cross-prefix:

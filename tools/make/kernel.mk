@@ -10,13 +10,21 @@ KERNEL_CC := "$(CROSS_COMPILE)gcc"
 
 # A manager with no REGISTER_PMM line of its own is a student's. It is compiled only when PMM= picks
 # it, so a mistake in it breaks nobody else's build.
-REGISTERED := $(shell grep -o '^REGISTER_PMM.[A-Za-z0-9_]*,' kern/mm/*_pmm.c | \
+USERS_MANAGERS := $(wildcard kern/mm/*_pmm.c)
+REGISTERED := $(shell grep -o '^REGISTER_PMM.[A-Za-z0-9_]*,' /dev/null $(USERS_MANAGERS) | \
     sed -n 's|^\(kern/mm/\(.*\)_pmm.c\):REGISTER_PMM.\2,$$|\1|p')
-STUDENT_SOURCES := $(filter-out $(REGISTERED),$(wildcard kern/mm/*_pmm.c))
-KERNEL_SOURCES := $(filter-out $(STUDENT_SOURCES),$(sort $(wildcard kern/*/*.[cS] libs/*.c)))
+STUDENT_SOURCES := $(filter-out $(REGISTERED),$(USERS_MANAGERS))
+# One that registers itself under a built-in manager's name takes that one's place.
+REPLACED_SOURCES := $(REGISTERED:kern/mm/%=kern/mm/page/%)
+
+in_kern = $(wildcard kern/*/$(1) kern/*/*/$(1) kern/*/*/*/$(1))
+KERNEL_SOURCES := $(filter-out $(STUDENT_SOURCES) $(REPLACED_SOURCES), \
+    $(sort $(call in_kern,*.[cS]) $(wildcard libs/*.c)))
 KERNEL_OBJECTS := $(KERNEL_SOURCES:%=build/obj/%.o)
 OBJECT_FOLDERS := $(sort $(patsubst %/,%,$(dir $(KERNEL_OBJECTS))))
-KERNEL_INCLUDES := $(patsubst %/,-I%,libs/ $(sort $(dir $(wildcard kern/*/*.h))))
+# kern/mm comes last, so that a student's own slub.h there does not hide ours from our files.
+HEADER_FOLDERS := libs/ $(filter-out kern/mm/,$(sort $(dir $(call in_kern,*.h)))) kern/mm/
+KERNEL_INCLUDES := $(HEADER_FOLDERS:%/=-I%)
 KERNEL_FLAGS := @tools/kernel.flags $(KERNEL_INCLUDES) -std=gnu11 -DSLUBCORE_VERSION='"$(shell cat VERSION)"' \
     -Wall -Wextra -Wno-unused-parameter $(if $(CI),-Werror)
 
@@ -44,7 +52,7 @@ build/obj/%.o: % tools/kernel.flags tools/make/kernel.mk VERSION | $(OBJECT_FOLD
 	@$(KERNEL_CC) $(KERNEL_FLAGS) -pipe -MMD -MP -c $< -o $@
 
 # Nobody times the suites or the monitor, and unoptimised they compile sooner and debug better.
-$(filter %_check.c.o build/obj/kern/debug/monitor%,$(KERNEL_OBJECTS)): KERNEL_FLAGS += -O0
+$(filter %_check.c.o build/obj/kern/monitor/%,$(KERNEL_OBJECTS)): KERNEL_FLAGS += -O0
 
 $(OBJECT_FOLDERS):
 	@mkdir -p $@
@@ -59,8 +67,8 @@ build/kernel.ld: tools/kernel.ld kern/arch/layout.h
 	@mkdir -p $(@D)
 	@$(KERNEL_CC) -E -P -x c -Ikern/arch $< -o $@
 
-build/kernel.elf: $(KERNEL_OBJECTS) build/objects.list build/kernel.ld tools/slubcore/link.py tools/slubcore/unwind.py
-	@$(TOOL).link
+build/kernel.elf: $(KERNEL_OBJECTS) build/objects.list build/kernel.ld tools/slubcore/build/link.py tools/slubcore/build/unwind.py
+	@$(TOOL).build.link
 	@echo "built $@"
 
 -include $(KERNEL_OBJECTS:.o=.d)

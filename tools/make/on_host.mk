@@ -11,23 +11,25 @@ NEEDS_fuzz += test fuzz
 ## host: run suites on the host under a sanitizer; takes PMM, KMEM, MEM, SMP, CHECK and ARGS
 ## SANITIZER: address (with UBSan) or thread, for `make host` (default: address)
 host: | setup
-	@$(TOOL).host
+	@$(TOOL).dev.host
 
 ## fuzz: run libFuzzer on each fuzz target
 ## FUZZ: device_tree, command_line, trace or operations (default: each in turn)
 ## FUZZ_SECONDS: how long `make fuzz` runs each target (default: 60)
 fuzz: | setup
-	@$(TOOL).fuzz
+	@$(TOOL).dev.fuzz
 
 ## coverage: measure the lines of kern/mm that the host tests run; fails below 95%
 coverage: | setup
-	@$(TOOL).coverage
+	@$(TOOL).dev.coverage
 
 # Suites that need no more of the machine than the shim supplies.
 PORTABLE_SUITES := $(patsubst %,kern/check/%_check.c,failure guards invariants kmem misuse paths pool smp)
-HOST_SHARED := $(filter libs/% kern/mm/%,$(KERNEL_SOURCES)) kern/arch/spinlock.c kern/debug/fault.c \
-    kern/driver/fdt.c kern/driver/machine.c kern/init/options.c \
-    $(addprefix kern/check/,fixtures.c replay.c slub_check.c suite.c trace.c) $(wildcard tests/host/shim/*.c)
+HOST_SHARED := $(filter-out kern/mm/debug/options.c,$(filter libs/% kern/mm/%,$(KERNEL_SOURCES))) \
+    kern/arch/spinlock.c kern/debug/fault.c \
+    kern/driver/fdt.c kern/driver/machine.c kern/boot/options.c \
+    kern/check/fixtures.c kern/check/slub_check.c kern/check/suite.c \
+    kern/trace/replay.c kern/trace/trace.c $(wildcard tests/host/shim/*.c)
 HOST_MODELS := $(filter-out %_check.c,$(wildcard tests/host/model_*.c))
 
 HOST_SOURCES_check := tests/host/check_main.c $(PORTABLE_SUITES) $(HOST_MODELS) \
@@ -61,4 +63,4 @@ endef
 $(foreach way,address thread coverage fuzz,$(eval $(call host_objects,$(way))) \
     $(foreach name,check tree planted fuzzer replay,$(eval $(call host_program,$(way),$(name)))))
 
--include $(wildcard build/host/*/*/*.d build/host/*/*/*/*.d build/host/*/*/*/*/*.d)
+-include $(shell find build/host -name '*.d' 2>/dev/null)

@@ -1,6 +1,7 @@
 """`make qemu`: boots the kernel as the make variables ask, and shows its console."""
 
-from . import cli, console, managers, qemu, settings
+from . import cli, console, qemu, settings
+from .build import managers
 
 # A student's check that is silent for this long, or prints this much, is taken to be stuck.
 CHECK_PATIENCE_SECONDS = 3
@@ -9,7 +10,7 @@ CHECK_OUTPUT_LIMIT = 1 << 20
 
 def _show_where_it_is_stuck(memory_mib: int) -> None:
     """The front masks interrupts, so it takes a second boot, under the grader's watchdog."""
-    from . import conform, explain, scorecard  # here, so that an ordinary boot starts sooner
+    from .grade import conform, explain, scorecard  # here, so that an ordinary boot starts sooner
 
     manager = managers.resolve(settings.text("PMM"))
     try:

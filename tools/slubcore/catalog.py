@@ -19,18 +19,18 @@ def _registered(kind: str, pattern: str) -> List[str]:
 
 
 def page_managers() -> List[str]:
-    return _registered("PMM", "kern/mm/*_pmm.c")
+    return sorted(set(_registered("PMM", "kern/mm/**/*_pmm.c")))
 
 
 def student_managers() -> List[str]:
     """The names of the files kern/mm/NAME_pmm.c that do not register themselves."""
     names = (path.name[:-len("_pmm.c")] for path in sorted(ROOT.glob("kern/mm/*_pmm.c")))
-    return [name for name in names if name not in page_managers()]
+    return [name for name in names if name not in _registered("PMM", "kern/mm/*_pmm.c")]
 
 
 def object_allocators() -> List[str]:
-    return _registered("KMEM", "kern/mm/*.c")
+    return _registered("KMEM", "kern/mm/**/*.c")
 
 
 def suites() -> List[str]:
-    return _registered("SUITE", "kern/*/*.c")
+    return _registered("SUITE", "kern/**/*.c")

@@ -9,7 +9,8 @@ import tempfile
 from pathlib import Path
 from typing import Dict, Optional
 
-from . import BUILD, managers, qemu
+from . import BUILD, qemu
+from .build import managers
 from .errors import UserError
 
 DEFAULT = BUILD / "disk.tar"

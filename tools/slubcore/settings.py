@@ -4,7 +4,8 @@ import os
 import re
 from typing import List, Sequence
 
-from . import catalog, disk, managers, qemu
+from . import catalog, disk, qemu
+from .build import managers
 from .errors import UserError
 
 LEAST_MEMORY_MIB = 16

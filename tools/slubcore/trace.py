@@ -2,7 +2,7 @@
 
 A `.rep` file is the malloc lab's format: a header, then `a ID BYTES`, `r ID BYTES` and `f ID`.
 Here it may also hold `#` comments, and a comment of the form `# key: value` is kept as a note.
-kern/check/trace.h describes the encoded form.
+kern/trace/trace.h describes the encoded form.
 """
 
 import os

@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import (Callable, Dict, Iterator, List, NamedTuple, Optional, Sequence, Set, Tuple,
                     TypeVar)
 
-from . import BUILD, catalog, cli, figures, managers, measure, qemu, settings, trace
+from .. import BUILD, catalog, cli, qemu, settings, trace
+from ..build import managers
+from . import figures, measure
 from .figures import NOTHING, Figure, Table
 from .measure import NoFigure, Workload
 

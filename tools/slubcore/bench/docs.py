@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Sequence
 
-from . import ROOT, bench, bench_linux, chart, cli, figures, settings, text
-from .errors import UserError
+from .. import ROOT, cli, settings, text
+from . import bench, chart, figures, ratios
+from ..errors import UserError
 from .figures import LINUX, Figure, Table
 
 PAGES = {"Pages": ROOT / "docs" / "benchmarks.md", "Objects": ROOT / "docs" / "allocators.md"}
@@ -38,7 +39,7 @@ def main() -> int:
         ours, locks = bench.run(runner, workloads, bench.chosen_allocators())
     if runner.failures:
         return runner.finish()
-    theirs = figures.comparable(bench_linux.saved_figures(), ours)
+    theirs = figures.comparable(ratios.saved_figures(), ours)
     for layer, chosen in figures.by_layer(ours).items():
         linux = figures.comparable(theirs, chosen)
         tables = figures.tables(chosen + linux) + figures.ratio_tables(chosen, linux)
@@ -46,8 +47,8 @@ def main() -> int:
             tables.append(bench.lock_table(locks))
         write_tables(PAGES[layer], tables)
     CHART.write_bytes(draw(ours + theirs).encode())
-    figures.save(bench_linux.RECORDED, theirs)
-    written = [*PAGES.values(), CHART, bench_linux.RECORDED]
+    figures.save(ratios.RECORDED, theirs)
+    written = [*PAGES.values(), CHART, ratios.RECORDED]
     print("Wrote", ", ".join(f"docs/{path.name}" for path in written))
     return 0
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Callable, Dict, Iterable, List, NamedTuple, Optional, Sequence
 
-from . import text
-from .errors import UserError
+from .. import text
+from ..errors import UserError
 
 NOTHING = "-"  # the object allocator of a page trace, and any figure that is missing
 LINUX = "linux_"  # starts the names of Linux's allocators

@@ -6,8 +6,8 @@ import subprocess
 from pathlib import Path
 from typing import List
 
-from . import BUILD, ROOT, settings
-from .errors import MissingTool, UserError
+from .. import BUILD, ROOT, settings
+from ..errors import MissingTool, UserError
 
 ALLOCATORS = {
     "slub": ["CONFIG_SLUB=y", "CONFIG_SLUB_CPU_PARTIAL=y"],
@@ -18,7 +18,7 @@ DEBIAN_SOURCE = "/usr/src/linux-source-6.1.tar.xz"
 CROSS_COMPILE = "riscv64-linux-gnu-"
 
 _OURS = ROOT / "tools" / "linux"
-_SHARED = [ROOT / "kern" / "check" / f"{name}.{ending}"
+_SHARED = [ROOT / "kern" / "trace" / f"{name}.{ending}"
            for name in ("cost", "replay", "trace") for ending in "ch"]
 # Linux has none of the compiler's headers, so these stand in for the ones the shared files use.
 _STAND_INS = {"stdbool.h": "types", "stddef.h": "types", "stdint.h": "types", "string.h": "string"}

@@ -6,8 +6,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Dict, Optional
 
-from . import console, link, qemu, settings, trace
-from .errors import MissingTool
+from .. import console, qemu, settings, trace
+from ..build import link
+from ..errors import MissingTool
 from .figures import Figure
 
 PATIENCE_SECONDS = 10  # of QEMU's processor time, between two reports of progress

@@ -5,7 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import List, Sequence
 
-from . import BUILD, ROOT, bench, cli, figures, linux, measure, qemu, settings, trace
+from .. import BUILD, ROOT, cli, qemu, settings, trace
+from . import bench, figures, linux, measure
 from .figures import LINUX, NOTHING, Figure
 from .measure import Workload
 
@@ -52,9 +53,9 @@ def main() -> int:
             figures.save(RESULTS, theirs)
         ours = bench.measure_all(runner, workloads, allocators)
     figures.save(bench.RESULTS, ours)
-    ratios = figures.ratio_tables(ours, theirs)
-    figures.print_tables(figures.tables(ours + figures.comparable(theirs, ours)) + ratios)
-    print("\n" + (CAVEAT if ratios else "No trace has a figure from both kernels. "
+    tables = figures.ratio_tables(ours, theirs)
+    figures.print_tables(figures.tables(ours + figures.comparable(theirs, ours)) + tables)
+    print("\n" + (CAVEAT if tables else "No trace has a figure from both kernels. "
                   "`make bench-linux TRACE=...` measures Linux on a trace of your own."))
     return runner.finish()
 

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import List, Set, Tuple
 
-from . import ROOT, link, staging, toolchain
+from .. import ROOT, toolchain
+from . import link, staging
 from .staging import COURSE
-from .toolchain import ToolFailed
+from ..toolchain import ToolFailed
 
 INCLUDES = [f"-I{folder.relative_to(ROOT)}" for folder in staging.KERNEL_FOLDERS]
 # The course's options. GCC 14 makes errors of four warnings that course files often have, and

@@ -5,7 +5,8 @@ import tempfile
 from pathlib import Path
 from typing import Sequence
 
-from . import BUILD, cli, toolchain, unwind
+from .. import BUILD, cli, toolchain
+from . import unwind
 
 KERNEL = BUILD / "kernel.elf"
 

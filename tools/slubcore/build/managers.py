@@ -8,8 +8,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Optional
 
-from . import BUILD, ROOT, catalog, dropin, link, text
-from .errors import UserError
+from .. import BUILD, ROOT, catalog, text
+from . import dropin, link
+from ..errors import UserError
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,10 @@ def user_path(value: str) -> Path:
 
 def source_of(value: str) -> Optional[Path]:
     """The student's file that PMM names, or None for a built-in manager. Raises UserError."""
+    if value in catalog.student_managers():  # first, since its name may be a built-in one's too
+        return ROOT / "kern" / "mm" / f"{value}_pmm.c"
     if value in catalog.page_managers():
         return None
-    if value in catalog.student_managers():
-        return ROOT / "kern" / "mm" / f"{value}_pmm.c"
     path = user_path(value)
     if os.path.isfile(path):
         return path
@@ -48,7 +49,7 @@ def source_of(value: str) -> Optional[Path]:
         raise UserError(f"PMM={value} is a folder; name the .c file that defines the manager")
     if "/" in value or value.lower().endswith(".c"):
         raise UserError(f"PMM={value}: no such file")
-    known = " ".join(catalog.page_managers() + catalog.student_managers())
+    known = " ".join(dict.fromkeys(catalog.page_managers() + catalog.student_managers()))
     raise UserError(f"unknown PMM={value}; the choices are: {known}, or the path of a .c file")
 
 

@@ -10,11 +10,12 @@ import re
 from pathlib import Path
 from typing import Dict, Iterator, List, Optional, Set
 
-from . import ROOT, additions, text
-from .errors import UserError
+from .. import ROOT, text
+from . import additions
+from ..errors import UserError
 
 COURSE = ROOT / "tools" / "course"
-KERNEL_FOLDERS = [ROOT / "libs"] + sorted({path.parent for path in ROOT.glob("kern/*/*.h")})
+KERNEL_FOLDERS = [ROOT / "libs"] + sorted({path.parent for path in ROOT.glob("kern/**/*.h")})
 # These describe the kernel that the file runs in, so ours are used wherever the student's lie.
 INTERFACE = {"pmm.h", "memlayout.h", "mmu.h", "riscv.h", "list.h", "defs.h", "assert.h", "stdio.h",
              "string.h", "stdarg.h", "stddef.h", "stdint.h", "stdbool.h", "atomic.h", "error.h",

@@ -5,7 +5,7 @@ import struct
 from pathlib import Path
 from typing import Dict, List, Tuple
 
-from . import toolchain
+from .. import toolchain
 
 Rule = Tuple[int, int, int, int]  # top, from_fp, saved_ra, saved_fp; see struct rule
 NO_RULE: Rule = (-1, 0, 0, 0)

@@ -6,8 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Dict, Iterable, List
 
-from . import ROOT, cli, host, parallel, toolchain
-from .figures import Table
+from .. import ROOT, cli, parallel, toolchain
+from . import host
+from ..bench.figures import Table
 
 MEASURED = "kern/mm/"
 REQUIRED_PERCENT = 95

@@ -4,7 +4,7 @@ import tarfile
 from pathlib import Path
 from typing import Optional
 
-from . import BUILD, ROOT, cli
+from .. import BUILD, ROOT, cli
 
 CONTENTS = ["Makefile", "README.md", "VERSION", "setup.cfg", ".ci", ".clang-format",
             ".gitattributes", ".gitignore", "docs", "kern", "libs", "tests", "tools"]

@@ -6,8 +6,9 @@ import subprocess
 from pathlib import Path
 from typing import Callable, Dict, List
 
-from . import ROOT, cli, host, settings, trace
-from .errors import UserError
+from .. import ROOT, cli, settings, trace
+from . import host
+from ..errors import UserError
 
 SAVED_INPUTS = ROOT / "tests" / "fuzz"  # a folder for each target; `make test` replays them all
 TREES = ROOT / "tests" / "samples" / "trees"

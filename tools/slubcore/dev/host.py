@@ -8,8 +8,8 @@ import sys
 from pathlib import Path
 from typing import Dict, List, Sequence
 
-from . import BUILD, ROOT, catalog, cli, ktap, settings, toolchain
-from .errors import MissingTool
+from .. import BUILD, ROOT, catalog, cli, ktap, settings, toolchain
+from ..errors import MissingTool
 
 # The tables of libs/table.h need an ELF linker, and the sanitizers and the shim read /proc.
 IS_SUPPORTED = sys.platform == "linux" and Path("/proc/self/exe").exists()

@@ -9,9 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import Iterator, List, NamedTuple, Optional
 
-from . import (cli, grade, managers, marking, parallel, rubric, scorecard, settings, submissions,
-               text)
-from .errors import UserError
+from .. import cli, parallel, settings, text
+from ..build import managers
+from . import grade, marking, rubric, scorecard, submissions
+from ..errors import UserError
 
 
 class Entry(NamedTuple):

@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Dict, List, Optional, Sequence, Tuple
 
-from . import console, qemu, trace
-from .errors import UserError
-from .managers import Manager
+from .. import console, qemu, trace
+from ..errors import UserError
+from ..build.managers import Manager
 
 # The kernel's watchdog ends a hang, and reports many times a second. These bounds are for a manager
 # that has masked interrupts, or has damaged the kernel.

@@ -5,9 +5,9 @@ import re
 from pathlib import Path, PurePath
 from typing import List
 
-from . import ROOT, toolchain, trace
+from .. import ROOT, toolchain, trace
 from .conform import Finding
-from .managers import Manager
+from ..build.managers import Manager
 
 STEPS_SHOWN = 12
 PLACES_SHOWN = 3

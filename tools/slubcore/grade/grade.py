@@ -4,9 +4,10 @@ import os
 import time
 from pathlib import Path
 
-from . import (BUILD, cli, conform, explain, managers, marking, rubric, scorecard, selfgrade,
-               settings, trace)
-from .errors import UserError
+from .. import BUILD, cli, settings, trace
+from ..build import managers
+from . import conform, explain, marking, rubric, scorecard, selfgrade
+from ..errors import UserError
 
 
 def results_folder(default_name: str) -> Path:

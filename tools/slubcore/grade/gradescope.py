@@ -6,7 +6,8 @@ import time
 import zipfile
 from pathlib import Path
 
-from . import BUILD, ROOT, cli, explain, marking, rubric, scorecard, submissions
+from .. import BUILD, ROOT, cli
+from . import explain, marking, rubric, scorecard, submissions
 
 SCRIPTS = ROOT / "tools" / "gradescope"
 # What it takes to build the kernel and to grade. The tests and the worked example stay behind.

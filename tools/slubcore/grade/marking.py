@@ -5,9 +5,11 @@ import tempfile
 from pathlib import Path
 from typing import Dict, List, Optional
 
-from . import ROOT, conform, explain, managers
-from .errors import MissingTool, UserError
-from .managers import Manager
+from .. import ROOT
+from ..build import managers
+from . import conform, explain
+from ..errors import MissingTool, UserError
+from ..build.managers import Manager
 from .rubric import Criterion, Rubric
 from .scorecard import Item, Scorecard
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import List, Tuple
 
-from . import ROOT, managers, settings, text
-from .errors import UserError
+from .. import ROOT, settings, text
+from ..build import managers
+from ..errors import UserError
 
 DEFAULT = ROOT / "tools" / "rubric.ini"
 POLICIES = ("first_fit", "best_fit", "best_fit_any_tie", "buddy", "any")

@@ -6,7 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Callable, List
 
-from . import catalog, console, disk, ktap, link, managers, marking, parallel, qemu
+from .. import catalog, console, disk, ktap, parallel, qemu
+from ..build import link, managers
+from . import marking
 from .rubric import Rubric
 from .scorecard import Item, Scorecard
 

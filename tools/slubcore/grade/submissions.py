@@ -5,7 +5,8 @@ import os
 from pathlib import Path
 from typing import List
 
-from . import dropin, staging, text
+from .. import text
+from ..build import dropin, staging
 
 # What every course tree comes with. It is graded only if there is nothing else.
 HANDED_OUT = "default_pmm.c"

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import List, Optional
 
-from . import console, qemu
-from .errors import UserError
-from .trace import Trace
+from .. import console, qemu
+from ..errors import UserError
+from ..trace import Trace
 
 REPORT_LIMIT = 256 << 20  # a browser must hold the report as one string
 CONSOLE_LIMIT = 4 << 20  # ends a manager that hangs in a loop that prints

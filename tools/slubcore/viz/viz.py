@@ -10,8 +10,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Dict, List, Optional, Tuple
 
-from . import BUILD, ROOT, catalog, cli, lines, managers, qemu, recording, settings, text, trace
-from .errors import UserError
+from .. import BUILD, ROOT, catalog, cli, lines, qemu, settings, text, trace
+from ..build import managers
+from . import recording
+from ..errors import UserError
 
 VIEWER = ROOT / "tools" / "viewer"
 LESSONS = ROOT / "docs" / "lessons"

@@ -1,0 +1,1 @@
+"""The benchmark, on this kernel and on Linux."""

@@ -1,0 +1,1 @@
+"""Linking a kernel, with or without a student's file in it."""

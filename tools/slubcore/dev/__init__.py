@@ -1,0 +1,1 @@
+"""For working on slubcore itself: host builds, fuzzing, coverage and packing."""

@@ -1,0 +1,1 @@
+"""Grading: the suite's records, marks, reports, and a whole class."""

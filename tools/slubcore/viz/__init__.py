@@ -1,0 +1,1 @@
+"""The viewer's recordings, and the page that plays them."""
