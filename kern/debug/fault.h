@@ -1,4 +1,5 @@
-/* A fault is a panic or an exception. It stops the machine unless a caller has asked to catch it.
+/*
+ * A fault is a panic or an exception. It stops the machine unless a caller has asked to catch it.
  */
 #ifndef SLUBCORE_FAULT_H
 #define SLUBCORE_FAULT_H

@@ -14,10 +14,12 @@ struct rounds {
 
 /* Four neighbours, some or all of them freed in every order, at either end of the arena. */
 extern const struct rounds neighbour_rounds;
-/* A hole in full memory, and a request that fits it exactly, leaves one page, or is one too long.
+/*
+ * A hole in full memory, and a request that fits it exactly, leaves one page, or is one too long.
  */
 extern const struct rounds hole_rounds;
-/* Three holes in every order, two of them alike or none, and a request that must choose among them.
+/*
+ * Three holes in every order, two of them alike or none, and a request that must choose among them.
  */
 extern const struct rounds choice_rounds;
 /* Each size alone, and after a single page. */

@@ -1,4 +1,5 @@
-/* What the kernel keeps for a student's file: its console, and its variables as they were at boot.
+/*
+ * What the kernel keeps for a student's file: its console, and its variables as they were at boot.
  */
 #ifndef SLUBCORE_STUDENT_H
 #define SLUBCORE_STUDENT_H

@@ -1,4 +1,5 @@
-/* The fuzz targets. The environment variable FUZZ picks one; libFuzzer or replay_main.c feeds it.
+/*
+ * The fuzz targets. The environment variable FUZZ picks one; libFuzzer or replay_main.c feeds it.
  */
 #include "model.h"
 

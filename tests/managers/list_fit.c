@@ -189,7 +189,8 @@ static size_t fit_nr_free_pages(void) {
     return nr_free;
 }
 
-/* Hides the list, works on five pages of its own, frees parts of a block, and puts the list back.
+/*
+ * Hides the list, works on five pages of its own, frees parts of a block, and puts the list back.
  */
 static void fit_check(void) {
     struct Page *p0 = alloc_pages(5), *p1;
