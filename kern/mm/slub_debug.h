@@ -23,8 +23,7 @@ void slub_debug_check_all(void);
 size_t slub_debug_print_leaks(void);
 size_t slub_debug_count_live(void);
 
-/* Makes the nth page allocation from now fail, counting from 1; 0 cancels. Other harts must be
- * idle. */
+/* Fails the nth page allocation from now, counting from 1; 0 cancels. Other harts must be idle. */
 void fail_page_allocation(size_t nth);
 bool page_failure_was_injected(void);
 

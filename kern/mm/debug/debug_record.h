@@ -6,7 +6,7 @@
  *     cc, or bb   6b .. 6b a5      cc, or bb                      5a
  *     when free   when free        when free
  *
- * The record lies apart from the block, behind a guard page (debug_store.c).
+ * The record lies apart from the block, behind a guard page (store.c).
  */
 #ifndef SLUBCORE_DEBUG_RECORD_H
 #define SLUBCORE_DEBUG_RECORD_H

@@ -10,40 +10,6 @@
 #include <misuse.h>
 #include <slab.h>
 
-#define OFF_SLAB_FROM (PGSIZE / 8)
-#define CHAIN_END     UINT16_MAX
-#define IN_USE        (UINT16_MAX - 1)
-
-static struct slab *slab_of_link(list_entry_t *link) {
-    return to_struct(link, struct slab, link);
-}
-
-static size_t management_size(size_t slots) {
-    return sizeof(struct slab) + slots * sizeof(uint16_t);
-}
-
-void slab_plan_layout(struct slab_cache *cache) {
-    size_t align = cache->common.align, size = ROUNDUP(cache->common.object_size, align);
-    bool is_off_slab = size >= OFF_SLAB_FROM;
-    size_t page_count = 1, slots, left_over;
-    for (;; page_count *= 2) {
-        size_t bytes = page_count * PGSIZE;
-        for (slots = bytes / size;; slots--) {
-            cache->first_offset = is_off_slab ? 0 : ROUNDUP(management_size(slots), align);
-            if (cache->first_offset + slots * size <= bytes)
-                break;
-        }
-        left_over = bytes - cache->first_offset - slots * size;
-        if (left_over <= bytes / 8)
-            break;
-    }
-    cache_set_layout(&cache->common, size, slots, page_count);
-    cache->colour_step = MAX(CACHE_LINE, align);
-    cache->colours = left_over / cache->colour_step + 1;
-    if (is_off_slab)
-        cache->management = (struct slab_cache *)slab_allocator.cache_for(management_size(slots));
-}
-
 /* --- Growing and shrinking --- */
 
 /* Management data skips the arrays, both ways, so that reaping can return all of it. */
@@ -74,7 +40,7 @@ bool slab_grow(struct slab_cache *cache) {
     slab->in_use = slab->first_free = 0;
     for (size_t slot = 0; slot < slots - 1; slot++)
         slab->next[slot] = slot + 1;
-    slab->next[slots - 1] = CHAIN_END;
+    slab->next[slots - 1] = SLOT_CHAIN_END;
     cache_construct(&cache->common, slab->objects, slots);
 
     unsigned long irq = spin_lock(&cache->lock);
@@ -84,31 +50,13 @@ bool slab_grow(struct slab_cache *cache) {
     return true;
 }
 
-static struct Page *first_page_of(const struct slab *slab) {
-    return page_of(slab->objects) - page_of(slab->objects)->slab_position;
-}
-
 static void release(struct slab_cache *cache, struct slab *slab) {
-    slab_pages_free(first_page_of(slab), cache->common.pages_per_slab);
+    slab_pages_free(slab_first_page(slab), cache->common.pages_per_slab);
     if (cache->management != NULL)
         slab_put(cache->management, (void *[]){slab}, 1, cache->management->free_limit);
 }
 
 /* --- Objects in and out --- */
-
-/* Slots in use are marked, so a chain that has been overwritten can be made again. */
-static void rechain(struct slab *slab, size_t slots) {
-    slab->first_free = CHAIN_END;
-    slab->in_use = 0;
-    for (size_t slot = slots; slot-- > 0;) {
-        if (slab->next[slot] == IN_USE) {
-            slab->in_use++;
-        } else {
-            slab->next[slot] = slab->first_free;
-            slab->first_free = slot;
-        }
-    }
-}
 
 size_t slab_take(struct slab_cache *cache, void **objects, size_t wanted) {
     size_t slots = cache->common.slots_per_slab, size = cache->common.slot_size, count = 0;
@@ -121,16 +69,16 @@ size_t slab_take(struct slab_cache *cache, void **objects, size_t wanted) {
         size_t before = count, end = MIN(wanted, count + slots - slab->in_use),
                slot = slab->first_free;
         /* The chain stops early only if it is broken. */
-        while (count < end && slot < slots && slab->next[slot] != IN_USE) {
+        while (count < end && slot < slots && slab->next[slot] != SLOT_IN_USE) {
             size_t next = slab->next[slot];
-            slab->next[slot] = IN_USE;
+            slab->next[slot] = SLOT_IN_USE;
             objects[count++] = slab->objects + slot * size;
             slot = next;
         }
         slab->first_free = slot;
         slab->in_use += count - before;
         if (unlikely(count < end)) {
-            rechain(slab, slots);
+            slab_rechain(slab, slots);
             broken = slab;
         }
         list_move_to_end(slab->in_use == slots ? &cache->full : &cache->partial, &slab->link);
@@ -150,7 +98,7 @@ void slab_put(struct slab_cache *cache, void *const *objects, size_t count, size
     for (size_t i = 0; i < count; i++) {
         struct slab *slab = page_of(objects[i])->owner_pointer;
         size_t slot = cache_slot_index(&cache->common, (char *)objects[i] - slab->objects);
-        if (unlikely(slab->next[slot] != IN_USE)) {
+        if (unlikely(slab->next[slot] != SLOT_IN_USE)) {
             freed_twice = objects[i];
             continue;
         }
@@ -176,31 +124,4 @@ void slab_put(struct slab_cache *cache, void *const *objects, size_t count, size
     }
     if (freed_twice != NULL)
         misuse_double_free(&cache->common, freed_twice);
-}
-
-/* --- Walking --- */
-
-static void walk_list(struct slab_cache *cache, list_entry_t *list, enum slab_state state,
-                      struct slab_visitor *visitor) {
-    size_t size = cache->common.slot_size;
-    struct slab_view view;
-    list_for_each (link, list) {
-        struct slab *slab = slab_of_link(link);
-        slab_view_begin(&view, &cache->common, first_page_of(slab), state);
-        view.objects = slab->objects;
-        view.in_use = slab->in_use;
-        size_t slot = slab->first_free;
-        if (slot < cache->common.slots_per_slab)
-            view.first_link = &slab->next[slot];
-        while (slot != CHAIN_END && slab_view_add_free(&view, slot * size, size) &&
-               slot < cache->common.slots_per_slab)
-            slot = slab->next[slot];
-        visitor->slab(visitor, &view);
-    }
-}
-
-void slab_walk_lists(struct slab_cache *cache, struct slab_visitor *visitor) {
-    walk_list(cache, &cache->partial, SLAB_PARTIAL, visitor);
-    walk_list(cache, &cache->full, SLAB_FULL, visitor);
-    walk_list(cache, &cache->empty, SLAB_EMPTY, visitor);
 }

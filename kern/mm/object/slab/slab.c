@@ -5,28 +5,18 @@
  *         | batchcount at a time
  *   the shared array  [ . . . . . . ]   carries objects from harts that free to those that allocate
  *         |
- *   slabs             full, partial and free lists; see slab_lists.c
+ *   slabs             full, partial and free lists; see lists.c
  *
  * Only the first level needs no lock. An allocation from an empty array refills it with a batch. A
  * free to a full one flushes its oldest batch. Objects are never written to while they are free, so
  * a constructor runs only when a slab is made. The price is memory: all those objects sit idle.
+ *
+ * Beside these two files, caches.c makes caches, repair.c mends a chain and walk.c describes it
+ * all.
  */
 #include <bits.h>
 #include <misuse.h>
 #include <slab.h>
-#include <string.h>
-
-#define MAX_SIZE          131072
-#define TABLE_LIMIT       256 /* above this, general sizes are the powers of two */
-#define FIRST_ABOVE_TABLE 6   /* the index of 512 below */
-
-static const uint32_t general_sizes[] = {32,   64,   96,   128,   192,   TABLE_LIMIT, 512,     1024,
-                                         2048, 4096, 8192, 16384, 32768, 65536,       MAX_SIZE};
-static struct slab_cache general[ARRAY_LENGTH(general_sizes)];
-static struct slab_cache *cache_by_size[TABLE_LIMIT / KMEM_ALIGN];
-
-/* Caches are objects too. This one, which holds the others, cannot come from itself. */
-static struct slab_cache cache_of_caches;
 
 static FAST_PATH struct hart_array *my_array(struct slab_cache *cache) {
     return &cache->arrays[this_hart()->index];
@@ -85,9 +75,9 @@ static void *slab_alloc_from(struct kmem_cache *cache) {
 }
 
 static FAST_PATH struct slab_cache *general_cache_for(size_t size) {
-    if (size <= TABLE_LIMIT)
-        return cache_by_size[(size - 1) / KMEM_ALIGN];
-    return &general[FIRST_ABOVE_TABLE + highest_bit((size - 1) / TABLE_LIMIT)];
+    if (size <= SLAB_TABLE_LIMIT)
+        return slab_cache_by_size[(size - 1) / KMEM_ALIGN];
+    return &slab_general[SLAB_FIRST_ABOVE_TABLE + highest_bit((size - 1) / SLAB_TABLE_LIMIT)];
 }
 
 static struct kmem_cache *slab_cache_for(size_t size) {
@@ -166,85 +156,21 @@ static void slab_shrink(struct kmem_cache *common) {
     slab_put(cache, objects, count, 0);
 }
 
-/* --- Caches --- */
-
-static bool set_up(struct slab_cache *cache, const struct kmem_cache *request) {
-    memset(cache, 0, sizeof *cache);
-    cache->common = *request;
-    cache->common.allocator = &slab_allocator;
-    list_init(&cache->full);
-    list_init(&cache->partial);
-    list_init(&cache->empty);
-    slab_plan_layout(cache);
-
-    /* Larger objects get shorter arrays, so that less memory sits idle. */
-    size_t size = cache->common.slot_size;
-    cache->common.limit = size > 4 * PGSIZE ? 2
-                          : size > PGSIZE   ? 8
-                          : size > 1024     ? 16
-                          : size > 256      ? 32
-                                            : SLAB_MAX_LIMIT;
-    cache->common.batch_count = cache->common.limit / 2;
-    cache->common.shared_factor = size > PGSIZE ? 0 : SLAB_MAX_SHARED / (SLAB_MAX_LIMIT / 2);
-    cache->free_limit = (1 + hart_count) * cache->common.batch_count + cache->common.slots_per_slab;
-    return cache_register(&cache->common, true);
-}
-
-static void slab_release(struct kmem_cache *cache) {
-    slab_free(cache, page_of(cache));
-}
-
-static struct kmem_cache *slab_create(const struct kmem_cache *request) {
-    struct slab_cache *cache = slab_alloc_from(&cache_of_caches.common);
-    if (cache == NULL)
-        return NULL;
-    if (set_up(cache, request))
-        return &cache->common;
-    warn("a cache named %s exists already", request->name);
-    slab_release(&cache->common);
-    return NULL;
-}
-
-/* Small caches come first: they keep management data on their slabs, and hold the others'. */
-static void slab_init(void) {
-    struct kmem_cache request;
-    for (size_t i = 0, entry = 0; i < ARRAY_LENGTH(general); i++) {
-        request = general_cache_request("size", general_sizes[i]);
-        set_up(&general[i], &request);
-        while (entry < MIN(general_sizes[i], TABLE_LIMIT) / KMEM_ALIGN)
-            cache_by_size[entry++] = &general[i];
-    }
-    request = descriptor_cache_request("kmem_cache", sizeof cache_of_caches);
-    set_up(&cache_of_caches, &request);
-}
-
-static void slab_walk(struct kmem_cache *common, struct slab_visitor *visitor) {
-    struct slab_cache *cache = (struct slab_cache *)common;
-    unsigned long irq = spin_lock(&cache->lock);
-    slab_walk_lists(cache, visitor);
-    for (size_t i = 0; visitor->held != NULL && i < cache->shared_count; i++)
-        visitor->held(visitor, common, NO_HART, cache->shared[i]);
-    for (int hart = 0; visitor->held != NULL && hart < MAX_HARTS; hart++)
-        for (size_t i = 1; i <= cache->arrays[hart].count; i++)
-            visitor->held(visitor, common, hart, cache->arrays[hart].entries[i]);
-    spin_unlock(&cache->lock, irq);
-}
-
 const struct kmem_allocator slab_allocator = {
     .name = "slab",
     .owner = 'B',
-    .max_size = MAX_SIZE,
-    .max_cache_size = MAX_SIZE,
-    .init = slab_init,
+    .max_size = SLAB_MAX_SIZE,
+    .max_cache_size = SLAB_MAX_SIZE,
+    .init = slab_general_init,
     .alloc = slab_alloc,
     .free = slab_free,
     .usable_size = slab_usable_size,
     .cache_for = slab_cache_for,
-    .cache_create = slab_create,
-    .cache_release = slab_release,
+    .cache_create = slab_descriptor_create,
+    .cache_release = slab_descriptor_release,
     .cache_alloc = slab_alloc_from,
     .shrink = slab_shrink,
-    .walk = slab_walk,
+    .walk = slab_walk_cache,
 };
 
 REGISTER_KMEM(slab, slab_allocator);

@@ -1,57 +1,10 @@
 /* First fit, splitting and merging inside one page of SLOB. slob_page.h draws the layout. */
-#include <slob_page.h>
-
-#define FIRST_BLOCK 1
-#define END         (PGSIZE / SLOB_UNIT) /* ends the chain, and lies above every block */
-
-/* A header is the block's size in units, above these two bits. */
-enum {
-    IS_FREE = 1,
-    FOR_CACHE = 2,
-    FLAG_BITS = 2
-};
-
-static uint16_t *link_of(char *base, size_t block) {
-    return (uint16_t *)(base + block * SLOB_UNIT);
-}
-
-static uint16_t *header_of(char *base, size_t block) {
-    return link_of(base, block) - 1;
-}
-
-static size_t units_of(char *base, size_t block) {
-    return *header_of(base, block) >> FLAG_BITS;
-}
-
-static void make_free(char *base, size_t block, size_t units, size_t next) {
-    *header_of(base, block) = units << FLAG_BITS | IS_FREE;
-    *link_of(base, block) = next;
-}
-
-/* Whether a link could be sound: it leads forwards, to something marked free, within the page. */
-static FAST_PATH bool follows(char *base, size_t previous, size_t block) {
-    return block > previous && block < END && (*header_of(base, block) & IS_FREE) &&
-           block + units_of(base, block) <= END;
-}
+#include <slob_block.h>
 
 void slob_page_init(struct Page *page) {
     make_free(page_address(page), FIRST_BLOCK, SLOB_PAGE_UNITS, END);
     page->slob_free = FIRST_BLOCK;
     page->slob_largest = SLOB_PAGE_UNITS;
-}
-
-/* The headers lead from each block to the next, so the chain can be made again from them. */
-static SLOW_PATH void rechain(struct Page *page) {
-    char *base = page_address(page);
-    uint16_t *link = &page->slob_free;
-    for (size_t block = FIRST_BLOCK; block < END && units_of(base, block) > 0;
-         block += units_of(base, block)) {
-        if (follows(base, 0, block)) {
-            *link = block;
-            link = link_of(base, block);
-        }
-    }
-    *link = END;
 }
 
 void *slob_page_alloc(struct Page *page, struct slob_request *request) {
@@ -60,7 +13,7 @@ void *slob_page_alloc(struct Page *page, struct slob_request *request) {
     for (uint16_t *link = &page->slob_free; *link != END; link = link_of(base, previous)) {
         size_t block = *link;
         if (unlikely(!follows(base, previous, block))) {
-            rechain(page);
+            slob_page_rechain(page);
             request->broken = page;
             return NULL;
         }
@@ -106,7 +59,7 @@ enum slob_outcome slob_page_free(struct Page *page, void *object) {
     uint16_t *link = &page->slob_free;
     for (; *link != END; link = link_of(base, below)) {
         if (unlikely(!follows(base, below, *link))) {
-            rechain(page);
+            slob_page_rechain(page);
             return SLOB_BROKEN;
         }
         if (*link > block)
@@ -156,27 +109,4 @@ bool slob_block_is_live(const struct Page *page, const void *object) {
     char *base = page_address(page);
     size_t block = block_at_or_above(base, FIRST_BLOCK, (uintptr_t)object % PGSIZE / SLOB_UNIT);
     return link_of(base, block) == object && !(header_before(object) & IS_FREE);
-}
-
-void slob_page_describe(struct Page *page, struct slab_view *view) {
-    char *base = page_address(page);
-    size_t block = FIRST_BLOCK, next_free = page->slob_free, free_end = 0;
-    if (next_free < END)
-        view->first_link = link_of(base, next_free);
-    for (size_t units; block < END && (units = units_of(base, block)) > 0; block += units) {
-        bool is_free = *header_of(base, block) & IS_FREE;
-        if (is_free != (block == next_free))
-            view->problem = "its free list and its headers disagree";
-        if (!is_free) {
-            view->in_use++;
-            continue;
-        }
-        if (block == free_end || units > page->slob_largest)
-            view->problem = "two free blocks touch, or one is larger than the page's bound";
-        slab_view_add_free(view, block * SLOB_UNIT - SLOB_HEADER, units * SLOB_UNIT);
-        next_free = *link_of(base, block);
-        free_end = block + units;
-    }
-    if (block != END || next_free != END)
-        view->problem = "its blocks or its free list do not end with the page";
 }

@@ -1,7 +1,7 @@
 /*
  * SLOB: the allocator for machines that have more time than memory. There are no size classes, so
  * an object costs its own size and two bytes, rounded to 8. Each page is a small first-fit heap
- * (slob_page.c), and pages are kept on three lists, so that small objects do not break up the room
+ * (page.c), and pages are kept on three lists, so that small objects do not break up the room
  * that large ones need.
  *
  *   small   below 256 bytes    [page] <-> [page] <-> [page]
@@ -10,41 +10,23 @@
  *
  * A custom cache has no pages of its own: it is only a size, an alignment and a constructor. No
  * freed object is kept as an object, so the constructor runs on every allocation.
+ *
+ * Beside these two files, caches.c makes caches, repair.c mends a chain and walk.c describes it
+ * all.
  */
 #include <misuse.h>
-#include <slob_page.h>
-
-#define MEDIUM_FROM 256
-#define LARGE_FROM  1024
-
-/* It passes for a cache, so that statistics and pictures need no special case. */
-struct page_list {
-    struct kmem_cache common;
-    size_t least_units; /* of any request that comes to this list */
-
-    struct spinlock lock; /* guards what follows, and the list's pages */
-    list_entry_t partial;
-    list_entry_t full;    /* pages with no room for such a request; owner_state is true on these */
-    size_t largest_bound; /* no free block on `partial` has more units */
-};
-
-static struct page_list lists[3];
-static const struct kmem_allocator slob_allocator;
-
-static struct page_list *list_for(size_t size) {
-    return &lists[(size >= MEDIUM_FROM) + (size >= LARGE_FROM)];
-}
+#include <slob_lists.h>
 
 /* --- Allocating --- */
 
-static void retire_if_full(struct page_list *list, struct Page *page) {
+static void retire_if_full(struct slob_list *list, struct Page *page) {
     if (page->slob_largest < list->least_units) {
         list_move_to_end(&list->full, &page->owner_link);
         page->owner_state = true;
     }
 }
 
-static void *search(struct page_list *list, struct slob_request *request) {
+static void *search(struct slob_list *list, struct slob_request *request) {
     size_t largest = 0, units = request->units;
     if (units > list->largest_bound)
         return NULL;
@@ -70,7 +52,7 @@ static void *search(struct page_list *list, struct slob_request *request) {
 }
 
 static void *alloc_block(size_t size, struct slob_request *request) {
-    struct page_list *list = list_for(size);
+    struct slob_list *list = slob_list_for(size);
     unsigned long irq = spin_lock(&list->lock);
     void *object = search(list, request);
     if (object != NULL)
@@ -128,7 +110,7 @@ static bool could_be_from(const struct kmem_cache *cache, const void *object) {
 }
 
 static void slob_cache_free(struct kmem_cache *cache, void *object, struct Page *page) {
-    struct page_list *list = page->owner_data;
+    struct slob_list *list = page->owner_data;
     unsigned long irq = spin_lock(&list->lock);
     bool has_header = (uintptr_t)object % SLOB_UNIT == 0 && (uintptr_t)object % PGSIZE != 0;
     if (unlikely(has_header && !could_be_from(cache, object)) && slob_block_is_live(page, object)) {
@@ -171,7 +153,7 @@ static void slob_free(void *object, struct Page *page) {
 }
 
 static size_t slob_usable_size(const void *object, struct Page *page) {
-    struct page_list *list = page->owner_data;
+    struct slob_list *list = page->owner_data;
     unsigned long irq = spin_lock(&list->lock);
     size_t size =
         slob_block_is_live(page, object) ? slob_block_units(object) * SLOB_UNIT - SLOB_HEADER : 0;
@@ -179,80 +161,21 @@ static size_t slob_usable_size(const void *object, struct Page *page) {
     return size;
 }
 
-/* --- Caches --- */
-
-static struct kmem_cache *slob_cache_for(size_t size) {
-    return &list_for(size)->common;
-}
-
-static struct kmem_cache *slob_create(const struct kmem_cache *request) {
-    struct kmem_cache *cache = slob_alloc(sizeof *cache);
-    if (cache == NULL)
-        return NULL;
-    *cache = *request;
-    cache->allocator = &slob_allocator;
-    cache->slot_size = slob_units_for(cache->object_size) * SLOB_UNIT;
-    cache_register(cache, false);
-    return cache;
-}
-
-static void slob_release(struct kmem_cache *cache) {
-    slob_free(cache, page_of(cache));
-}
-
-static void set_up(const char *name, size_t least_size) {
-    struct page_list *list = list_for(least_size);
-    *list = (struct page_list){.common = cache_request(name, 0, 0),
-                               .least_units = slob_units_for(least_size)};
-    list->common.allocator = &slob_allocator;
-    list->common.is_general = true;
-    list->common.pages_per_slab = 1;
-    list_init(&list->partial);
-    list_init(&list->full);
-    cache_register(&list->common, false);
-}
-
-static void slob_init(void) {
-    set_up("slob-small", 1);
-    set_up("slob-medium", MEDIUM_FROM);
-    set_up("slob-large", LARGE_FROM);
-}
-
-static void walk_pages(struct page_list *list, list_entry_t *pages_on_list, enum slab_state state,
-                       struct slab_visitor *visitor) {
-    struct slab_view view;
-    list_for_each (link, pages_on_list) {
-        slab_view_begin(&view, &list->common, slab_on_list(link), state);
-        slob_page_describe(view.page, &view);
-        visitor->slab(visitor, &view);
-    }
-}
-
-static void slob_walk(struct kmem_cache *cache, struct slab_visitor *visitor) {
-    if (!cache->is_general)
-        return;
-    struct page_list *list = (struct page_list *)cache;
-    unsigned long irq = spin_lock(&list->lock);
-    walk_pages(list, &list->partial, SLAB_PARTIAL, visitor);
-    walk_pages(list, &list->full, SLAB_FULL, visitor);
-    spin_unlock(&list->lock, irq);
-}
-
-static const struct kmem_allocator slob_allocator = {
+const struct kmem_allocator slob_allocator = {
     .name = "slob",
     .owner = 'O',
     .max_size = SLOB_MAX_SIZE,
     .max_cache_size = SLOB_MAX_SIZE,
-    .init = slob_init,
+    .init = slob_lists_init,
     .alloc = slob_alloc,
     .free = slob_free,
     .usable_size = slob_usable_size,
-    .cache_for = slob_cache_for,
-    .cache_create = slob_create,
-    .cache_release = slob_release,
+    .cache_for = slob_list_as_cache,
+    .cache_create = slob_descriptor_create,
+    .cache_release = slob_descriptor_release,
     .cache_alloc = slob_cache_alloc,
     .cache_free = slob_cache_free,
-    .walk = slob_walk,
+    .walk = slob_walk_cache,
 };
 
 REGISTER_KMEM(slob, slob_allocator);

@@ -1,0 +1,41 @@
+/* SLOB's three lists, and its custom caches, which are only descriptors. */
+#include <slob_lists.h>
+
+struct slob_list slob_lists[3];
+
+struct kmem_cache *slob_list_as_cache(size_t size) {
+    return &slob_list_for(size)->common;
+}
+
+struct kmem_cache *slob_descriptor_create(const struct kmem_cache *request) {
+    struct kmem_cache *cache = slob_allocator.alloc(sizeof *cache);
+    if (cache == NULL)
+        return NULL;
+    *cache = *request;
+    cache->allocator = &slob_allocator;
+    cache->slot_size = slob_units_for(cache->object_size) * SLOB_UNIT;
+    cache_register(cache, false);
+    return cache;
+}
+
+void slob_descriptor_release(struct kmem_cache *cache) {
+    slob_allocator.free(cache, page_of(cache));
+}
+
+static void set_up(const char *name, size_t least_size) {
+    struct slob_list *list = slob_list_for(least_size);
+    *list = (struct slob_list){.common = cache_request(name, 0, 0),
+                               .least_units = slob_units_for(least_size)};
+    list->common.allocator = &slob_allocator;
+    list->common.is_general = true;
+    list->common.pages_per_slab = 1;
+    list_init(&list->partial);
+    list_init(&list->full);
+    cache_register(&list->common, false);
+}
+
+void slob_lists_init(void) {
+    set_up("slob-small", 1);
+    set_up("slob-medium", SLOB_MEDIUM_FROM);
+    set_up("slob-large", SLOB_LARGE_FROM);
+}
