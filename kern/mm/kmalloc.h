@@ -14,8 +14,9 @@
 /* Aligned to 8 bytes. What is too large for the allocator gets whole pages. */
 void *kmalloc(size_t size);
 void *kzalloc(size_t size); /* zeroed */
-void kfree(
-    void *object); /* does nothing with NULL; a custom cache's objects go to kmem_cache_free */
+
+/* Does nothing with NULL. A custom cache's objects go to kmem_cache_free. */
+void kfree(void *object);
 
 /* Keeps the contents, and may move the object. On failure the old object is untouched. */
 void *krealloc(void *object, size_t size);

@@ -39,8 +39,7 @@ struct slab_view {
 
 struct slab_visitor {
     void (*slab)(struct slab_visitor *visitor, const struct slab_view *view);
-    /* A free object in a hart's array, or with NO_HART the shared one; oldest first. May be NULL.
-     */
+    /* A free object in a hart's array, or with NO_HART a shared one; oldest first. Optional. */
     void (*held)(struct slab_visitor *visitor, struct kmem_cache *cache, int hart, void *object);
 };
 
@@ -62,8 +61,7 @@ struct cache_usage kmem_cache_usage(struct kmem_cache *cache);
 /* Prints, in Linux's slabinfo 2.1 format, the current allocator's caches and any others in use. */
 void kmem_print_slabinfo(void);
 
-/* The invariant checker: the first thing found wrong, or NULL. The text lasts until the next call.
- */
+/* The invariant checker: the first thing found wrong, or NULL. The next call reuses the text. */
 const char *kmem_verify(void);
 
 /* --- For allocators' walks --- */

@@ -1,8 +1,8 @@
-/* What the front of the object layer and the parts of slub_debug call in each other. */
+/* What the parts of slub_debug call in each other. hooks.c offers some of it to the front. */
 #ifndef SLUBCORE_KMEM_DEBUG_H
 #define SLUBCORE_KMEM_DEBUG_H
 
-#include <kmem_allocator.h>
+#include <object_front.h>
 #include <slub_debug.h>
 
 enum debug_flag {
@@ -12,26 +12,14 @@ enum debug_flag {
     DEBUG_OWNERS = 8
 };
 
-/* --- kmalloc.c --- */
-
-/* The given allocator, unless the size needs whole pages. */
-const struct kmem_allocator *allocator_for_size(const struct kmem_allocator *allocator,
-                                                size_t size);
-void *cache_alloc_for(struct kmem_cache *cache, uintptr_t caller);
-
-/* These two go straight to the allocator, past slub_debug. */
-void untracked_free(struct kmem_cache *cache, void *object); /* `cache` is NULL for kfree */
-size_t untracked_size(const void *object);
-
-/* --- debug_setting.c --- */
+/* --- setting.c --- */
 
 unsigned debug_flags_for(const char *cache_name);
 void debug_reset(void);
 
-/* --- debug_objects.c --- */
+/* --- objects.c --- */
 
-/* Whether any object may be tracked. It stays true after slub_debug is off, while some still are.
- */
+/* Whether any object may be tracked. It outlasts the setting, while some still are. */
 extern bool debug_tracking;
 
 static inline bool debug_is_tracking(void) {

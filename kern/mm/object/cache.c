@@ -1,8 +1,8 @@
 /* The list of all caches, and what works the same way for each: creating, shrinking, destroying. */
 #include <bits.h>
-#include <kmem_debug.h>
 #include <kmem_inspect.h>
 #include <misuse.h>
+#include <object_front.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -18,7 +18,8 @@ void kmem_start(const struct kmem_allocator *allocator) {
     table_for_each (entry, object_allocators)
         entry->allocator->init();
     whole_pages_allocator.init();
-    debug_reset();
+    table_for_each (debugger, kmem_debuggers)
+        debugger->reset();
     kmem_select(allocator);
 }
 
@@ -37,7 +38,8 @@ bool cache_request_is_valid(size_t size, size_t align) {
 }
 
 struct kmem_cache cache_request(const char *name, size_t size, size_t align) {
-    struct kmem_cache request = {.object_size = size, .align = MAX(align, KMEM_ALIGN)};
+    struct kmem_cache request = {
+        .object_size = size, .align = MAX(align, KMEM_ALIGN), .debug.size = size};
     snprintf(request.name, sizeof request.name, "%s", name != NULL ? name : "unnamed");
     return request;
 }
@@ -87,7 +89,8 @@ struct kmem_cache *kmem_cache_create(const char *name, size_t size, size_t align
         return NULL;
     struct kmem_cache request = cache_request(name, size, align);
     request.constructor = constructor;
-    debug_widen_request(&request);
+    if (kmem_debugger != NULL)
+        kmem_debugger->widen_request(&request);
     bool fits = cache_linked_slot_size(&request) + request.align <= kmem_current()->max_cache_size;
     return (fits ? kmem_current() : &whole_pages_allocator)->cache_create(&request);
 }
@@ -112,13 +115,14 @@ void kmem_cache_shrink(struct kmem_cache *cache) {
     if (cache == NULL)
         return;
     if (cache->debug.flags != 0)
-        debug_empty_quarantine();
+        kmem_debugger->release_freed();
     if (cache->allocator->shrink != NULL)
         harts_interrupt(shrink_on_this_hart, cache);
 }
 
 void kmem_shrink_all(void) {
-    debug_empty_quarantine();
+    if (kmem_debugger != NULL)
+        kmem_debugger->release_freed();
     harts_interrupt(shrink_all_on_this_hart, NULL);
 }
 
@@ -140,6 +144,16 @@ static bool is_registered(const struct kmem_cache *cache) {
     return found;
 }
 
+static void report_busy(const struct kmem_cache *cache, size_t live_objects) {
+    if (kmem_debugger != NULL) {
+        kmem_debugger->report_busy_cache(cache, live_objects);
+        return;
+    }
+    char detail[64];
+    snprintf(detail, sizeof detail, "%zu still in use, so the cache is kept", live_objects);
+    misuse(CACHE_NOT_EMPTY, cache, NULL, detail);
+}
+
 bool kmem_cache_destroy(struct kmem_cache *cache) {
     if (cache == NULL)
         return true;
@@ -159,7 +173,7 @@ bool kmem_cache_destroy(struct kmem_cache *cache) {
     spin_unlock(&caches_lock, irq);
 
     if (live > 0) {
-        debug_report_busy_cache(cache, live);
+        report_busy(cache, live);
         return false;
     }
     const struct kmem_allocator *allocator = cache->allocator;

@@ -4,11 +4,12 @@
  * which the program cannot overwrite or imitate.
  */
 #include <caller.h>
-#include <kmem_debug.h>
 #include <misuse.h>
+#include <object_front.h>
 #include <string.h>
 
 static const struct kmem_allocator *current;
+const struct kmem_debugger *kmem_debugger;
 
 /* Separate variables, so that each lies near gp. slub_debug closes the fast paths with two 0s. */
 static size_t fast_size, fast_ram_size;
@@ -18,8 +19,12 @@ static void (*fast_free)(void *object, struct Page *page);
 
 void kmem_select(const struct kmem_allocator *allocator) {
     current = allocator;
-    fast_size = debug_is_tracking() ? 0 : allocator->max_size;
-    fast_ram_size = debug_is_tracking() ? 0 : (npage - nbase) * PGSIZE;
+    kmem_debugger = NULL;
+    table_for_each (debugger, kmem_debuggers)
+        if (debugger->is_tracking())
+            kmem_debugger = debugger;
+    fast_size = kmem_debugger != NULL ? 0 : allocator->max_size;
+    fast_ram_size = kmem_debugger != NULL ? 0 : (npage - nbase) * PGSIZE;
     fast_owner = allocator->owner;
     fast_alloc = allocator->alloc;
     fast_free = allocator->free;
@@ -44,9 +49,9 @@ void kmem_reject_foreign(const void *object) {
     else if (page_is_allocated(page_of(object)))
         misuse(INVALID_FREE, NULL, object, "a foreign pointer, into a page that holds no objects");
     else if (page_of(object)->owner == OWNER_FORMER_SLAB)
-        misuse(
-            DOUBLE_FREE, NULL, object,
-            "its slab has gone back to the page layer (or this is a foreign pointer to that page)");
+        misuse(DOUBLE_FREE, NULL, object,
+               "its slab has gone back to the page layer "
+               "(or this is a foreign pointer to that page)");
     else
         misuse(INVALID_FREE, NULL, object, "a foreign pointer, into a free page");
 }
@@ -89,13 +94,13 @@ size_t untracked_size(const void *object) {
 static SLOW_PATH void *alloc_slowly(size_t size, uintptr_t caller) {
     if (size == 0 || size > (npage - nbase) * PGSIZE)
         return NULL;
-    if (debug_is_tracking())
-        return debug_alloc(current, size, caller);
+    if (kmem_debugger != NULL)
+        return kmem_debugger->alloc(current, size, caller);
     return allocator_for_size(current, size)->alloc(size);
 }
 
 static SLOW_PATH void free_slowly(struct kmem_cache *cache, void *object, uintptr_t caller) {
-    if (object == NULL || (debug_is_tracking() && debug_free(cache, object, caller)))
+    if (object == NULL || (kmem_debugger != NULL && kmem_debugger->free(cache, object, caller)))
         return;
     untracked_free(cache, object);
 }
@@ -124,7 +129,7 @@ void *kzalloc(size_t size) {
 
 size_t ksize(const void *object) {
     size_t size = 0;
-    if (object == NULL || (debug_is_tracking() && debug_size(object, &size)))
+    if (object == NULL || (kmem_debugger != NULL && kmem_debugger->size(object, &size)))
         return size;
     return untracked_size(object);
 }
@@ -135,7 +140,7 @@ void *krealloc(void *object, size_t size) {
     if (size == 0 || (object != NULL && old_size == 0))
         return NULL;
     /* slub_debug always moves the object, so the red zone follows and a stale pointer is caught. */
-    if (size <= old_size && size > old_size / 2 && !debug_is_tracking())
+    if (size <= old_size && size > old_size / 2 && kmem_debugger == NULL)
         return object;
     void *moved = alloc_slowly(size, caller);
     if (moved == NULL)
@@ -154,7 +159,7 @@ void *cache_alloc_for(struct kmem_cache *cache, uintptr_t caller) {
         return NULL;
     }
     if (unlikely(cache->debug.flags != 0))
-        return debug_cache_alloc(cache, caller);
+        return kmem_debugger->cache_alloc(cache, caller);
     return cache->allocator->cache_alloc(cache);
 }
 

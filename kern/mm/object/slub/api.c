@@ -1,9 +1,8 @@
-/* The course's interface to slub.c. It makes the checks that kmalloc.c would, slub_debug included.
- */
+/* The course's interface to slub.c, with the checks that kmalloc.c would make. */
 #include <caller.h>
-#include <kmem_debug.h>
 #include <kmem_inspect.h>
 #include <misuse.h>
+#include <object_front.h>
 #include <slub.h>
 #include <slub_pmm.h>
 #include <stdio.h>
@@ -12,15 +11,15 @@
 void *slub_alloc(size_t size) {
     if (size == 0 || size > SLUB_MAX_SIZE)
         return NULL;
-    if (!debug_is_tracking())
+    if (kmem_debugger == NULL)
         return slub_allocator.alloc(size);
     /* With its red zones the object may need whole pages, which do not come zeroed. */
-    void *object = debug_alloc(&slub_allocator, size, entry_caller());
+    void *object = kmem_debugger->alloc(&slub_allocator, size, entry_caller());
     return object != NULL ? memset(object, 0, size) : NULL;
 }
 
 static void free_checked(struct kmem_cache *cache, void *object, uintptr_t caller) {
-    if (object == NULL || (debug_is_tracking() && debug_free(cache, object, caller)))
+    if (object == NULL || (kmem_debugger != NULL && kmem_debugger->free(cache, object, caller)))
         return;
     /* The descriptor decides, not the header, whose magic number any page's data could imitate. */
     if (address_is_in_ram(object) && page_of(object)->owner == slub_allocator.owner)
@@ -37,7 +36,8 @@ struct slub_cache *slub_cache_create(const char *name, size_t size, size_t align
     if (!cache_request_is_valid(size, align))
         return NULL;
     struct kmem_cache plain = cache_request(name, size, align), widened = plain;
-    debug_widen_request(&widened);
+    if (kmem_debugger != NULL)
+        kmem_debugger->widen_request(&widened);
     /* An object that fits a slab only without red zones goes unwatched. */
     struct kmem_cache *cache = slub_allocator.cache_create(slub_fits(&widened) ? &widened : &plain);
     // cppcheck-suppress returnDanglingLifetime ; the request is copied

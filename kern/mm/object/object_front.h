@@ -1,0 +1,51 @@
+/* What the files of the object layer's front share, and how a debugger plugs into them. */
+#ifndef SLUBCORE_OBJECT_FRONT_H
+#define SLUBCORE_OBJECT_FRONT_H
+
+#include <kmem_allocator.h>
+
+/* The given allocator, unless the size needs whole pages. */
+const struct kmem_allocator *allocator_for_size(const struct kmem_allocator *allocator,
+                                                size_t size);
+
+/* kmem_cache_alloc, on behalf of the function that `caller` returns to. */
+void *cache_alloc_for(struct kmem_cache *cache, uintptr_t caller);
+
+/* These two go straight to the allocator, past the debugger. `cache` is NULL for kfree. */
+void untracked_free(struct kmem_cache *cache, void *object);
+size_t untracked_size(const void *object);
+
+/* A debugger stands between the front and the allocators. slub_debug is one. */
+struct kmem_debugger {
+    /* The object layer is starting afresh. */
+    void (*reset)(void);
+
+    /* Asked by kmem_select. The functions below are called only while the answer is true. */
+    bool (*is_tracking)(void);
+
+    /* May make room round a new cache's objects, and set its debug.flags. */
+    void (*widen_request)(struct kmem_cache *request);
+
+    /* They take the allocator's place; the second only for a cache with debug.flags. */
+    void *(*alloc)(const struct kmem_allocator *allocator, size_t size, uintptr_t caller);
+    void *(*cache_alloc)(struct kmem_cache *cache, uintptr_t caller);
+
+    /* Both return false for a pointer that it does not track, which is left to the allocator. */
+    bool (*free)(struct kmem_cache *cache, void *object, uintptr_t caller);
+    bool (*size)(const void *object, size_t *size);
+
+    /* Gives the allocators the freed objects that it has held back. */
+    void (*release_freed)(void);
+
+    /* Adds what it knows of the cache's live objects to a CACHE_NOT_EMPTY report, and makes it. */
+    void (*report_busy_cache)(const struct kmem_cache *cache, size_t live_objects);
+};
+
+#define REGISTER_KMEM_DEBUGGER(name, ...)                                                          \
+    TABLE_ENTRY(kmem_debuggers, struct kmem_debugger, name) = {__VA_ARGS__}
+TABLE_DECLARE(kmem_debuggers, struct kmem_debugger);
+
+/* The one that is tracking objects, or NULL. */
+extern const struct kmem_debugger *kmem_debugger;
+
+#endif
