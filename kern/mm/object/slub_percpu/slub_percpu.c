@@ -17,60 +17,13 @@
  *   owner_state  whether it is frozen
  *   owner_link   its place on a list of the node
  */
-#include <kmem_inspect.h>
 #include <misuse.h>
+#include <slub_percpu.h>
 
 #define OWNER_SLUB_PERCPU 'P'
-#define MAX_SIZE          8192
-#define MAX_SLAB_PAGES    8 /* offsets must fit 16 bits */
-#define NO_SLOT           1 /* ends a free list; no slot starts at an odd offset */
-/* Links are stored scrambled. This is odd, so a stray 0 or pointer does not pass for an offset. */
-#define LINK_KEY 0x5a5
-
-/* Only its hart touches this, with interrupts masked. */
-struct active_slab {
-    uintptr_t start; /* 0 if the hart has no slab */
-    size_t free;
-} __attribute__((aligned(CACHE_LINE)));
-
-struct node {
-    struct spinlock lock; /* guards the lists, and the descriptors of the cache's slabs */
-    list_entry_t partial, full;
-};
-
-struct percpu_cache {
-    struct kmem_cache common;
-    size_t link_offset;
-    struct node node;
-    struct active_slab active[MAX_HARTS];
-};
-
-/* Four classes for each doubling, so that rounding up wastes less than a fifth. */
-static const uint16_t general_sizes[] = {8,    16,   24,   32,   40,   48,   56,   64,   80,
-                                         96,   112,  128,  160,  192,  224,  256,  320,  384,
-                                         448,  512,  640,  768,  896,  1024, 1280, 1536, 1792,
-                                         2048, 2560, 3072, 3584, 4096, 5120, 6144, 7168, MAX_SIZE};
-static struct percpu_cache general[ARRAY_LENGTH(general_sizes)];
-static struct percpu_cache *cache_by_size[MAX_SIZE / KMEM_ALIGN];
-static struct percpu_cache descriptors; /* custom caches' structures come from here */
-
-static const struct kmem_allocator percpu_allocator;
 
 static FAST_PATH struct active_slab *my_active(struct percpu_cache *cache) {
     return &cache->active[this_hart()->index];
-}
-
-static FAST_PATH uint16_t *link_in(const struct percpu_cache *cache, uintptr_t object) {
-    return (uint16_t *)(object + cache->link_offset);
-}
-
-static FAST_PATH size_t next_free(const struct percpu_cache *cache, uintptr_t object) {
-    return (size_t)*link_in(cache, object) ^ LINK_KEY;
-}
-
-static FAST_PATH void set_next_free(const struct percpu_cache *cache, uintptr_t object,
-                                    size_t next) {
-    *link_in(cache, object) = next ^ LINK_KEY;
 }
 
 /* --- Allocating --- */
@@ -179,10 +132,6 @@ static FAST_PATH void *alloc_from(struct percpu_cache *cache) {
 
 static void *percpu_alloc_from(struct kmem_cache *common) {
     return alloc_from((struct percpu_cache *)common);
-}
-
-static struct kmem_cache *percpu_cache_for(size_t size) {
-    return &cache_by_size[(size - 1) / KMEM_ALIGN]->common;
 }
 
 static void *percpu_alloc(size_t size) {
@@ -301,91 +250,7 @@ static void percpu_shrink(struct kmem_cache *common) {
         misuse_broken_free_list(common, (void *)start);
 }
 
-/* --- Caches --- */
-
-/* The fewest pages that hold four objects and waste at most a sixteenth, within the limit. */
-static size_t pages_for(size_t slot_size) {
-    size_t count = 1;
-    while (count < MAX_SLAB_PAGES &&
-           (count * PGSIZE < 4 * slot_size || count * PGSIZE % slot_size > count * PGSIZE / 16))
-        count *= 2;
-    return count;
-}
-
-static void set_up(struct percpu_cache *cache, const struct kmem_cache *request) {
-    size_t slot_size = cache_linked_slot_size(request), count = pages_for(slot_size);
-    *cache = (struct percpu_cache){.common = *request, .link_offset = cache_link_offset(request)};
-    cache->common.allocator = &percpu_allocator;
-    cache_set_layout(&cache->common, slot_size, count * PGSIZE / slot_size, count);
-    list_init(&cache->node.partial);
-    list_init(&cache->node.full);
-    for (size_t hart = 0; hart < MAX_HARTS; hart++)
-        cache->active[hart].free = NO_SLOT;
-    cache_register(&cache->common, false);
-}
-
-static struct kmem_cache *percpu_create(const struct kmem_cache *request) {
-    struct percpu_cache *cache = percpu_alloc_from(&descriptors.common);
-    if (cache == NULL)
-        return NULL;
-    set_up(cache, request);
-    return &cache->common;
-}
-
-static void percpu_release(struct kmem_cache *cache) {
-    percpu_free(cache, page_of(cache));
-}
-
-static void percpu_init(void) {
-    struct kmem_cache request = descriptor_cache_request("percpu-caches", sizeof descriptors);
-    set_up(&descriptors, &request);
-    for (size_t i = 0, entry = 0; i < ARRAY_LENGTH(general); i++) {
-        request = general_cache_request("kmalloc", general_sizes[i]);
-        set_up(&general[i], &request);
-        while (entry < general_sizes[i] / KMEM_ALIGN)
-            cache_by_size[entry++] = &general[i];
-    }
-}
-
-/* --- Walking --- */
-
-static void describe_list(const struct percpu_cache *cache, size_t offset, struct slab_view *view) {
-    while (offset != NO_SLOT && slab_view_add_free(view, offset, cache->common.slot_size) &&
-           cache_is_slot(&cache->common, offset)) {
-        if (view->first_link == NULL)
-            view->first_link = link_in(cache, (uintptr_t)view->objects + offset);
-        offset = next_free(cache, (uintptr_t)view->objects + offset);
-    }
-}
-
-static void visit(struct percpu_cache *cache, struct Page *slab, enum slab_state state, int hart,
-                  struct slab_visitor *visitor) {
-    struct slab_view view;
-    slab_view_begin(&view, &cache->common, slab, state);
-    view.hart = hart;
-    if (state == SLAB_ACTIVE)
-        describe_list(cache, cache->active[hart].free, &view);
-    view.in_use = slab->slab_in_use - MIN(view.free_count, slab->slab_in_use);
-    describe_list(cache, slab->slab_free, &view);
-    if (slab->owner_state != (state == SLAB_ACTIVE))
-        view.problem = "it is frozen but not active, or the reverse";
-    visitor->slab(visitor, &view);
-}
-
-static void percpu_walk(struct kmem_cache *common, struct slab_visitor *visitor) {
-    struct percpu_cache *cache = (struct percpu_cache *)common;
-    unsigned long irq = spin_lock(&cache->node.lock);
-    for (int hart = 0; hart < MAX_HARTS; hart++)
-        if (cache->active[hart].start != 0)
-            visit(cache, page_of((void *)cache->active[hart].start), SLAB_ACTIVE, hart, visitor);
-    list_for_each (link, &cache->node.partial)
-        visit(cache, slab_on_list(link), SLAB_PARTIAL, NO_HART, visitor);
-    list_for_each (link, &cache->node.full)
-        visit(cache, slab_on_list(link), SLAB_FULL, NO_HART, visitor);
-    spin_unlock(&cache->node.lock, irq);
-}
-
-static const struct kmem_allocator percpu_allocator = {
+const struct kmem_allocator percpu_allocator = {
     .name = "slub_percpu",
     .owner = OWNER_SLUB_PERCPU,
     .max_size = MAX_SIZE,
