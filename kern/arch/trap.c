@@ -43,10 +43,17 @@ static const char *diagnose(uintptr_t cause, uintptr_t address) {
     return "bad memory access";
 }
 
+/* For these two causes, stval may hold the instruction's bits, or zero, or an earlier value. */
+static uintptr_t faulting_address(const struct trapframe *frame, uintptr_t cause) {
+    bool is_own = cause == CAUSE_ILLEGAL_INSTRUCTION || cause == CAUSE_BREAKPOINT;
+    return is_own ? frame->pc : csr_read(stval);
+}
+
 static void exception(const struct trapframe *frame, uintptr_t cause) {
-    struct fault fault = {.is_trap = true, .cause = cause, .address = csr_read(stval)};
-    snprintf(fault.message, sizeof fault.message, "%s: %s at %#lx", diagnose(cause, fault.address),
-             trap_name(cause), fault.address);
+    uintptr_t address = faulting_address(frame, cause);
+    struct fault fault = {.is_trap = true, .cause = cause, .address = address};
+    snprintf(fault.message, sizeof fault.message, "%s: %s at %#lx", diagnose(cause, address),
+             trap_name(cause), address);
     backtrace_from_trap(&fault.backtrace, frame);
     fault_raise(&fault);
 }

@@ -33,7 +33,11 @@ static void crash_on_request(void) {
         two = read_null();
     if (strcmp(kind, "stack") == 0)
         two = recurse();
-    refuse("unknown crash=%s; the choices are: panic assert null stack", kind);
+    if (strcmp(kind, "illegal") == 0)
+        __asm__ volatile("unimp");
+    if (strcmp(kind, "breakpoint") == 0)
+        __asm__ volatile("ebreak");
+    refuse("unknown crash=%s; the choices are: panic assert null stack illegal breakpoint", kind);
 }
 
 REGISTER_SERVICE(crash, .start = crash_on_request);
