@@ -14,18 +14,20 @@ endef
 export SLUBCORE_SETTINGS = $(SETTINGS)
 
 export PYTHON ?= python3
-export PYTHONPATH := $(CURDIR)/tools
+# Relative, since a colon in the checkout's path would split it.
+export PYTHONPATH := tools
 # The tools use the standard library alone, so -S skips the cost of loading site packages.
 TOOL = exec $(PYTHON) -S -m slubcore
 
 include $(sort $(wildcard tools/make/*.mk))
 $(foreach name,$(sort $(SETTINGS)),$(eval $(call pass_on,$(name))))
 
+# Scripts run through bash, since a downloaded zip has no run bits.
 # A goal lists the package groups that it needs in NEEDS_goal; see tools/packages.
 .PHONY: setup clean dist help
 ## setup: install what the kernel needs to build and run
 setup:
-	@tools/setup.sh kernel $(foreach goal,$(MAKECMDGOALS),$(NEEDS_$(goal)))
+	@bash tools/setup.sh kernel $(foreach goal,$(MAKECMDGOALS),$(NEEDS_$(goal)))
 
 ## clean: remove build/
 clean:

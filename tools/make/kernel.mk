@@ -1,7 +1,8 @@
 # Building the kernel, and booting it.
 
 ## CROSS_COMPILE: the cross toolchain's prefix, also read from GCCPREFIX (default: found on PATH)
-KNOWN_PREFIXES := riscv64-unknown-elf- riscv64-elf- riscv64-none-elf- riscv-none-elf-
+KNOWN_PREFIXES := riscv64-unknown-elf- riscv64-elf- riscv64-none-elf- riscv-none-elf- \
+    riscv64-linux-gnu- riscv64-unknown-linux-gnu-
 FOUND_PREFIX := $(shell for prefix in $(KNOWN_PREFIXES); do \
     command -v $${prefix}gcc >/dev/null && echo $$prefix && break; done)
 override CROSS_COMPILE := $(or $(CROSS_COMPILE),$(GCCPREFIX),$(FOUND_PREFIX),$(firstword $(KNOWN_PREFIXES)))

@@ -12,8 +12,8 @@ test: kernel
 
 ## lint: run clang-format, cppcheck, flake8, mypy and shellcheck
 lint: | setup
-	@tools/lint.sh
+	@bash tools/lint.sh
 
 ## format: apply clang-format
 format: | setup
-	@tools/lint.sh --format
+	@bash tools/lint.sh --format
