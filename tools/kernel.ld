@@ -35,11 +35,16 @@ SECTIONS {
     } :data
 
     .bss : ALIGN(64) {
+        *(.bss.early_stacks) /* in use while the rest is cleared */
         bss_start = .;
         *(.bss .bss.* COMMON)
         . = ALIGN(8);
         bss_end = .;
     } :data
+
+    /* Old firmware writes the device tree here. Should the BSS end nearby, the tables go above. */
+    old_tree = kernel_start + 32M;
+    . = . > old_tree - 1M && . < old_tree + 64K ? old_tree + 64K : .;
 
     /* Function names and unwinding rules. They come last, so adding them moves nothing. */
     .backtrace : ALIGN(4096) {

@@ -5,9 +5,8 @@
 #include <sbi.h>
 #include <timer.h>
 
-#define START_TIMEOUT_US (60 * 1000000ull)
-
 static_assert(offsetof(struct hart, fault_stack_top) == 0 && offsetof(struct hart, stack_top) == 8);
+static_assert(offsetof(struct hart, id) == 32);
 
 struct mailbox {
     hart_function *job; /* cleared by this hart when it has finished */
@@ -22,8 +21,12 @@ struct hart harts[MAX_HARTS];
 size_t hart_count = 1;
 static struct mailbox mailboxes[MAX_HARTS];
 
-/* Harts start one at a time. entry.S gives this structure to the one that arrives. */
-struct hart *starting_hart = &harts[0];
+/* The first hart clears the BSS, while others may be using these already. */
+#define OUTSIDE_BSS __attribute__((section(".data")))
+
+/* Harts start one at a time. entry.S gives this structure to the one whose id it holds. */
+struct hart *starting_hart OUTSIDE_BSS;
+uint32_t harts_arrived OUTSIDE_BSS;
 
 static void wake(size_t index) {
     sbi_send_interrupt(harts[index].id);
@@ -66,7 +69,7 @@ void harts_start(const unsigned long *ids, size_t count) {
             warn("the firmware would not start hart %lu", ids[i]);
             continue;
         }
-        uint64_t deadline = timer_now_us() + START_TIMEOUT_US;
+        uint64_t deadline = timer_now_us() + HART_START_TIMEOUT_US;
         while (__atomic_load_n(&hart_count, __ATOMIC_ACQUIRE) == index) {
             if (timer_now_us() > deadline)
                 panic("hart %lu did not start", ids[i]);

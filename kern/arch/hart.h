@@ -9,9 +9,11 @@
 #include <cpu.h>
 
 #define MAX_HARTS     8
-#define HART_COUNTERS 24
+#define HART_COUNTERS 40
 
-/* Each hart writes only its own. Assembly reads the first two fields by their offsets. */
+#define HART_START_TIMEOUT_US (60 * 1000000ull)
+
+/* Each hart writes only its own. Assembly reads the stack tops and the id by their offsets. */
 struct hart {
     uintptr_t fault_stack_top;
     uintptr_t stack_top;
@@ -23,10 +25,13 @@ struct hart {
     const struct trapframe *interrupted; /* not NULL inside an interrupt handler */
     struct catcher *catcher;             /* the innermost fault_catch */
     struct timer *timers;
+    size_t line_offset;  /* index * 64: its element in an array of one cache line a hart */
+    void *kmalloc_table; /* the object layer's: this hart's sheaves, by size */
 } __attribute__((aligned(64)));
 
 extern struct hart harts[MAX_HARTS];
-extern size_t hart_count; /* those that are running */
+extern size_t hart_count;      /* those that are running */
+extern uint32_t harts_arrived; /* those that have reached entry.S */
 
 typedef void hart_function(void *argument);
 

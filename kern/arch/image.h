@@ -5,4 +5,7 @@
 /* Its parts, in order: text, constants, data, and constants again. */
 extern char kernel_start[], rodata_start[], data_start[], backtrace_tables[], kernel_end[];
 
+/* The end of the data, which the boot clears. */
+extern char bss_start[], bss_end[];
+
 #endif

@@ -20,8 +20,7 @@ uint64_t timer_now_us(void) {
 
 /* Setting the alarm also clears a pending timer interrupt. */
 static void set_alarm(uint64_t due_us) {
-    sbi_set_timer(due_us == NEVER ? NEVER
-                                  : rescale(due_us, MICROSECONDS, machine.ticks_per_second) + 1);
+    sbi_set_timer(rescale(due_us, MICROSECONDS, machine.ticks_per_second) + 1);
     csr_set(sie, 1 << INTERRUPT_TIMER);
 }
 
@@ -29,7 +28,11 @@ static void set_alarm_for_timers(void) {
     uint64_t earliest = NEVER;
     for (const struct timer *timer = this_hart()->timers; timer != NULL; timer = timer->next)
         earliest = MIN(earliest, timer->due_us);
-    set_alarm(earliest);
+    /* An alarm set for the end of time would overflow in an older QEMU, and ring at once. */
+    if (earliest == NEVER)
+        csr_clear(sie, 1 << INTERRUPT_TIMER);
+    else
+        set_alarm(earliest);
 }
 
 void timer_start(struct timer *timer) {

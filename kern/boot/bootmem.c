@@ -5,9 +5,12 @@
 #include <layout.h>
 #include <machine.h>
 #include <mmu.h>
+#include <options.h>
 #include <power.h>
 #include <string.h>
 #include <util.h>
+
+REGISTER_OPTION(ram_mib);
 
 static struct range_set usable, unused;
 static bool closed;
@@ -34,6 +37,16 @@ void *boot_alloc(size_t size, const char *purpose) {
     return memset(take(size, purpose), 0, size);
 }
 
+/* `ram_mib=N` makes the machine end N MiB after the start of its RAM. */
+static void trim_ram(void) {
+    uint64_t mib = option_number("ram_mib", 0, DIRECT_MAP_SIZE / MIB);
+    if (mib == 0)
+        return;
+    uint64_t end = machine.ram.ranges[0].start + mib * MIB;
+    exclude(&machine.ram, end, UINT64_MAX);
+    exclude(&usable, end, UINT64_MAX);
+}
+
 void bootmem_init(void) {
     struct range_set ram = machine.ram;
     for (size_t i = 0; i < machine.reserved.count; i++)
@@ -44,15 +57,15 @@ void bootmem_init(void) {
     for (size_t i = 0; i < ram.count; i++)
         range_set_add(&usable, (struct range){ROUNDUP(ram.ranges[i].start, PGSIZE),
                                               ROUNDDOWN(ram.ranges[i].end, PGSIZE)});
-    unused = usable;
 
     size_t size = machine.initrd.end - machine.initrd.start;
-    if (size == 0)
-        return;
-    if (!range_set_covers(&usable, machine.initrd))
+    if (size > 0 && !range_set_covers(&usable, machine.initrd))
         refuse("the initrd does not lie in usable RAM; give the machine more with MEM=");
-    initrd =
-        memmove(take(size, "the initrd"), (void *)(machine.initrd.start + DIRECT_MAP_BASE), size);
+    trim_ram();
+    unused = usable;
+    const void *loaded = (void *)(machine.initrd.start + DIRECT_MAP_BASE);
+    if (size > 0)
+        initrd = memmove(take(size, "the initrd"), loaded, size);
 }
 
 const struct range_set *bootmem_usable(void) {

@@ -10,8 +10,10 @@
 /* Also moves the initrd down from the middle of RAM, where it would split that piece in two. */
 void bootmem_init(void);
 
-/* Zeroed, page-aligned memory in the direct map. Refuses to boot, naming `purpose`, if RAM is
- * short. */
+/*
+ * Zeroed, page-aligned memory in the direct map. Refuses to boot, naming `purpose`, if RAM is
+ * short.
+ */
 void *boot_alloc(size_t size, const char *purpose);
 
 /* Physical addresses: all that the kernel may use outside its image, and what is left of that. */

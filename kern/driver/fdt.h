@@ -7,6 +7,8 @@
 
 #include <defs.h>
 
+#define FDT_LARGEST (2 << 20) /* a limit for a tree whose size only its header gives */
+
 struct fdt {
     const uint8_t *bytes;
     size_t size;

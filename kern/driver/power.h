@@ -9,6 +9,9 @@ enum exit_status {
     EXIT_REFUSED = 2
 };
 
+/* If set, this runs once, with interrupts masked, on any way out: a verdict, a panic, a refusal. */
+extern void (*before_power_off)(void);
+
 void power_off(enum exit_status status) __attribute__((noreturn));
 
 /* Stops for a reason that is the user's to fix: one line, and no backtrace. */

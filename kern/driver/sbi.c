@@ -1,5 +1,6 @@
 /* SBI calls. Firmwares differ in their extensions, so we probe and never compare versions. */
 #include <layout.h>
+#include <old_firmware.h>
 #include <sbi.h>
 
 enum extension {
@@ -25,7 +26,7 @@ struct answer {
     long value;
 };
 
-static bool has_debug_console;
+static bool has_debug_console, has_hart_state, has_interrupts, has_timer;
 
 static struct answer call(enum extension extension, long function, uintptr_t first,
                           uintptr_t second, uintptr_t third) {
@@ -45,6 +46,9 @@ static bool probe(enum extension extension) {
 
 void sbi_init(void) {
     has_debug_console = probe(DEBUG_CONSOLE);
+    has_hart_state = probe(HART_STATE);
+    has_interrupts = probe(INTERRUPTS);
+    has_timer = probe(TIMER);
 }
 
 void sbi_console_write(const char *bytes, size_t count) {
@@ -71,15 +75,28 @@ int sbi_console_read(void) {
 }
 
 void sbi_set_timer(uint64_t ticks) {
-    call(TIMER, 0, ticks, 0, 0);
+    if (has_timer)
+        call(TIMER, 0, ticks, 0, 0);
+    else
+        old_firmware_set_timer(ticks);
 }
 
 void sbi_send_interrupt(unsigned long hart_id) {
-    call(INTERRUPTS, 0, 1, hart_id, 0);
+    if (has_interrupts)
+        call(INTERRUPTS, 0, 1, hart_id, 0);
+    else
+        old_firmware_send_interrupt(hart_id);
+}
+
+bool sbi_can_start_harts(void) {
+    return has_hart_state;
 }
 
 bool sbi_start_hart(unsigned long hart_id, uintptr_t physical_entry) {
-    return call(HART_STATE, 0, hart_id, physical_entry, 0).error == 0;
+    if (has_hart_state)
+        return call(HART_STATE, 0, hart_id, physical_entry, 0).error == 0;
+    sbi_send_interrupt(hart_id);
+    return true;
 }
 
 void sbi_shut_down(void) {

@@ -13,6 +13,9 @@ int sbi_console_read(void); /* a byte, or -1 if none is waiting */
 
 void sbi_set_timer(uint64_t ticks);
 void sbi_send_interrupt(unsigned long hart_id);
+
+/* Where the firmware cannot, every hart is asleep in entry.S already, and is only woken. */
+bool sbi_can_start_harts(void);
 bool sbi_start_hart(unsigned long hart_id, uintptr_t physical_entry);
 
 /* Returns only if the firmware cannot. It has no way to report a failure to the host. */

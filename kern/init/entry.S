@@ -36,23 +36,29 @@ kern_entry:
     li t0, SSTATUS_FS
     csrs sstatus, t0
     csrsi sie, 1 << INTERRUPT_SOFTWARE
-    ld tp, starting_hart
-    lla t0, harts
-    bne tp, t0, later_hart
 
-    lla t0, bss_start
-    lla t1, bss_end
-2:  sd zero, 0(t0)
-    addi t0, t0, 8
-    bltu t0, t1, 2b
-    lla t0, early_fault_stack + FAULT_STACK_SIZE
-    sd t0, 0(tp)                /* this_hart()->fault_stack_top */
-    lla sp, early_stack + EARLY_STACK_SIZE
+    /* The first to arrive boots the kernel. Old firmware sends every hart here at once. */
+    lla t0, harts_arrived
+    li t1, 1
+    amoadd.w t1, t1, (t0)
+    bnez t1, later_hart
+
+    lla tp, harts
+    lla sp, early_stack_end
     call kern_prepare
     lla s0, kern_init
     j enter_kernel_space
 
+/* Sleeps until harts_start names this hart. */
+2:  wfi
 later_hart:
+    csrci sip, 1 << INTERRUPT_SOFTWARE
+    fence
+    ld tp, starting_hart
+    beqz tp, 2b
+    fence
+    ld t0, 32(tp)               /* starting_hart->id */
+    bne t0, a0, 2b
     lla s0, hart_main
 
 /* Moves to the real page table and the hart's guarded stack, and calls s0. */
@@ -77,11 +83,11 @@ early_page_table:
     .endr
     .balign 4096
 
-    .bss
+    .section .bss.early_stacks, "aw", @nobits
     .balign 16
-    .globl early_stack, early_stack_end
+    .globl early_stack, early_stack_end, early_fault_stack_end
 early_stack:
     .zero EARLY_STACK_SIZE
 early_stack_end:
-early_fault_stack:
     .zero FAULT_STACK_SIZE
+early_fault_stack_end:

@@ -1,8 +1,11 @@
 /* The boot, in order. */
 #include <bootmem.h>
+#include <fdt.h>
 #include <hart.h>
+#include <image.h>
 #include <kernel_space.h>
 #include <machine.h>
+#include <old_firmware.h>
 #include <options.h>
 #include <page.h>
 #include <power.h>
@@ -10,29 +13,36 @@
 #include <service.h>
 #include <setup.h>
 #include <stdio.h>
+#include <string.h>
 #include <suite.h>
-
-#define DEVICE_TREE_LIMIT (2 * MIB)
 
 REGISTER_OPTION(run);
 TABLE_DECLARE(services, struct service);
 TABLE_DECLARE(programs, struct program);
 
-extern char early_stack[], early_stack_end[];
+extern char early_stack[], early_stack_end[], early_fault_stack_end[];
 
 static const struct program *program;
 
-/* Runs on entry.S's page table and stack, and builds the real ones. */
-void kern_prepare(unsigned long hart_id, uintptr_t device_tree) {
+/* Clears the BSS, and fills in this hart's structure and `machine`. */
+static void take_over_from_firmware(unsigned long hart_id, const void *firmwares_tree) {
+    const void *tree = old_firmware_rescue_tree(firmwares_tree);
+    memset(bss_start, 0, (uintptr_t)bss_end - (uintptr_t)bss_start);
     this_hart()->id = hart_id;
+    this_hart()->fault_stack_top = (uintptr_t)early_fault_stack_end;
     this_hart()->stack_bottom = (uintptr_t)early_stack;
     this_hart()->stack_top = (uintptr_t)early_stack_end;
     sbi_init();
-    const char *error =
-        machine_parse(&machine, (void *)(device_tree + va_pa_offset), DEVICE_TREE_LIMIT);
+    const char *error = machine_parse(&machine, tree, FDT_LARGEST);
     if (error != NULL)
         refuse("cannot use the device tree: %s", error);
+    old_firmware_check_image(firmwares_tree);
+    old_firmware_gather_harts(tree);
+}
 
+/* Runs on entry.S's page table and stack, and builds the real ones. */
+void kern_prepare(unsigned long hart_id, uintptr_t device_tree) {
+    take_over_from_firmware(hart_id, (void *)(device_tree + DIRECT_MAP_BASE));
     options_parse(machine.command_line);
     setup_choose_allocators();
     suites_check_request();
