@@ -94,7 +94,7 @@ class DeviceTreeTest(host_support.TestCase):
         return file.read_bytes()
 
     def test_qemus_trees(self):
-        for mib, harts in [(16, 1), (128, 3), (4096, 8)]:
+        for mib, harts in [(66, 1), (128, 3), (4096, 8)]:
             with self.subTest(mib=mib):
                 found, file = self.assert_reads(
                     self.dump(memory_mib=mib, harts=harts, words=["pmm=tlsf", "页"]),

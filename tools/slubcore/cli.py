@@ -1,5 +1,6 @@
 """What every command-line tool does around its main function."""
 
+import errno
 import io
 import os
 import signal
@@ -8,13 +9,19 @@ from types import FrameType
 from typing import Callable, NoReturn, Optional
 
 from . import qemu
-from .errors import UserError
+from .errors import HostOutOfMemory, UserError
 
 
 def _stop(number: int, _frame: Optional[FrameType]) -> None:
     # Worker threads may be waiting on guests, and would otherwise delay the exit.
     qemu.stop_all()
     raise SystemExit(128 + number)
+
+
+def _is_lack_of_memory(error: Exception) -> bool:
+    return (isinstance(error, MemoryError)
+            or isinstance(error, OSError) and error.errno == errno.ENOMEM
+            or isinstance(error, RuntimeError) and "can't start new thread" in str(error))
 
 
 def run(main: Callable[[], int]) -> NoReturn:
@@ -25,13 +32,19 @@ def run(main: Callable[[], int]) -> NoReturn:
         sys.stdout.reconfigure(errors="replace", line_buffering=True)
     try:
         sys.exit(main())
-    except UserError as error:
-        print(f"slubcore: {error}", file=sys.stderr)
-        sys.exit(error.status)
     except BrokenPipeError:
         # The reader left, as `head` does. Keep Python from failing again on its last flush.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(128 + signal.SIGPIPE)
-    except OSError as error:
-        print(f"slubcore: {error}", file=sys.stderr)
-        sys.exit(UserError.status)
+    except UserError as error:
+        message, status = str(error), error.status
+    except Exception as error:
+        if _is_lack_of_memory(error):
+            message, status = "the host ran out of memory", HostOutOfMemory.status
+        elif isinstance(error, OSError):
+            message, status = str(error), UserError.status
+        else:
+            raise
+    # Only out here has the exception let go of main's variables, and the memory that they held.
+    print(f"slubcore: {message}", file=sys.stderr)
+    sys.exit(status)

@@ -90,5 +90,7 @@ def attach(machine: qemu.Machine, keep_writes: bool = False) -> None:
         options.append("snapshot=on")
     elif not os.access(archive, os.W_OK):
         options.append("readonly=on")
-    machine.extra += ["-global", f"virtio-mmio.force-legacy={'on' if form == 'legacy' else 'off'}",
-                      "-drive", ",".join(options), "-device", "virtio-blk-device,drive=disk"]
+    if form == "modern":
+        qemu.require(qemu.MODERN_VIRTIO, "VIRTIO=modern")
+        machine.extra += qemu.MODERN_VIRTIO.arguments.split()
+    machine.extra += ["-drive", ",".join(options), "-device", "virtio-blk-device,drive=disk"]

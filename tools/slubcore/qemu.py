@@ -3,6 +3,7 @@
 import codecs
 import ctypes
 import os
+import re
 import select
 import shutil
 import signal
@@ -11,14 +12,22 @@ import sys
 import threading
 import time
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
-from typing import Callable, List, Optional, Set
+from typing import Callable, List, NamedTuple, Optional, Set, Tuple
 
-from .errors import MissingTool
+from .errors import NO_MEMORY, HostOutOfMemory, MissingTool
+from .qmp import Qmp
 
 # A guest that sleeps uses no processor time, so the clock bounds it too, this many times later.
 SLEEP_FACTOR = 6
 PR_SET_PDEATHSIG = 1
+PROBE_SECONDS = 60
+FIRST_WORDS = 8 << 10  # bytes: QEMU's complaints, or the firmware's banner and the kernel's
+RAM_START = 0x80000000
+# Up to QEMU 5.1 the device tree goes 34 MiB into RAM, and the initrd 2 MiB past the middle; from
+# 6.0 to 7.0 the tree goes on a multiple of 16 MiB. A smaller machine is this one, trimmed.
+SMALLEST_BOARD_MIB = 66
 
 _libc = ctypes.CDLL(None)
 _running: Set["subprocess.Popen[bytes]"] = set()
@@ -36,12 +45,16 @@ class Machine:
     initrd: Optional[Path] = None
     count_instructions: bool = False  # one instruction is one nanosecond, and runs repeat exactly
     extra: List[str] = field(default_factory=list)  # more arguments for QEMU
+    readable_ram: bool = False  # whether Guest.read_ram will be called
 
     def command(self) -> List[str]:
+        board_mib, words = self.memory_mib, self.words
+        if board_mib < SMALLEST_BOARD_MIB and "-numa" not in self.extra:
+            board_mib, words = SMALLEST_BOARD_MIB, [f"ram_mib={self.memory_mib}", *words]
         command = [program(), "-machine", "virt", "-bios", "default", "-no-reboot",
                    "-display", "none", "-monitor", "none", "-serial", "stdio", "-nic", "none",
-                   "-m", f"{self.memory_mib}M", "-smp", str(self.harts),
-                   "-kernel", str(self.kernel), "-append", " ".join(self.words)]
+                   "-m", f"{board_mib}M", "-smp", str(self.harts),
+                   "-kernel", str(self.kernel), "-append", " ".join(words)]
         if self.initrd is not None:
             command += ["-initrd", str(self.initrd)]
         if self.count_instructions:
@@ -68,6 +81,50 @@ def program() -> str:
     if path is None:
         raise MissingTool(f"missing tool: {name}; run `make setup`, or give its path in QEMU=")
     return path
+
+
+class Feature(NamedTuple):
+    """Something that an old QEMU cannot do."""
+
+    since: Tuple[int, int]  # the first version whose virt board has it
+    arguments: str  # which a QEMU without it refuses, or else silently ignores
+
+
+MODERN_VIRTIO = Feature((4, 2), "-global virtio-mmio.force-legacy=off")
+NUMA = Feature((5, 2), "-m 16M -object memory-backend-ram,id=m,size=16M -numa node,memdev=m")
+OWN_DEVICE_TREE = Feature((5, 2), "")  # -dtb
+MEMORY_BACKEND = Feature((6, 2), "-m 16M -object memory-backend-ram,id=m,size=16M "
+                                 "-machine memory-backend=m")
+
+
+@lru_cache(maxsize=None)
+def _ask(path: str, arguments: str) -> Optional[str]:
+    """What QEMU prints when it starts with these arguments and quits, or None if it objects."""
+    try:
+        done = subprocess.run([path, *arguments.split()], input=b"quit\n", capture_output=True,
+                              timeout=PROBE_SECONDS, preexec_fn=_die_with_parent)
+    except subprocess.TimeoutExpired:
+        raise MissingTool(f"{path} does not answer; check QEMU=") from None
+    return done.stdout.decode(errors="replace") if done.returncode == 0 else None
+
+
+def version() -> Optional[Tuple[int, ...]]:
+    found = re.search(r"version (\d+)\.(\d+)", _ask(program(), "--version") or "")
+    return tuple(map(int, found.groups())) if found else None
+
+
+def can(feature: Feature) -> bool:
+    """Only a trial shows what a build has left out, and only the version what it would ignore."""
+    idle_board = "-machine virt -bios none -S -display none -serial none -nic none -monitor stdio"
+    return ((version() or feature.since) >= feature.since
+            and _ask(program(), f"{idle_board} {feature.arguments}") is not None)
+
+
+def require(feature: Feature, setting: str) -> None:
+    """Raises MissingTool unless this QEMU can do what the user's setting asks."""
+    if not can(feature):
+        major, minor = feature.since
+        raise MissingTool(f"{setting} needs QEMU {major}.{minor} or later; give its path in QEMU=")
 
 
 def stop_all() -> None:
@@ -98,8 +155,13 @@ class Guest:
         self._output_limit = output_limit
         self._received = 0
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
+        self._memory_mib = machine.memory_mib
+        self._first_words = b""
+        command = machine.command()
+        self._qmp = Qmp() if machine.readable_ram else None
         self.process = subprocess.Popen(
-            machine.command(), stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+            command + (self._qmp.arguments if self._qmp else []),
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT, bufsize=0, preexec_fn=_die_with_parent)
         _running.add(self.process)
         assert self.process.stdin is not None and self.process.stdout is not None
@@ -114,6 +176,8 @@ class Guest:
         _running.discard(self.process)
         self._input.close()
         self._output.close()
+        if self._qmp is not None:
+            self._qmp.close()
 
     def fileno(self) -> int:
         """The console's descriptor, for a caller that waits on the keyboard as well."""
@@ -132,13 +196,31 @@ class Guest:
             self._wait_for_output()
             data = os.read(self.fileno(), 1 << 16)
             if not data:
+                self._raise_if_host_ran_out()
                 return ""
+            if self._received < FIRST_WORDS:
+                self._first_words += data
             self._received += len(data)
             if self._received > self._output_limit:
                 raise Stopped(f"it printed more than {self._output_limit >> 10} KiB")
             text = self._decoder.decode(data).replace("\r", "")
             if text:
                 return text
+
+    def read_ram(self, offset: int, size: int) -> bytes:
+        """Bytes from this far into RAM, even of a guest that hangs; none once QEMU has ended."""
+        assert self._qmp is not None, "the machine needs readable_ram"
+        return self._qmp.read_memory(RAM_START + offset, size, self.process)
+
+    def _raise_if_host_ran_out(self) -> None:
+        """QEMU has ended. If the host is to blame, that must not pass for the kernel's failure."""
+        status = self.process.wait()
+        if status == -signal.SIGKILL and not _stopping.is_set():
+            raise HostOutOfMemory("QEMU was killed, as happens when the host runs out of memory")
+        if status != 0 and b"slubcore" not in self._first_words and NO_MEMORY.search(
+                self._first_words.decode(errors="replace")):
+            raise HostOutOfMemory(f"the host has too little memory for a machine of "
+                                  f"{self._memory_mib}M; free some, or use a smaller MEM=")
 
     def _wait_for_output(self) -> None:
         if select.select([self], [], [], 0.1)[0]:

@@ -34,6 +34,14 @@ def memory_mib() -> int:
     return mib
 
 
+def memory_advice(needed_mib: int = 0) -> str:
+    """What to tell a user whose machine was too small. It names only a size that MEM= accepts."""
+    if needed_mib >= MOST_MEMORY_MIB or memory_mib() == MOST_MEMORY_MIB:
+        return f"no MEM= is large enough, since the most is {MOST_MEMORY_MIB >> 10}G"
+    mib = min(2 * max(needed_mib, memory_mib()), MOST_MEMORY_MIB)
+    return f"try a larger MEM=, such as MEM={mib}M"
+
+
 def harts() -> int:
     return int(require_choice("SMP", text("SMP", "1"), [str(n + 1) for n in range(MOST_HARTS)]))
 

@@ -6,7 +6,7 @@ import subprocess
 from typing import List
 
 from . import ROOT
-from .errors import MissingTool, UserError
+from .errors import NO_MEMORY, HostOutOfMemory, MissingTool, UserError
 
 # The code-generation flags, shared with the Makefile. Programs run in the project's root.
 FLAGS = "@tools/kernel.flags"
@@ -32,5 +32,7 @@ def run(name: str, arguments: List[str]) -> str:
                           capture_output=True, encoding="utf-8", errors="replace",
                           env={**os.environ, "LC_ALL": "C"})
     if done.returncode != 0:
+        if NO_MEMORY.search(done.stderr):
+            raise HostOutOfMemory(f"the host ran out of memory while running {name}")
         raise ToolFailed(f"{name} failed:\n{done.stderr.rstrip()}")
     return done.stdout
