@@ -1,9 +1,11 @@
 """Reading, saving and encoding traces."""
 
+import io
 import struct
 import tempfile
 import unittest
 from pathlib import Path
+from unittest import mock
 
 from slubcore import ROOT, text, trace
 from slubcore.errors import UserError
@@ -12,6 +14,7 @@ from slubcore.trace import ALLOC, FREE, RESIZE, Op, Trace
 SAMPLE = "20000\n2\n5\n1\na 0 100\na 1 5000\nr 0 9000\nf 1\nf 0\n"
 OPS = [Op(ALLOC, 0, 100), Op(ALLOC, 1, 5000), Op(RESIZE, 0, 9000), Op(FREE, 1), Op(FREE, 0)]
 DUMP = ROOT / "tests" / "samples" / "linux-6.12-kmem.ftrace"
+FORMS = ROOT / "tests" / "samples" / "traces"
 
 
 def dump(*events):
@@ -23,6 +26,11 @@ class TraceCase(unittest.TestCase):
         folder = tempfile.TemporaryDirectory()
         self.addCleanup(folder.cleanup)
         self.folder = Path(folder.name)
+        self.said = io.StringIO()
+        for patch in (mock.patch("sys.stderr", self.said),
+                      mock.patch.object(text, "_mentioned", set())):
+            patch.start()
+            self.addCleanup(patch.stop)
 
     def load(self, data, name="t.rep", layer=None):
         path = self.folder / name
@@ -53,6 +61,33 @@ class RepTest(TraceCase):
         self.assertEqual(text.decode("// 伙伴系统\r\n".encode("gbk")), "// 伙伴系统\n")
         self.assertEqual(text.decode("café \n".encode("cp1252")), "café \n")
 
+    def test_a_guessed_encoding_is_mentioned_once(self):
+        for encoding in ("utf-8", "utf-8-sig", "utf-16", "gbk", "gbk"):
+            self.load(f"# 注释\n{SAMPLE}".encode(encoding), f"{encoding}.rep")
+        self.assertRegex(self.said.getvalue(), r"\A.*gbk.rep is not UTF-8.*guessed: GBK.*\n\Z")
+
+    def test_forms_that_the_courses_drivers_accept(self):
+        pair, both = [Op(ALLOC, 0, 40), Op(FREE, 0)], [Op(FREE, 0), Op(FREE, 1)]
+        for name, ops in {"free-null": pair, "realloc-null": pair, "write-op": pair,
+                          "one-extra-op": [Op(ALLOC, 0, 40), Op(ALLOC, 1, 72), Op(FREE, 0)],
+                          "size-left-out": [Op(ALLOC, 0, 40), Op(ALLOC, 1, 40), *both]}.items():
+            self.assertEqual(list(trace.load(FORMS / f"{name}.rep")), ops, name)
+        self.assertRegex(self.said.getvalue(), r"\A.*one-extra-op.rep:8: .*left out: 1 more.*\n"
+                                               r".*size-left-out.rep:6: .*previous size\n\Z")
+
+    def test_an_id_is_used_again_after_either_way_of_freeing(self):
+        self.assertEqual([op.kind for op in self.load("a 0 8\nf 0\nr 0 9\nr 0 0\na 0 7\n")],
+                         [ALLOC, FREE, ALLOC, RESIZE, ALLOC])
+
+    def test_remarks_keep_their_step_past_skipped_lines(self):
+        self.assertEqual(self.load("f -1\na 0 8\nw 0 8\nf 0 # last\n").remarks, {2: "last"})
+
+    def test_a_file_of_neither_format(self):
+        for data in ("int main(void) {\n}\n", "op,id,size\na,0,8\n", '{"a": 1}', "7\n" * 30,
+                     b"PERFILE2" + bytes(96), "Notes: a trace\nand more\nthen\na 0 8\n"):
+            with self.subTest(data), self.assertRaisesRegex(UserError, "is neither a .rep trace"):
+                self.load(data)
+
     def test_layer(self):
         noted = "# Layer: PAGE\n" + SAMPLE
         self.assertEqual([op.size for op in self.load(SAMPLE, "page-x.rep")], [1, 2, 3, 0, 0])
@@ -66,13 +101,13 @@ class RepTest(TraceCase):
                 ("a 0 8\nf 0\n\nf 0\n", "4: id 0 is freed twice"),
                 ("a 0 8\nf 1\n", "2: id 1 was never allocated"),
                 ("a 0 8\na 0 8\n", "2: id 0 is allocated again"),
-                ("a 0 8\nf 0\nr 0 9\n", "3: id 0 is resized after"),
+                ("a 0 8\nf -2\n", "2: expected"), ("My trace\n" + SAMPLE, "1: expected"),
+                ("a 0 8\nr 0 0\nf 0\nf 0\n", "4: id 0 is freed twice"),
                 ("a 0 -8\n", "1: expected"), ("a 0\n", "1: expected"), ("x 0 8\n", "1: expected"),
                 ("a 0 8\nf 0 8\n", "2: expected"), ("a 0 1_0\n", "1: expected"),
                 (f"a 0 {2**64}\n", "1: the size does not fit"),
                 (f"a 0 {'9' * 5000}\n", "1: a number is too large"),
                 ("1\n1\na 1 8\n", "3: id 1 is out of range"),
-                ("1\n1\na 0 8\nf 0\n", "4: more operations"),
                 ("0\n1\n3\n1\na 0 8\n", "3: the header promises 3"),
                 ("-1\n1\n1.5\n0.5\na 0 8\n", "3: a count must be a whole number"),
                 ("-1\n1\n2\n0.5\na 0 8\n", "3: the header promises 2"),
@@ -120,6 +155,22 @@ class FtraceTest(TraceCase):
             "kmem_cache_free: ptr=b0")
         self.assertEqual(list(self.load(source)), [
             Op(ALLOC, 0, 8), Op(FREE, 0), Op(ALLOC, 0, 16), Op(ALLOC, 1, 24), Op(FREE, 0)])
+
+    def test_other_tools_layouts(self):
+        for name, layer, ops in [("latency", "object", [Op(ALLOC, 0, 64)]),
+                                 ("padded-null", "object", [Op(ALLOC, 0, 40), Op(FREE, 0)]),
+                                 ("perf-script", "object", [Op(ALLOC, 0, 40), Op(FREE, 0)]),
+                                 ("page-zeroed-pointer", "page", [Op(ALLOC, 0, 1), Op(FREE, 0)])]:
+            self.assertEqual(list(trace.load(FORMS / f"{name}.ftrace", layer)), ops, name)
+
+    def test_anything_may_come_before_the_event(self):
+        others = "  Web Content  7 [000]  1.0: sched:sched_waking: pid=3\n" * 30
+        for start in ("", "kfree  7 [001]  1.5: kmem:", "a 7 kmem:", "kworker/u8:2-ev 7/7 1.5: ",
+                      "<...>-7  0d.h1.  12us+: ", "[  1.5] "):
+            source = (f"{others}{start}kmalloc: (f+0x1) call_site=f [m] ptr=0xb0 bytes_req=8\n"
+                      "\tffffffff8125d1a0 __kmalloc+0x1 ([kernel.kallsyms])\n"
+                      f"{start}kfree: ptr=(nil)\n{start}kfree: gfp_flags= ptr=0xb0\n")
+            self.assertEqual(list(self.load(source)), [Op(ALLOC, 0, 8), Op(FREE, 0)], start)
 
     def test_page_frames_in_decimal_and_hex(self):
         source = dump("mm_page_alloc: pfn=256 order=2", "mm_page_alloc: page=(null) pfn=0 order=9",

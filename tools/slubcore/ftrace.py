@@ -1,11 +1,10 @@
 """Reads the allocations and frees in a dump of Linux's `kmem` trace events.
 
-A line is `task-pid [cpu] flags time: event: key=value ...`. Fields come and go between versions of
-Linux, so they are read by key.
+A line ends in `event: key=value ...`. What comes before that differs between ftrace's layouts,
+trace-cmd and perf, so it is ignored. Fields come and go between versions, so they are read by key.
 """
 
 import re
-from itertools import islice
 from typing import Dict, Iterator, NamedTuple, Optional
 
 from .lines import LineError, content, excerpt
@@ -13,9 +12,12 @@ from .lines import LineError, content, excerpt
 _OBJECT_ALLOCS = ("kmalloc", "kmalloc_node", "kmem_cache_alloc", "kmem_cache_alloc_node")
 _OBJECT_EVENTS = _OBJECT_ALLOCS + ("kfree", "kmem_cache_free")
 _PAGE_EVENTS = ("mm_page_alloc", "mm_page_free")
-_EVENT = re.compile(r"-\d+\s[^:]*\d:\s+(?:kmem:)?([^\s:]+):?(.*)")
-# What ftrace and trace-cmd print between events: losses, stack frames and a banner.
-_ASIDE = re.compile(r"cpu:\s*\d+\s+\[.*\]$|=>|cpus=\d+$|cpu\s+\d+\s+is\s+empty$|version\s+=")
+_EVENT = re.compile(r"(?<![^\s:])(%s)(?::(?=.*=)|\s+(?=\w+=))(.*)"
+                    % "|".join(_OBJECT_EVENTS + _PAGE_EVENTS))
+_FIELD = re.compile(r"\b(\w+)=\s*([^\s=]*)(?!\S)")  # older kernels pad (null) with spaces
+# What else a dump holds: other events, losses, ftrace's stack frames and perf's, and a banner.
+_ASIDE = re.compile(r":(\s|$)|^(cpu:\s*\d+\s+\[.*\]$|=>|[0-9a-f]+\s.*\)$|"
+                    r"cpus=\d+$|cpu\s+\d+\s+is\s+empty$|version\s+=)")
 _NULLS = ("(null)", "(nil)")
 _NO_PAGE = (-1, 2**32 - 1, 2**64 - 1)
 _MAX_ORDER = 63
@@ -30,7 +32,7 @@ class Event(NamedTuple):
 def is_dump(source: str) -> bool:
     if source[:100].lower().split()[:2] == ["#", "tracer:"]:
         return True
-    return any(_EVENT.search(line.partition("#")[0]) for _, line in islice(content(source), 20))
+    return any(_EVENT.search(line.lower()) for _, line in content(source))
 
 
 def events(source: str, pages: bool) -> Iterator[Event]:
@@ -39,11 +41,10 @@ def events(source: str, pages: bool) -> Iterator[Event]:
         line = original.lower()
         match = _EVENT.search(line)
         if match is None:
-            if not _ASIDE.match(line):
-                raise LineError(number, "expected `task-pid [cpu] time: event: key=value ...`: "
-                                + excerpt(original))
+            if not _ASIDE.search(line):
+                raise LineError(number, f"expected `... event: key=value ...`: {excerpt(original)}")
         elif match[1] in (_PAGE_EVENTS if pages else _OBJECT_EVENTS):
-            fields = dict(word.partition("=")[::2] for word in match[2].split())
+            fields = dict(_FIELD.findall(match[2]))
             event = (_page_event if pages else _object_event)(number, match[1], fields)
             if event is not None:
                 yield event
@@ -75,6 +76,7 @@ def _page_event(line: int, name: str, fields: Dict[str, str]) -> Optional[Event]
     frame = _field(line, fields, "pfn", 10, least=-1)
     order = _field(line, fields, "order", 10, most=_MAX_ORDER)
     page = fields.get("page", "unknown")
-    if frame in _NO_PAGE or page in _NULLS or not page.strip("0"):
+    # A failure prints as no page at frame 0. Some converters hide every page, but keep its frame.
+    if frame in _NO_PAGE or (frame == 0 and (page in _NULLS or not page.strip("0x"))):
         return None
     return Event(line, frame, 1 << order if name == "mm_page_alloc" else None)

@@ -68,8 +68,8 @@ def piped_lines() -> Iterator[str]:
         # Zero bytes mean UTF-16, as PowerShell writes it, which cannot be split before decoding.
         if b"\0" not in pending:
             whole, newline, pending = pending.rpartition(b"\n")
-            yield from text.decode(whole + newline).split("\n")[:-1]
-    rest = text.decode(pending).rstrip("\n")
+            yield from text.decode(whole + newline, "the input").split("\n")[:-1]
+    rest = text.decode(pending, "the input").rstrip("\n")
     if rest:
         yield from rest.split("\n")
 

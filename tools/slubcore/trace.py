@@ -24,13 +24,16 @@ SIZE_MAX = 2**64 - 1
 MAX_OPERATIONS = 10_000_000
 
 _LETTERS = "afr"
-_KINDS = {letter: kind for kind, lower in enumerate(_LETTERS) for letter in (lower, lower.upper())}
+_NOTHING = -1  # the kind of a line that the header counts, and that asks nothing of an allocator
+_KINDS = {"a": ALLOC, "f": FREE, "r": RESIZE, "w": _NOTHING}
 _MAGIC = b"SLUBTRC1"
 _HEADER = struct.Struct("<8sIIQ")
 _OP = struct.Struct("<IIQ")
 _NOTE = re.compile(r"^[^\S\n]*#[^\S\n]*([A-Za-z][\w-]*):[^\S\n](.*)", re.MULTILINE)
 _REGIONS = re.compile(r"[0-9]+\+[0-9]+(,[0-9]+\+[0-9]+)*")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d*)?")  # the header's unused lines differ between courses
+_LIKE_AN_OP = re.compile(r"[A-Za-z]\s+[-+]?\d\S*(\s+\S+)?")
+_NEITHER = "neither a .rep trace nor a text dump of Linux's kmem events (see docs/traces.md)"
 _MAX_DIGITS = 30  # more than any size has, and few enough to convert quickly
 _TOO_LONG = f"a trace is limited to {MAX_OPERATIONS:,} operations"
 
@@ -49,6 +52,7 @@ class Trace:
         self.name = name
         self.layer = layer
         self.notes = dict(notes or {})
+        self.remarks: Dict[int, str] = {}  # the comment after an operation, by its number from 1
         self.id_count = 0
         self._packed = bytearray()  # a tuple for each of millions of operations would take GiBs
         for op in ops:
@@ -113,22 +117,38 @@ def load(path: Path, layer: Optional[str] = None) -> Trace:
     """
     if layer and layer.lower() not in LAYERS:
         raise UserError(f"LAYER={layer} is not a layer; valid values: {', '.join(LAYERS)}")
-    source = text.read(path)
+    try:
+        source = text.read(path)
+    except text.NotText as error:
+        raise UserError(f"{error}: it is {_NEITHER}") from None
+    is_dump = not _is_rep(source)
+    if is_dump and not ftrace.is_dump(source):
+        raise UserError(f"{path}: this is {_NEITHER}")
     named = PAGE if path.name.lower().startswith("page-") else OBJECT
     try:
-        is_dump = ftrace.is_dump(source)
         notes = {} if is_dump else _read_notes(source)
         trace = Trace(path.stem, (layer or notes.get("layer") or named).lower(), notes=notes)
         if is_dump:
             _read_dump(source, trace)
         else:
-            _read_rep(source, trace)
+            for number, remark in _read_rep(source, trace):
+                text.mention(f"{path}:{number}: {remark}")
     except LineError as error:
         raise UserError(f"{path}:{error.line}: {error}") from None
     if len(trace) == 0:
         hint = f" on the {trace.layer} layer; LAYER= chooses the other" if is_dump else ""
         raise UserError(f"{path}: the trace has no operations{hint}")
     return trace
+
+
+def _is_rep(source: str) -> bool:
+    """Judged loosely, so that a trace with a mistake near its top gets an error that names it."""
+    top = [line.partition("#")[0].strip() for _, line in islice(content(source), 24)]
+    body = [line for line in top if not _NUMBER.fullmatch(line)]
+    if not body:
+        return len(top) <= 4 and not ftrace.is_dump(source)
+    are_ops = [bool(_LIKE_AN_OP.fullmatch(line)) for line in body]
+    return are_ops[0] or 2 * sum(are_ops) >= len(body)
 
 
 def _read_notes(source: str) -> Dict[str, str]:
@@ -180,45 +200,77 @@ def _read_header(source: str) -> _Header:
     return _Header(len(header), id_count, op_count, count_line)
 
 
-def _parse_op(number: int, line: str) -> Tuple[int, int, int]:
-    """The kind, the id and the size in bytes."""
+def _parse_op(number: int, line: str) -> Tuple[int, int, Optional[int]]:
+    """The kind, the id, and the size in bytes if the line gives one."""
     letter, *values = line.partition("#")[0].split()
-    kind = _KINDS.get(letter)
+    kind = _KINDS.get(letter.lower())
+    if kind == FREE and values == ["-1"]:  # free(NULL)
+        return _NOTHING, 0, None
     digits = "".join(values)
-    if kind is None or len(values) != (1 if kind == FREE else 2) or not digits.isdecimal():
+    if kind is None or len(values) > (1 if kind == FREE else 2) or not digits.isdecimal():
         raise LineError(number, f"expected `a ID BYTES`, `r ID BYTES` or `f ID`: {excerpt(line)}")
     if len(digits) > 2 * _MAX_DIGITS:
         raise LineError(number, f"a number is too large: {excerpt(line)}")
-    return kind, int(values[0]), 0 if kind == FREE else int(values[1])
+    return kind, int(values[0]), int(values[1]) if len(values) == 2 else None
 
 
-def _read_rep(source: str, trace: Trace) -> None:
+def _read_rep(source: str, trace: Trace) -> List[Tuple[int, str]]:
+    """Fills in the trace. Returns what the user should know of how it was read, by line."""
     header = _read_header(source)
     if header.length == 0 and source.count("\n") >= MAX_OPERATIONS:
         # Counting is much quicker than parsing, so the refusal comes sooner.
         for number, _ in islice(content(source), MAX_OPERATIONS, None):
             raise LineError(number, _TOO_LONG)
+    body = islice(content(source), header.length, None)
+    findings = _read_ops(islice(body, header.op_count), header, trace)
+    for number, _ in islice(body, 1):
+        findings.append((number, f"the header counts {header.op_count:,} operations, so the rest "
+                         f"was left out: {1 + sum(1 for _ in body):,} more, from this line on"))
+    return findings
+
+
+def _read_ops(body: Iterable[Tuple[int, str]], header: _Header,
+              trace: Trace) -> List[Tuple[int, str]]:
     id_limit, unit = min(header.id_count, MAX_OPERATIONS), trace.unit
     live: Set[int] = set()
-    for index, (number, line) in enumerate(islice(content(source), header.length, None)):
+    emptied: Set[int] = set()  # resized to 0, which frees: an `f` may follow, or an `a`
+    sizeless: List[int] = []
+    count, last_size = 0, None
+    for count, (number, line) in enumerate(body, 1):
         kind, id, size = _parse_op(number, line)
-        size = -(-size // unit)
-        if index == header.op_count:
-            raise LineError(number, f"more operations than the header's {header.op_count}")
+        if kind == _NOTHING:
+            continue
         if id >= id_limit:
             raise LineError(number, f"id {id} is out of range: ids must be below {id_limit}")
-        if size > SIZE_MAX:
-            raise LineError(number, f"the size does not fit in a size_t: {excerpt(line)}")
-        if (id in live) == (kind == ALLOC):
+        if kind == RESIZE and id not in live:  # realloc(NULL, size)
+            kind = ALLOC
+        if (id in live) == (kind == ALLOC) and id not in emptied:
             raise LineError(number, _misuse(trace, kind, id))
+        emptied.discard(id)
         if kind == FREE:
             live.remove(id)
+            trace.append(FREE, id)
         else:
+            if size is None:
+                sizeless.append(number)
+            else:
+                last_size = -(-size // unit)
+            if last_size is None:
+                raise LineError(number, f"expected a size, as none came before: {excerpt(line)}")
+            if last_size > SIZE_MAX:
+                raise LineError(number, f"the size does not fit in a size_t: {excerpt(line)}")
             live.add(id)
-        trace.append(kind, id, size)
-    if header.length and len(trace) < header.op_count:
+            if kind == RESIZE and last_size == 0:
+                emptied.add(id)
+            trace.append(kind, id, last_size)
+        if "#" in line:
+            trace.remarks[len(trace)] = line.partition("#")[2].strip()
+    if header.length and count < header.op_count:
         raise LineError(header.op_count_line, f"the header promises {header.op_count} operations, "
-                        f"but the file ends after {len(trace)}")
+                        f"but the file ends after {count}")
+    others = f"; so do {len(sizeless) - 1:,} later lines" if len(sizeless) > 1 else ""
+    return [(number, f"this line has no size, so it takes the previous size{others}")
+            for number in sizeless[:1]]
 
 
 def _misuse(before: Trace, kind: int, id: int) -> str:
@@ -226,7 +278,7 @@ def _misuse(before: Trace, kind: int, id: int) -> str:
         return f"id {id} is allocated again before it is freed"
     if not any(op.id == id for op in before):
         return f"id {id} was never allocated"
-    return f"id {id} is freed twice" if kind == FREE else f"id {id} is resized after it was freed"
+    return f"id {id} is freed twice"
 
 
 def _read_dump(source: str, trace: Trace) -> None:

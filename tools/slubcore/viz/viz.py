@@ -24,7 +24,6 @@ MOST_STEPS = 250_000
 PATIENCE = 20  # seconds without a heartbeat that count as a hang
 STUDENT_PATIENCE = 5  # a hang may be the very thing that the user wants to see
 
-_OPERATION = re.compile(r"[afr]\s+\d[^#]*(?:#(.*))?", re.I)
 _FAULT = re.compile(r"([0-9]{1,9})(?:\s+(.*))?")
 _INCLUDE = re.compile(r'<script src="([\w.]+)"></script>|<link rel="stylesheet" href="([\w.]+)">')
 
@@ -95,11 +94,10 @@ def _run(workload: trace.Trace, manager: managers.Manager, kmem: str) -> Run:
     return Run(label, manager, recording.record(machine, workload, patience))
 
 
-def _captions(path: Path, workload: trace.Trace) -> Dict[int, str]:
+def _captions(workload: trace.Trace) -> Dict[int, str]:
     """The `about` note, and the comments that follow operations on their lines."""
-    matches = (_OPERATION.fullmatch(line) for _, line in lines.content(text.read(path)))
-    comments = [workload.notes.get("about")] + [match[1] for match in matches if match]
-    return {step: comment.strip() for step, comment in enumerate(comments) if comment}
+    remarks = {0: workload.notes.get("about", ""), **workload.remarks}
+    return {step: remark for step, remark in remarks.items() if remark and step <= MOST_STEPS}
 
 
 def _fault(path: Path, workload: trace.Trace) -> Optional[Tuple[int, str]]:
@@ -115,6 +113,7 @@ def _fault(path: Path, workload: trace.Trace) -> Optional[Tuple[int, str]]:
 def chapter(path: Path, layer: Optional[str] = None) -> Chapter:
     """Runs one trace as the make variables and its own notes ask."""
     workload = trace.load(path, layer)
+    captions = _captions(workload)
     if len(workload) > MOST_STEPS:
         print(f"{path}: showing the first {MOST_STEPS:,} of its {len(workload):,} operations")
         workload = trace.Trace(workload.name, workload.layer, islice(workload, MOST_STEPS),
@@ -125,7 +124,7 @@ def chapter(path: Path, layer: Optional[str] = None) -> Chapter:
     is_recast = any(settings.text(name) not in ("", workload.notes[name.lower()])
                     for name in ("PMM", "KMEM") if name.lower() in workload.notes)
     return Chapter(workload.notes.get("title", workload.name), workload, runs,
-                   {} if is_recast else _captions(path, workload), fault)
+                   {} if is_recast else captions, fault)
 
 
 def _describe(chapter: Chapter) -> Dict[str, object]:
