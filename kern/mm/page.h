@@ -1,5 +1,4 @@
-/* The page layer's interface to the rest of this kernel: all that pmm.h keeps from students' files.
- */
+/* The page layer's interface to the rest of this kernel: what pmm.h keeps from students' files. */
 #ifndef SLUBCORE_PAGE_H
 #define SLUBCORE_PAGE_H
 

@@ -1,6 +1,5 @@
 /* Looking into the page layer, for checks, statistics and pictures. */
-#include <bitmap.h>
-#include <page_front.h>
+#include <run_table.h>
 
 const struct pmm_entry *pmm_current(void) {
     return page_front.entry;
@@ -27,20 +26,21 @@ bool page_is_managed(const struct Page *page) {
 }
 
 bool page_is_allocated(const struct Page *page) {
+    size_t index = index_of(page);
     if (spin_is_held(&page_front.lock))
-        return bitmap_test(page_front.allocated, page - pages);
+        return runs_find_allocated(index, index + 1) == index;
     unsigned long irq = spin_lock(&page_front.lock);
-    bool allocated = bitmap_test(page_front.allocated, page - pages);
+    bool allocated = runs_find_allocated(index, index + 1) == index;
     spin_unlock(&page_front.lock, irq);
     return allocated;
 }
 
-static const char *walk_bitmap(free_block_visitor *visit, void *context) {
+static const char *walk_run_table(free_block_visitor *visit, void *context) {
     for (size_t i = 0; i < page_front.regions->count; i++) {
         size_t at = PPN(page_front.regions->ranges[i].start) - nbase;
         size_t end = PPN(page_front.regions->ranges[i].end) - nbase;
-        while ((at = bitmap_find(page_front.allocated, at, end, false)) < end) {
-            size_t run_end = bitmap_find(page_front.allocated, at, end, true);
+        while ((at = runs_find_free(at, end)) < end) {
+            size_t run_end = runs_find_allocated(at, end);
             visit(&pages[at], run_end - at, context);
             at = run_end;
         }
@@ -51,7 +51,7 @@ static const char *walk_bitmap(free_block_visitor *visit, void *context) {
 const char *pmm_walk(free_block_visitor *visit, void *context) {
     unsigned long irq = spin_lock(&page_front.lock);
     const char *problem =
-        (page_front.entry->walk ? page_front.entry->walk : walk_bitmap)(visit, context);
+        (page_front.entry->walk ? page_front.entry->walk : walk_run_table)(visit, context);
     spin_unlock(&page_front.lock, irq);
     return problem;
 }
@@ -67,7 +67,7 @@ static void count_block(struct Page *base, size_t n, void *context) {
     census->pages += n;
     if (n == 0 || !pages_are_managed(base, n))
         census->problem = "a free block is empty, or lies outside the manager's regions";
-    else if (bitmap_find(page_front.allocated, first, first + n, true) != first + n)
+    else if (runs_find_allocated(first, first + n) != first + n)
         census->problem = "a free block includes an allocated page";
 }
 
@@ -77,7 +77,7 @@ const char *pmm_verify(void) {
         return NULL;
     struct census listed = {0}, unallocated = {0};
     const char *problem = pmm_walk(count_block, &listed);
-    walk_bitmap(count_block, &unallocated);
+    walk_run_table(count_block, &unallocated);
     if (problem != NULL || listed.problem != NULL)
         return problem != NULL ? problem : listed.problem;
     if (listed.pages != unallocated.pages)

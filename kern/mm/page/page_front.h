@@ -1,30 +1,53 @@
-/* The state that pmm.c shares with pmm_setup.c and pmm_inspect.c. Nobody else includes this. */
+/* What the files of the page layer's front share. Nothing outside kern/mm/page includes this. */
 #ifndef SLUBCORE_PAGE_FRONT_H
 #define SLUBCORE_PAGE_FRONT_H
 
 #include <page.h>
 #include <spinlock.h>
 
+/* Where the front gets pages from. Any hart may call these at any time. */
+struct page_supply {
+    struct Page *(*take)(size_t n);
+    void (*give)(struct Page *base, size_t n);
+    size_t (*count)(void);
+};
+
 struct page_front {
-    struct spinlock lock; /* guards the manager and the bitmap */
-    uint64_t *allocated;  /* a bit for each page, set while it is handed out */
+    struct spinlock lock; /* guards the manager, and searches of the run table */
+    uint8_t *run_table;
     /* Requests below these take the fast paths. Both are 0 if every call needs a closer look. */
     size_t fast_count, fast_index;
-    /* Copied from the manager's table, which saves a load. */
-    struct Page *(*alloc)(size_t n);
-    void (*free)(struct Page *base, size_t n);
+    struct page_supply supply;
+    struct pmm_manager manager; /* a copy of its table, which saves a load */
 
     const struct pmm_entry *entry;
     const struct range_set *regions;
     size_t total_pages;
     struct page_watcher *watchers;
-    /* A student's check may call its manager directly, which leaves the bitmap out of date. */
-    bool bitmap_is_stale;
+    /* A student's check may call its manager directly, which leaves the run table out of date. */
+    bool table_is_stale;
 };
 
 extern struct page_front page_front;
 
+/* The manager, under the front's lock. */
+extern const struct page_supply manager_supply;
+
+/* Any pointer will do: one that is not in pages[] gives too large an index. */
+static FAST_PATH size_t index_of(const struct Page *page) {
+    return ((uintptr_t)page - (uintptr_t)pages) / sizeof *page;
+}
+
 /* Whether all n pages lie in one of the manager's regions. */
 bool pages_are_managed(const struct Page *base, size_t n);
+
+/* Panics unless the manager's answer is n of its own pages, none of them allocated. */
+void check_answer(const struct Page *base, size_t n);
+
+/* Takes the pages out of the run table, or panics and says why they may not be freed. */
+void check_and_remove(const struct Page *base, size_t n);
+
+/* Calls the shrinkers, and `is_enough` after each, until it says true or they have no more. */
+void reclaim_until(bool (*is_enough)(void *context), void *context, size_t wanted);
 
 #endif

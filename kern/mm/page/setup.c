@@ -1,6 +1,5 @@
 /* Setting the page layer up: the descriptors, the manager, and who watches it. */
-#include <bitmap.h>
-#include <page_front.h>
+#include <run_table.h>
 #include <string.h>
 
 struct Page *pages;
@@ -12,7 +11,7 @@ static struct range_set regions_in_use;
 
 /* One spare descriptor at each end lets a manager look at any block's neighbours. */
 size_t pmm_descriptor_bytes(size_t page_count) {
-    return (page_count + 2) * sizeof(struct Page) + BITMAP_WORDS(page_count) * sizeof(uint64_t);
+    return (page_count + 2) * sizeof(struct Page) + ROUNDUP(page_count, sizeof(uint64_t));
 }
 
 void pmm_describe(ppn_t first, ppn_t end, void *memory) {
@@ -20,38 +19,38 @@ void pmm_describe(ppn_t first, ppn_t end, void *memory) {
     npage = end;
     ram_start = (first << PGSHIFT) + va_pa_offset;
     pages = (struct Page *)memory + 1;
-    page_front.allocated = (uint64_t *)&pages[end - first + 1];
+    page_front.run_table = (uint8_t *)&pages[end - first + 1];
 }
 
 static void choose_paths(void) {
     bool fast =
         page_front.watchers == NULL && page_front.entry != NULL && !page_front.entry->is_students;
-    page_front.fast_count = fast ? page_front.total_pages : 0;
+    page_front.fast_count = fast ? MIN(page_front.total_pages, LONGEST_RUN) : 0;
     page_front.fast_index = fast ? npage - nbase : 0;
 }
 
 /* After a student's check, only pages that a cache or the like has marked are surely allocated. */
 static void forget_unowned_pages(void) {
     size_t end = npage - nbase;
-    for (size_t at = 0; (at = bitmap_find(page_front.allocated, at, end, true)) < end; at++)
-        if (!page_has_owner(&pages[at]))
-            bitmap_flip(page_front.allocated, at);
+    for (size_t at = 0; (at = runs_find_allocated(at, end)) < end;)
+        for (size_t run_end = at + run_length(at); at < run_end; at++)
+            run_enter(at, page_has_owner(&pages[at]) ? 1 : 0);
 }
 
 void pmm_start(const struct pmm_entry *entry, const struct range_set *regions) {
     pmm_manager = entry->manager;
     regions_in_use = *regions;
     page_front = (struct page_front){
-        .allocated = page_front.allocated,
-        .alloc = pmm_manager->alloc_pages,
-        .free = pmm_manager->free_pages,
+        .run_table = page_front.run_table,
+        .supply = manager_supply,
+        .manager = *pmm_manager,
         .entry = entry,
         .regions = &regions_in_use,
         .total_pages = range_set_size(regions) / PGSIZE,
         .watchers = page_front.watchers,
     };
     choose_paths();
-    bitmap_fill(page_front.allocated, 0, npage - nbase, false);
+    memset(page_front.run_table, 0, npage - nbase);
 
     /* Course managers rely on this order. */
     pmm_manager->init();
@@ -69,12 +68,12 @@ void pmm_start(const struct pmm_entry *entry, const struct range_set *regions) {
 }
 
 void pmm_run_check(void) {
-    page_front.bitmap_is_stale = page_front.entry->is_students;
+    page_front.table_is_stale = page_front.entry->is_students;
     if (pmm_manager->check != NULL)
         pmm_manager->check();
-    if (page_front.bitmap_is_stale)
+    if (page_front.table_is_stale)
         forget_unowned_pages();
-    page_front.bitmap_is_stale = false;
+    page_front.table_is_stale = false;
 }
 
 void pmm_watch(struct page_watcher *watcher) {
