@@ -2,8 +2,8 @@
 #ifndef SLUBCORE_PAGE_FRONT_H
 #define SLUBCORE_PAGE_FRONT_H
 
-#include <page.h>
 #include <spinlock.h>
+#include <zone.h>
 
 /* Where the front gets pages from. Any hart may call these at any time. */
 struct page_supply {

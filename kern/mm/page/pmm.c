@@ -49,15 +49,16 @@ static bool try_request(void *argument) {
     return request->base != NULL;
 }
 
-static SLOW_PATH struct Page *alloc_slowly(size_t n, uintptr_t caller) {
-    if (n == 0 || n > page_front.total_pages)
+static SLOW_PATH struct Page *alloc_slowly(int node, size_t n, gfp_t flags, uintptr_t caller) {
+    if (n == 0 || n > page_front.total_pages || node < NUMA_NO_NODE || node >= numa_node_count() ||
+        (flags & GFP_DMA))
         return NULL;
     for (struct page_watcher *watcher = page_front.watchers; watcher; watcher = watcher->next)
         if (watcher->denies != NULL && watcher->denies(n))
             return NULL;
 
     struct request request = {n, NULL};
-    if (!try_request(&request))
+    if (!try_request(&request) && !(flags & GFP_ATOMIC))
         reclaim_until(try_request, &request, n);
     if (request.base == NULL)
         return NULL;
@@ -72,12 +73,18 @@ static SLOW_PATH struct Page *alloc_slowly(size_t n, uintptr_t caller) {
 
 struct Page *alloc_pages(size_t n) {
     if (unlikely(n - 1 >= page_front.fast_count))
-        return alloc_slowly(n, entry_caller());
+        return alloc_slowly(NUMA_NO_NODE, n, GFP_KERNEL, entry_caller());
     struct Page *base = page_front.supply.take(n);
     if (unlikely(base == NULL))
-        return alloc_slowly(n, 0); /* only a watcher wants the caller, and there is none */
+        return alloc_slowly(NUMA_NO_NODE, n, GFP_KERNEL, 0); /* no watcher wants the caller */
     run_enter(index_of(base), n);
     return base;
+}
+
+struct Page *alloc_pages_node(int node, size_t n, gfp_t flags) {
+    if (flags == GFP_KERNEL && (node == NUMA_NO_NODE || node == numa_node_id()))
+        return alloc_pages(n);
+    return alloc_slowly(node, n, flags, entry_caller());
 }
 
 /* --- Freeing --- */

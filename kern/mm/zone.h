@@ -1,0 +1,90 @@
+/*
+ * Asking for memory in a particular place: on a NUMA node, or low enough for DMA. docs/numa.md
+ * explains nodes and zones. Only PMM=zoned can choose where pages come from, but these functions
+ * work under any manager and allocator: a request that insists gets what it asked for, or NULL.
+ */
+#ifndef SLUBCORE_ZONE_H
+#define SLUBCORE_ZONE_H
+
+#include <hart.h>
+#include <page.h>
+
+#define MAX_NODES    4
+#define NUMA_NO_NODE (-1) /* in a request: the node of the hart that asks */
+
+/* --- Requests --- */
+
+typedef unsigned gfp_t;
+
+#define GFP_KERNEL   0u        /* may reclaim and wait, and falls back to other nodes */
+#define GFP_DMA      (1u << 0) /* insists on memory below dma_limit */
+#define GFP_THISNODE (1u << 1) /* insists on the node */
+#define GFP_ATOMIC   (1u << 2) /* never reclaims or waits, and may use a zone's last pages */
+
+/* The physical address where the DMA zone ends. It is 0 if there is none, and GFP_DMA fails. */
+extern uintptr_t dma_limit;
+
+/* Each returns NULL for a node that does not exist. Free the result in the usual way. */
+struct Page *alloc_pages_node(int node, size_t n, gfp_t flags);
+void *kmalloc_node(size_t size, gfp_t flags, int node);
+struct kmem_cache;
+void *kmem_cache_alloc_node(struct kmem_cache *cache, gfp_t flags, int node);
+
+#define SLAB_CACHE_DMA     (1u << 0) /* every object lies below dma_limit */
+#define SLAB_HWCACHE_ALIGN (1u << 1) /* objects are aligned to the processor's cache lines */
+
+/* As kmem_cache_create, with any of those flags. */
+struct kmem_cache *kmem_cache_create_flags(const char *name, size_t size, size_t align,
+                                           unsigned flags, void (*constructor)(void *));
+
+/* --- Nodes --- */
+
+/* Fixed before the allocators start. Nodes are numbered from 0, and one may have no memory. */
+struct numa_layout {
+    /* RAM from the bottom up: the pages below `end` that no earlier span has are `node`'s. */
+    struct node_span {
+        uintptr_t end; /* a descriptor's address */
+        int node;
+    } spans[MAX_NODES];
+    int node_count;
+    int hart_nodes[MAX_HARTS];
+    int fallback[MAX_NODES][MAX_NODES];
+    uint8_t distances[MAX_NODES][MAX_NODES];
+};
+
+extern struct numa_layout numa_layout;
+
+static FAST_PATH int numa_node_count(void) {
+    return numa_layout.node_count;
+}
+
+static FAST_PATH int numa_node_id(void) {
+    return numa_layout.hart_nodes[this_hart()->index];
+}
+
+/* No block spans two nodes, under any manager. */
+static FAST_PATH int page_to_nid(const struct Page *page) {
+    const struct node_span *span = numa_layout.spans;
+    while (unlikely((uintptr_t)page >= span->end))
+        span++;
+    return span->node;
+}
+
+/* The nodes in order of their distance from this one: rank 0 is itself. */
+static inline int numa_fallback(int node, int rank) {
+    return numa_layout.fallback[node][rank];
+}
+
+/* 10 from a node to itself, and more to any other. */
+static inline unsigned node_distance(int from, int to) {
+    return numa_layout.distances[from][to];
+}
+
+static inline bool page_is_dma(const struct Page *page) {
+    return page2pa(page) < dma_limit;
+}
+
+/* The nearest node to this one that has memory: usually itself. */
+int numa_memory_node(int node);
+
+#endif
