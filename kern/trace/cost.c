@@ -35,7 +35,7 @@ void *idle_resize(void *object, size_t bytes), *nops_resize(void *object, size_t
 struct Page *idle_alloc_run(size_t pages), *nops_alloc_run(size_t pages);
 void idle_free_run(struct Page *base, size_t pages), nops_free_run(struct Page *base, size_t pages);
 
-static const struct replay_target idle = {
+const struct replay_target cost_idle = {
     idle_alloc, idle_free, idle_resize, idle_alloc_run, idle_free_run,
 };
 
@@ -69,7 +69,7 @@ static uint64_t overhead_of_step(const struct replay *replay) {
     struct replay rehearsal = *replay;
     bool served;
 
-    rehearsal.target = &idle;
+    rehearsal.target = &cost_idle;
     uint64_t overhead = timed_step(&rehearsal, &served);
     *slot = saved;
     return overhead;

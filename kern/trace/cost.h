@@ -14,6 +14,9 @@ struct cost {
     uint64_t worst; /* the most in one operation */
 };
 
+/* An allocator that only returns, whose cost is subtracted. Its blocks are not memory. */
+extern const struct replay_target cost_idle;
+
 /* An allocator whose every function is 100 nops, to calibrate with. Its blocks are not memory. */
 extern const struct replay_target cost_hundred_nops;
 

@@ -16,20 +16,37 @@
 /* The host ends a guest that falls silent. Printing takes no memory, and is not counted. */
 #define PROGRESS_INTERVAL 16384
 
-/* Every caller in Linux passes flags, and an order in place of a count, so these are its to pay. */
+/* Linux's entry points: what its inline kmalloc and alloc_pages come down to. */
+struct entry_points {
+    void *(*kmalloc)(size_t bytes, gfp_t flags);
+    void (*kfree)(const void *object);
+    void *(*krealloc)(const void *object, size_t bytes, gfp_t flags);
+    struct page *(*alloc_order)(gfp_t flags, unsigned int order, int node, nodemask_t *nodes);
+    void (*free_order)(struct page *base, unsigned int order);
+};
+
+static const struct entry_points allocators = {
+    __kmalloc, kfree, krealloc, __alloc_pages, __free_pages,
+};
+
+/*
+ * The wrappers below fit those to the replayer. Our kernel needs none, so they are kept out of
+ * Linux's count: each operation also runs through them on entry points that only return.
+ */
+static const struct entry_points *wrapped;
+
 static void *linux_alloc(size_t bytes) {
-    return kmalloc(bytes, GFP_KERNEL);
+    return wrapped->kmalloc(bytes, GFP_KERNEL);
 }
 
 static void linux_free(void *object) {
-    kfree(object);
+    wrapped->kfree(object);
 }
 
 static void *linux_resize(void *object, size_t bytes) {
-    return krealloc(object, bytes, GFP_KERNEL);
+    return wrapped->krealloc(object, bytes, GFP_KERNEL);
 }
 
-/* Requests are small, so counting up beats Linux's get_order, which has no instruction to use. */
 static unsigned int order_of(size_t pages) {
     unsigned int order = 0;
 
@@ -39,11 +56,11 @@ static unsigned int order_of(size_t pages) {
 }
 
 static struct Page *linux_alloc_run(size_t pages) {
-    return (struct Page *)alloc_pages(GFP_KERNEL, order_of(pages));
+    return (struct Page *)wrapped->alloc_order(GFP_KERNEL, order_of(pages), 0, NULL);
 }
 
 static void linux_free_run(struct Page *base, size_t pages) {
-    __free_pages((struct page *)base, order_of(pages));
+    wrapped->free_order((struct page *)base, order_of(pages));
 }
 
 static const struct replay_target linux_target = {
@@ -64,25 +81,75 @@ static long pages_available(void) {
     return count;
 }
 
+/* The stand-ins of cost.c read no argument, so they can be called with Linux's. */
+static struct entry_points stand_ins(const struct replay_target *target) {
+    return (struct entry_points){(void *)target->alloc, (void *)target->free,
+                                 (void *)target->resize, (void *)target->alloc_run,
+                                 (void *)target->free_run};
+}
+
+/* Replays the next operation on `entries`, and returns its cost without the wrappers'. */
+static u64 step(struct cost *cost, const struct entry_points *entries, bool *served) {
+    const struct entry_points idle = stand_ins(&cost_idle);
+    struct replay_slot *slot = &cost->replay.slots[replay_peek(&cost->replay)->id];
+    struct replay_slot saved = *slot;
+    struct cost rehearsal = *cost;
+
+    wrapped = &idle;
+    cost_step(&rehearsal);
+    *slot = saved;
+    wrapped = entries;
+    *served = cost_step(cost);
+    wrapped = NULL;
+    return cost->total - rehearsal.total;
+}
+
+/* Whether each entry point reads exactly 100 when it is 100 nops. */
+static bool __init is_calibrated(enum trace_layer layer) {
+    static const struct trace_op ops[] = {
+        {TRACE_ALLOC, 0, 5}, {TRACE_FREE, 0, 0}, {TRACE_ALLOC, 0, 1}, {TRACE_RESIZE, 0, 2}};
+    const struct trace trace = {layer, 1, ARRAY_SIZE(ops) - (layer == TRACE_PAGE), ops};
+    const struct entry_points nops = stand_ins(&cost_hundred_nops);
+    struct replay_slot slot;
+    struct cost cost;
+    bool served;
+
+    cost_start(&cost, &trace, &linux_target, &slot);
+    while (replay_peek(&cost.replay) != NULL) {
+        if (step(&cost, &nops, &served) != 100)
+            return false;
+    }
+    return true;
+}
+
 static void __init measure(const struct trace *trace, struct replay_slot *slots) {
     long before = pages_available(), peak = 0;
+    u64 total = 0, worst = 0;
     struct cost cost;
+    bool served;
 
     /* Silence the sources but leave interrupts enabled, which is the state callers are in. */
     csr_write(CSR_IE, 0);
+    if (!is_calibrated(trace->layer)) {
+        pr_err("bench: broken op=0 100 nops did not read 100\n");
+        return;
+    }
     cost_start(&cost, trace, &linux_target, slots);
     while (replay_peek(&cost.replay) != NULL) {
-        if (!cost_step(&cost)) {
+        u64 spent = step(&cost, &allocators, &served);
+
+        if (!served) {
             pr_err("bench: refused op=%zu free_pages=%ld\n", cost.replay.position,
                    pages_available());
             return;
         }
+        total += spent;
+        worst = max(worst, spent);
         peak = max(peak, before - pages_available());
         if (cost.replay.position % PROGRESS_INTERVAL == 0)
             pr_err("bench: at op=%zu\n", cost.replay.position);
     }
-    pr_err("bench: done instructions=%llu worst=%llu peak_pages=%ld\n", cost.total, cost.worst,
-           peak);
+    pr_err("bench: done instructions=%llu worst=%llu peak_pages=%ld\n", total, worst, peak);
 }
 
 static int __init bench(void) {
