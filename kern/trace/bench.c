@@ -2,6 +2,7 @@
  * The kernel's side of `make bench`. Each figure takes two boots with the trace as the initrd:
  * run=bench_verify checks every block, and run=bench_count counts instructions with no check in the
  * way. Both start from the same memory and empty caches, so the allocator does the same in each.
+ * run=bench_fit only tells whether a page trace completes, for the host's search over regions=.
  *
  * tools/slubcore/bench/measure.py reads the lines that start with "bench:".
  */
@@ -33,8 +34,12 @@ static void fix_start_of_memory(void) {
         boot_alloc(-start % START_ALIGNMENT, "the benchmark's padding");
 }
 
-static void reserve(void) {
+static void reserve_replay(void) {
     replay_start_initrd(&verifier.replay);
+}
+
+static void reserve(void) {
+    reserve_replay();
     verify_reserve(&verifier);
     if (option_text("regions", NULL) == NULL)
         fix_start_of_memory();
@@ -54,6 +59,16 @@ static bool report_failure(const struct replay *replay, const char *fault) {
     return false;
 }
 
+static struct range longest_free_range(void) {
+    const struct range_set *set = bootmem_free();
+    struct range longest = {0, 0};
+    for (size_t i = 0; i < set->count; i++) {
+        if (set->ranges[i].end - set->ranges[i].start > longest.end - longest.start)
+            longest = set->ranges[i];
+    }
+    return longest;
+}
+
 static bool verify(void) {
     const struct replay *replay = &verifier.replay;
     size_t free_at_start = nr_free_pages(), least_free = free_at_start;
@@ -70,7 +85,28 @@ static bool verify(void) {
     if (nr_free_pages() != free_at_start)
         return report_failure(replay, "with everything freed, the free page count has changed");
 
-    cprintf("bench: done peak_pages=%zu\n", free_at_start - least_free);
+    struct range room = longest_free_range();
+    cprintf("bench: done peak_pages=%zu first_page=%zu end_page=%zu\n", free_at_start - least_free,
+            (size_t)PPN(room.start) - nbase, (size_t)PPN(room.end) - nbase);
+    return true;
+}
+
+/* Reports which pages were used, so that a manager gains nothing by straying out of its region. */
+static bool fit(void) {
+    struct replay *replay = &verifier.replay;
+    size_t first_page = SIZE_MAX, end_page = 0;
+
+    while (has_more(replay)) {
+        const struct replay_slot *slot = &replay->slots[replay_peek(replay)->id];
+        if (!replay_step(replay))
+            return report_failure(replay, NULL);
+        if (slot->block != NULL) {
+            size_t index = (struct Page *)slot->block - pages;
+            first_page = MIN(first_page, index);
+            end_page = MAX(end_page, index + slot->size);
+        }
+    }
+    cprintf("bench: done first_page=%zu end_page=%zu\n", first_page, end_page);
     return true;
 }
 
@@ -96,4 +132,5 @@ static bool calibrate(void) {
 
 REGISTER_PROGRAM(bench_verify, BEFORE_CHECKS, reserve, verify);
 REGISTER_PROGRAM(bench_count, BEFORE_CHECKS, reserve, count);
+REGISTER_PROGRAM(bench_fit, BEFORE_CHECKS, reserve_replay, fit);
 REGISTER_PROGRAM(bench_calibrate, BEFORE_CHECKS, reserve, calibrate);

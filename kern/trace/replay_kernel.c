@@ -1,4 +1,5 @@
-/* The part of the replayer that belongs to this kernel. The rest builds on the host and in Linux.
+/*
+ * The part of the replayer that belongs to this kernel. The rest builds on the host and in Linux.
  */
 #include <bootmem.h>
 #include <kmalloc.h>

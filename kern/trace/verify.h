@@ -1,4 +1,5 @@
-/* A replay that checks every block an allocator returns. It stands behind the benchmark's figures.
+/*
+ * A replay that checks every block an allocator returns. It stands behind the benchmark's figures.
  */
 #ifndef SLUBCORE_VERIFY_H
 #define SLUBCORE_VERIFY_H

@@ -14,7 +14,7 @@ from slubcore.errors import UserError
 from slubcore.bench.figures import Figure
 from slubcore.trace import ALLOC, FREE, RESIZE, Op, Trace
 
-COLUMNS = "trace pmm kmem ops instr_per_op worst_op utilisation".split()
+COLUMNS = "trace pmm kmem ops instr_per_op worst_op utilisation packing".split()
 
 
 class BenchCase(support.TestCase):
@@ -60,6 +60,20 @@ class MeasureTest(BenchCase):
         ops = [Op(ALLOC, 0, 64), Op(FREE, 0), Op(ALLOC, 0, 62)]
         self.assertEqual(self.measure(self.workload("object", ops)).utilisation, 1.5625)
 
+    def test_packing_counts_the_holes_that_a_manager_cannot_use(self):
+        # First fit cuts the single page from the hole of 3, so the last request needs new pages.
+        ops = [Op(ALLOC, id, size) for id, size in enumerate((3, 1, 1, 1))]
+        ops += [Op(FREE, 0), Op(FREE, 2), Op(ALLOC, 0, 1), Op(ALLOC, 2, 3)]
+        workload = self.workload("page", ops)
+        self.assertEqual(self.measure(workload, "pmm=best_fit").packing, 100)
+        self.assertEqual(self.measure(workload, "pmm=first_fit").packing, 100 * 6 / 9)
+
+    def test_the_search_finds_the_least_that_is_enough(self):
+        for answer in range(40, 400):
+            self.assertEqual(measure.least(answer.__le__, 40, 399), answer)
+        self.assertIsNone(measure.least((400).__le__, 40, 399))
+        self.assertIn(measure.least((12_345).__le__, 9000, 30_000), range(12_345, 12_354))
+
     def test_resizes_and_empty_requests_pass_on_every_allocator(self):
         sizes = [0, 5, 700, 615000, 9000, 24, 0, 100]
         ops = [Op(ALLOC, 0, 0), Op(FREE, 0), Op(ALLOC, 0, 1)] + [Op(RESIZE, 0, n) for n in sizes]
@@ -91,7 +105,7 @@ class MeasureTest(BenchCase):
     def test_a_long_trace_brings_its_own_memory(self):
         workload = self.workload("object", [Op(ALLOC, 0, 0), Op(FREE, 0)] * 300_000)
         report = measure.boot(qemu.Machine(link.KERNEL, 16), workload, "run=bench_verify")
-        self.assertEqual(report, {"peak_pages": 0})
+        self.assertEqual(report["peak_pages"], 0)
 
     def test_the_kernel_refuses_a_damaged_trace(self):
         good = Trace("t", "page", [Op(ALLOC, 0, 1)]).encode()
@@ -119,7 +133,9 @@ class CommandTest(BenchCase):
 
     def test_variables_narrow_the_run(self):
         on_tlsf = [f"{name} on tlsf" for name in catalog.object_allocators()]
-        self.assertEqual(self.chosen(), {"page": catalog.page_managers(),
+        variants = [row for _, _, row in bench.VARIANTS]
+        self.assertEqual(self.chosen(ARGS="percpu_pages=8")["page"], catalog.page_managers())
+        self.assertEqual(self.chosen(), {"page": catalog.page_managers() + variants,
                                          "object": on_tlsf + ["slub on best_fit"]})
         self.assertEqual(self.chosen(TRACE="x.rep")["object"], on_tlsf)
         self.assertEqual(self.chosen(KMEM="slub"), {"page": [], "object": ["slub on tlsf"]})
@@ -230,6 +246,12 @@ class ReportTest(support.TestCase):
         path = self.folder() / "results.tsv"
         figures.save(path, self.OURS)
         self.assertEqual(figures.load(path), self.OURS)
+        path.write_text("\t".join(COLUMNS[:7]) + "\na\ttlsf\tslub\t10\t10.0\t1000\t-\n")
+        self.assertEqual(figures.load(path), self.OURS[:1])
+
+    def test_pages_show_packing_in_place_of_utilisation(self):
+        table = figures.tables([Figure("t", "buddy", "-", 1, 1.0, 1, 100.0, 73.2)])[-1]
+        self.assertRegex(table.as_text(), r"(?s)packing.*buddy +73.2$")
 
     def test_bars_are_to_scale(self):
         svg = ElementTree.fromstring(docs.draw(self.OURS[:2] + self.LINUX[:4]))

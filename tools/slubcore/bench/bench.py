@@ -22,6 +22,8 @@ RESULTS = BUILD / "bench.tsv"
 LOCK_RESULTS = BUILD / "bench-locks.tsv"
 OBJECTS_ON = "tlsf"
 COURSE_PAIR = ("best_fit", "slub")  # what the course builds, so the full run measures it too
+# More rows for the full run: a page manager, a word for its command line, and the row's name.
+VARIANTS = [("buddy", "regions=8192+16384", "buddy (aligned start)")]
 LOCK_HARTS = 4
 PRIVATE_TRACES = ("obj-pair", "obj-batch", "obj-churn")
 REMOTE = "freed by another hart"
@@ -33,6 +35,7 @@ Job = Tuple[str, Callable[[], Value]]  # what to call it, and the work
 class Allocator(NamedTuple):
     manager: managers.Manager
     kmem: str = NOTHING
+    words: Tuple[str, ...] = ()  # for the command line
 
     @property
     def name(self) -> str:
@@ -41,7 +44,7 @@ class Allocator(NamedTuple):
     def machine(self, harts: int = 1) -> qemu.Machine:
         words = [self.manager.word] + ([] if self.kmem == NOTHING else [f"kmem={self.kmem}"])
         return qemu.Machine(self.manager.image, settings.memory_mib(), harts,
-                            words + settings.arguments())
+                            [*words, *self.words, *settings.arguments()])
 
 
 class LockCount(NamedTuple):
@@ -88,7 +91,11 @@ def chosen_allocators() -> Dict[str, List[Allocator]]:
     objects = [Allocator(manager, name) for manager in for_objects for name in kmems]
     if not (pmm or kmem or settings.text("TRACE")):
         objects.append(Allocator(managers.resolve(COURSE_PAIR[0]), COURSE_PAIR[1]))
-    return {trace.PAGE: [Allocator(manager) for manager in for_pages], trace.OBJECT: objects}
+    pages = [Allocator(manager) for manager in for_pages]
+    if not any(map(settings.text, ("PMM", "KMEM", "TRACE", "ARGS", "MEM"))):
+        pages += [Allocator(replace(managers.resolve(name), name=row), words=(word,))
+                  for name, word, row in VARIANTS]
+    return {trace.PAGE: pages, trace.OBJECT: objects}
 
 
 def count_locks(allocator: Allocator, workload: Optional[Workload]) -> LockCount:

@@ -24,6 +24,7 @@ class Figure(NamedTuple):
     instr_per_op: float
     worst_op: int
     utilisation: Optional[float]  # a percentage
+    packing: Optional[float] = None  # a percentage, for a page trace on this kernel
 
     @property
     def on_pages(self) -> bool:
@@ -92,9 +93,9 @@ def load(path: Path) -> List[Figure]:
     figures = []
     for number, line in enumerate(text.read(path).splitlines()[1:], 2):
         try:
-            trace, pmm, kmem, ops, mean, worst, used = line.split("\t")
-            figures.append(Figure(trace, pmm, kmem, int(ops), float(mean), int(worst),
-                                  None if used == NOTHING else float(used)))
+            trace, pmm, kmem, ops, mean, worst, used, *later = line.split("\t")
+            shares = [None if cell == NOTHING else float(cell) for cell in [used, *later[:1]]]
+            figures.append(Figure(trace, pmm, kmem, int(ops), float(mean), int(worst), *shares))
         except ValueError:
             raise UserError(f"{path}:{number}: not a row of benchmark results") from None
     return figures
@@ -134,6 +135,15 @@ def _table(title: str, figures: Sequence[Figure], cell: Callable[[Figure], str],
     return Table(title, rows)
 
 
+def _space_table(layer: str, figures: Sequence[Figure]) -> Table:
+    """A page manager holds only the pages that are live, so its utilisation says nothing."""
+    if not figures[0].on_pages:
+        return _table(f"{layer}: utilisation, %", figures, lambda figure: _cell(figure.utilisation))
+    return _table(f"{layer}: packing, % (peak live pages over the fewest that the trace needs)",
+                  [figure for figure in figures if not figure.pmm.startswith(LINUX)],
+                  lambda figure: _cell(figure.packing))
+
+
 def tables(figures: Sequence[Figure]) -> List[Table]:
     result = []
     for layer, chosen in by_layer(figures).items():
@@ -143,7 +153,7 @@ def tables(figures: Sequence[Figure]) -> List[Table]:
                    lambda figure: f"{figure.instr_per_op:,.1f}", mean_cells),
             _table(f"{layer}: instructions in the worst operation", chosen,
                    lambda figure: f"{figure.worst_op:,}"),
-            _table(f"{layer}: utilisation, %", chosen, lambda figure: _cell(figure.utilisation)),
+            _space_table(layer, chosen),
         ]
     return result
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Dict, Optional
+from typing import Callable, Dict, Optional
 
 from .. import console, qemu, settings, trace
 from ..build import link
@@ -12,6 +12,7 @@ from ..errors import MissingTool
 from .figures import Figure
 
 PATIENCE_SECONDS = 10  # of QEMU's processor time, between two reports of progress
+REGION_ALIGNMENT = 4096  # in pages: where the search for the fewest pages starts its region
 _SLOT_BYTES = 16  # a struct replay_slot
 _REPORT = re.compile(r"bench: (at|done|refused|broken)((?: \w+=\d+)*) ?(.*)")
 _CAUSE = re.compile(r"[Kk]ernel panic|BUG:|slubcore: (?!PASS|FAIL)")
@@ -23,6 +24,10 @@ class NoFigure(Exception):
 
 class OutOfMemory(NoFigure):
     """It refused a request, which a sound allocator may do."""
+
+
+class Hang(NoFigure):
+    """It fell silent."""
 
 
 class Workload:
@@ -37,7 +42,8 @@ class Workload:
     def load_into(self, machine: qemu.Machine) -> qemu.Machine:
         """A long trace brings its own RAM: twice its size, as QEMU puts it in the upper half."""
         extra = 2 * (self.initrd.stat().st_size >> 20) + (self.trace.id_count * _SLOT_BYTES >> 20)
-        return replace(machine, initrd=self.initrd, memory_mib=machine.memory_mib + extra)
+        return replace(machine, initrd=self.initrd,
+                       memory_mib=min(machine.memory_mib + extra, settings.MOST_MEMORY_MIB))
 
     def figure(self, pmm: str, kmem: str, report: Dict[str, int]) -> Figure:
         """Utilisation is left out if the trace fitted in pages that were held before it began."""
@@ -50,10 +56,8 @@ class Workload:
         size = next(islice(self.trace, position - 1, None)).size
         unit = "bytes" if self.trace.layer == trace.OBJECT else "page" if size == 1 else "pages"
         peak_mib = -(-self.peak_bytes >> 20)
-        advice = f"try a larger MEM=, such as MEM={2 * max(peak_mib, settings.memory_mib())}M"
-        if 2 * peak_mib > settings.MOST_MEMORY_MIB:
-            advice = "no MEM= is large enough"
-        elif "regions" in self.trace.notes:
+        advice = settings.memory_advice(peak_mib)
+        if "regions" in self.trace.notes and peak_mib < settings.MOST_MEMORY_MIB:
             advice = "its regions note limits the pages, whatever MEM= is"
         return (f"out of memory at operation {position:,}, which asks for {size:,} {unit} "
                 f"with {free_pages:,} pages free.\n"
@@ -76,13 +80,56 @@ def boot(machine: qemu.Machine, workload: Optional[Workload], *words: str) -> Di
         raise NoFigure(f"at operation {numbers['op']:,}, {message}")
     if outcome == "refused":
         raise OutOfMemory(workload.explain_refusal(numbers["op"], numbers["free_pages"])
-                          if workload and numbers else "out of memory; try a larger MEM=")
+                          if workload and numbers else f"out of memory; {settings.memory_advice()}")
     if result.stopped:
-        raise NoFigure(f"the kernel was stopped because {result.stopped}")
+        raise Hang(f"the kernel was stopped because {result.stopped}")
     lines = result.output.splitlines()
     cause = next((index for index, line in enumerate(lines) if _CAUSE.match(line)), -5)
     shown = [line for line in lines[cause:] if not console.VERDICT.match(line)][:12]
     raise NoFigure(console.with_source_lines(machine.kernel, "\n".join(shown)))
+
+
+def least(is_enough: Callable[[int], bool], low: int, most: int) -> Optional[int]:
+    """The least number from `low` to `most` that is enough, to one part in a thousand, or None."""
+    too_few = low - 1
+    # The answer is mostly at or near `low`, and each guess costs a boot.
+    guesses = [low, low + 2, low + low // 8, *(low << shift for shift in range(1, 64))]
+    for enough in sorted({min(guess, most) for guess in guesses}):
+        if is_enough(enough):
+            break
+        too_few = enough
+    else:
+        return None
+    while enough - too_few > max(1, low // 1000):
+        middle = (too_few + enough) // 2
+        too_few, enough = (too_few, middle) if is_enough(middle) else (middle, enough)
+    return enough
+
+
+def packing(machine: qemu.Machine, workload: Workload, free: range) -> Optional[float]:
+    """Peak live pages over the fewest in which a page trace completes, as a percentage.
+
+    Each size gets a boot of its own, since a student's manager may not start twice. `free` holds
+    the indices of the pages that can be given to it.
+    """
+    peak = workload.peak_bytes // trace.PAGE_SIZE
+    aligned = free.start + -free.start % REGION_ALIGNMENT
+    first = aligned if aligned + 2 * peak <= free.stop else free.start
+
+    def completes_in(count: int) -> bool:
+        try:
+            used = boot(machine, workload, f"regions={first}+{count}", "run=bench_fit")
+        except Hang:
+            raise
+        except NoFigure:
+            return False
+        return first <= used["first_page"] and used["end_page"] <= first + count
+
+    try:
+        fewest = least(completes_in, peak, free.stop - first) if 0 < peak <= len(free) else None
+    except Hang:
+        return None
+    return 100 * peak / fewest if fewest else None
 
 
 def measure(machine: qemu.Machine, workload: Workload, pmm: str, kmem: str) -> Figure:
@@ -92,7 +139,11 @@ def measure(machine: qemu.Machine, workload: Workload, pmm: str, kmem: str) -> F
     if report["peak_pages"] * trace.PAGE_SIZE < workload.peak_bytes:
         raise NoFigure("the free page count fell by less than what was allocated")
     report.update(boot(machine, workload, *notes, "run=bench_count"))
-    return workload.figure(pmm, kmem, report)
+    figure = workload.figure(pmm, kmem, report)
+    if workload.trace.layer == trace.OBJECT:
+        return figure
+    free = range(report["first_page"], report["end_page"])
+    return figure._replace(packing=packing(machine, workload, free))
 
 
 def check_calibration(folder: Path) -> None:
