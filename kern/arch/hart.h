@@ -25,8 +25,10 @@ struct hart {
     const struct trapframe *interrupted; /* not NULL inside an interrupt handler */
     struct catcher *catcher;             /* the innermost fault_catch */
     struct timer *timers;
-    size_t line_offset;  /* index * 64: its element in an array of one cache line a hart */
-    void *kmalloc_table; /* the object layer's: this hart's sheaves, by size */
+    size_t line_offset;          /* index * 64: its element in an array of one cache line a hart */
+    void *kmalloc_table;         /* the object layer's: this hart's sheaves, by size */
+    int node;                    /* its NUMA node; see zone.h */
+    struct page_list *page_list; /* the page layer's: this hart's free single pages */
 } __attribute__((aligned(64)));
 
 extern struct hart harts[MAX_HARTS];
