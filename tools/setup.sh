@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Usage: setup.sh GROUP...
 # Checks the needs listed in tools/packages/GROUP.txt. On Debian and Ubuntu it installs what is
-# missing; elsewhere, or with SETUP=no, it prints the command. Status 3 means a tool is missing.
+# missing; elsewhere, or with SETUP=no, it prints the command. Status 3 means a tool is missing,
+# or too old.
 set -eu
 packages_dir=$(dirname "$0")/packages
 
@@ -53,6 +54,47 @@ give_up() {
     exit 3
 }
 
+# Usage: require_version NAME OLDEST VARIABLE COMMAND...
+# The command prints a version. One that cannot be read gets the benefit of the doubt.
+require_version() {
+    local name=$1 oldest=$2 variable=$3 bound='' answer
+    shift 3
+    ! have timeout || bound='timeout 30'
+    answer=$($bound "$@" </dev/null 2>&1) || return 0
+    [[ $answer =~ (^|version |Python )(([0-9]+)(\.([0-9]+))?[0-9.]*) ]] || return 0
+    local found=${BASH_REMATCH[2]} major=${BASH_REMATCH[3]} minor=${BASH_REMATCH[5]:-0}
+    ((10#$major * 1000 + 10#$minor < ${oldest%.*} * 1000 + ${oldest#*.})) || return 0
+    echo "slubcore: $1 is $name $found, but ${oldest%.0} or later is needed;" \
+        "install one, and name it in $variable=" >&2
+    exit 3
+}
+
+require_versions() {
+    require_version QEMU 4.1 QEMU "${QEMU:-qemu-system-riscv64}" --version
+    require_version GCC 8.0 CROSS_COMPILE "${CROSS_COMPILE:-riscv64-unknown-elf-}gcc" -dumpversion
+    require_version Python 3.8 PYTHON "${PYTHON:-python3}" --version
+}
+
+# Only a failure shows apt's output, which runs to hundreds of lines.
+install_packages() {
+    local log
+    # shellcheck disable=SC2046  # one word for each package
+    if ! log=$(
+        exec </dev/null 2>&1
+        $sudo apt-get update -qq || echo "slubcore: apt-get update failed; trying the old lists"
+        $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+            -o DPkg::Lock::Timeout=300 $(choose_packages)
+    ); then
+        printf '%s\nslubcore: apt-get failed\n' "$log" >&2
+        give_up
+    fi
+}
+
+# Called by hand, it looks for the compiler as the Makefile does.
+if [ -z "${CROSS_COMPILE:-}" ] && have make; then
+    CROSS_COMPILE=$(make -s --no-print-directory -C "$packages_dir/../.." cross-prefix) || true
+fi
+
 # Installing a package cannot supply a program that the user has named by a path of their own.
 for program in "${QEMU:-}" "${CROSS_COMPILE:+${CROSS_COMPILE}gcc}"; do
     case $program in '' | qemu-system-riscv64 | riscv64-unknown-elf-gcc) continue ;; esac
@@ -75,7 +117,10 @@ sudo='sudo '
 [ "$(id -u)" != 0 ] || sudo=''
 
 find_missing "$@"
-[ -n "$missing" ] || exit 0
+if [ -z "$missing" ]; then
+    require_versions
+    exit 0
+fi
 echo "slubcore: missing tools: $missing" >&2
 if [ "${SETUP:-yes}" = no ] || [ "$manager" != apt-get ] || { [ -n "$sudo" ] && ! have sudo; }; then
     give_up
@@ -87,9 +132,8 @@ elif [ -n "$sudo" ] && ! sudo -n true 2>/dev/null; then
     give_up # there is no terminal on which to ask for the password
 fi
 
-$sudo apt-get update -qq </dev/null >&2 || echo "slubcore: apt-get update failed; trying the old lists" >&2
-# shellcheck disable=SC2046  # one word for each package
-$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-    -o DPkg::Lock::Timeout=300 $(choose_packages) </dev/null >&2 || give_up
+echo "slubcore: installing them with apt-get, which may take a few minutes" >&2
+install_packages
 find_missing "$@"
 [ -z "$missing" ] || { echo "slubcore: still missing: $missing" >&2 && exit 3; }
+require_versions

@@ -45,6 +45,7 @@ kernel: | setup
 ## CHECK: more suites to run at boot, separated by commas, or all
 ## ARGS: more words for the kernel command line
 ## QEMU: the emulator (default: qemu-system-riscv64)
+## PYTHON: the interpreter for the tools (default: python3)
 ## SETUP: no prints the command that installs missing tools, and does not run it
 qemu: kernel
 	@$(TOOL).boot

@@ -1,6 +1,12 @@
 """Host tools for slubcore. Each make goal is a module, run as `python3 -m slubcore.NAME`."""
 
+import sys
 from pathlib import Path
+
+# Set-up says this first, but a tool can be run without it. Later modules would not even parse.
+if tuple(sys.version_info) < (3, 8):
+    sys.stderr.write("slubcore: Python 3.8 or later is needed; name one in PYTHON=\n")
+    sys.exit(3)
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build"
