@@ -1,7 +1,9 @@
 /* Monitor commands for files and the page cache. */
+#include <crc32.h>
 #include <mmu.h>
 #include <monitor.h>
 #include <page_cache.h>
+#include <print_escaped.h>
 #include <string.h>
 #include <util.h>
 #include <virtio_blk.h>
@@ -28,51 +30,6 @@ static void fail_if(const char *error, const struct file *file) {
         command_fail("%.120s (%lu bytes): %s", file->name, file->size, error);
 }
 
-/* --- Showing bytes --- */
-
-/* The length of the character that starts here, or 0 if it is not UTF-8 that is safe to print. */
-static size_t printable_length(const uint8_t *bytes, size_t size) {
-    if (bytes[0] < 0x80)
-        return (bytes[0] >= ' ' && bytes[0] <= '~') || bytes[0] == '\n' || bytes[0] == '\t';
-    size_t length = bytes[0] < 0xc2 ? 0 : bytes[0] < 0xe0 ? 2 : bytes[0] < 0xf0 ? 3 : 4;
-    if (bytes[0] > 0xf4 || length > size)
-        return 0;
-    for (size_t i = 1; i < length; i++)
-        if ((bytes[i] & 0xc0) != 0x80)
-            return 0;
-    bool is_control = bytes[0] == 0xc2 && bytes[1] < 0xa0;
-    return is_control ? 0 : length;
-}
-
-/* Prints whole lines, with \xNN for any byte that a terminal would obey or could not show. */
-static void print_text(const void *text, size_t size) {
-    const uint8_t *bytes = text;
-    for (size_t at = 0, length; at < size; at += MAX(length, 1)) {
-        length = printable_length(&bytes[at], size - at);
-        bool ends_line = bytes[at] == '\r' && at + 1 < size && bytes[at + 1] == '\n';
-        if (length > 0)
-            cprintf("%.*s", (int)length, &bytes[at]);
-        else if (!ends_line)
-            cprintf("\\x%02x", bytes[at]);
-    }
-    if (size > 0 && bytes[size - 1] != '\n')
-        cprintf("\n");
-}
-
-/* The CRC-32 of zlib and gzip, with which the host can check a read that is too long to show. */
-static uint32_t crc32_add(uint32_t crc, const uint8_t *bytes, size_t size) {
-    static uint32_t table[256];
-    for (uint32_t byte = 1; table[255] == 0; byte++) {
-        table[byte] = byte;
-        for (int bit = 0; bit < 8; bit++)
-            table[byte] = table[byte] >> 1 ^ (table[byte] & 1 ? 0xedb88320 : 0);
-    }
-    crc = ~crc;
-    for (size_t i = 0; i < size; i++)
-        crc = crc >> 8 ^ table[(crc ^ bytes[i]) & 0xff];
-    return ~crc;
-}
-
 /* --- Commands --- */
 
 static void command_ls(const struct arguments *arguments) {
@@ -81,7 +38,7 @@ static void command_ls(const struct arguments *arguments) {
     for (const struct file *file = NULL; (file = file_next(file)) != NULL;) {
         const struct file *contents = file->contents;
         cprintf("%12lu %7zu %7zu  ", contents->size, contents->cached_pages, contents->dirty_pages);
-        print_text(file->name, MAX(strlen(file->name), 1));
+        print_escaped_name(file->name);
     }
 }
 
@@ -111,7 +68,7 @@ static void command_read(const struct arguments *arguments) {
     if (length <= sizeof buffer) {
         fail_if(file_read(file, offset, buffer, length), file);
         crc = crc32_add(0, buffer, length);
-        print_text(buffer, length);
+        print_escaped(buffer, length);
     } else {
         crc = read_in_pieces(file, offset, offset + length, buffer);
     }
