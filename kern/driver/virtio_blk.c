@@ -226,14 +226,28 @@ static bool transfer(enum request_type type, uint64_t sector, const struct segme
     return succeeded;
 }
 
+static bool is_refused(bool is_write, uint64_t sector, const struct segment *segments,
+                       size_t count) {
+    if (disk.refuses == NULL)
+        return false;
+    size_t size = 0;
+    for (size_t i = 0; i < count; i++)
+        size += segments[i].size;
+    bool refused = disk.refuses(is_write, sector, size / SECTOR_SIZE);
+    disk.errors += refused;
+    return refused;
+}
+
 bool disk_read(uint64_t sector, const struct segment *segments, size_t count) {
     disk.reads++;
-    return transfer(REQUEST_READ, sector, segments, count);
+    return !is_refused(false, sector, segments, count) &&
+           transfer(REQUEST_READ, sector, segments, count);
 }
 
 /* Flushing each write means that a page which has been written is always safe to forget. */
 bool disk_write(uint64_t sector, const struct segment *segments, size_t count) {
     disk.writes++;
-    return transfer(REQUEST_WRITE, sector, segments, count) &&
+    return !is_refused(true, sector, segments, count) &&
+           transfer(REQUEST_WRITE, sector, segments, count) &&
            (!needs_flush || transfer(REQUEST_FLUSH, 0, NULL, 0));
 }

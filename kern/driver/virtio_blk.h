@@ -11,6 +11,9 @@ struct disk {
     bool is_present, is_legacy, is_read_only;
     uint64_t sectors;
     uint64_t reads, writes, errors; /* requests so far; a write and its flush count as one */
+
+    /* For checks: unless it is NULL, a request for which it returns true fails. */
+    bool (*refuses)(bool is_write, uint64_t sector, uint64_t sector_count);
 };
 
 extern struct disk disk;

@@ -3,7 +3,7 @@
  *
  *   the index        a hash table, by file and page index                 page_cache.c
  *   an LRU list      inactive or active, to choose what to evict          page_cache.c
- *   the dirty list   oldest first, while the disk's copy is out of date   writeback.c
+ *   a dirty list     dirty or failed, while the disk's copy is old        writeback.c
  *
  * One lock guards all of it, and the disk too: it is held across a request, so no page is ever seen
  * half read or half written. Nothing is allocated under it, because an allocation may come back
@@ -28,7 +28,8 @@ struct cached_page {
     list_entry_t dirty_link; /* this and dirtied_us are valid while it is dirty */
     uint64_t dirtied_us;
     bool is_active, was_used, is_dirty;
-    bool write_failed; /* the last time that it was tried */
+    bool write_failed; /* it is dirty, and the disk refused it when it was last tried */
+    bool was_named;    /* the console has been told of that */
 };
 
 /* Pages of one file, with indices in a row: what one disk request can carry. */
@@ -71,8 +72,15 @@ bool run_transfer(const struct run *run,
 
 void cache_mark_dirty(struct cached_page *page);
 
-/* Writes a dirty page, and the dirty pages next to it. False if the disk refused. */
+/* Writes a dirty page and those next to it. False if it failed, now or before: this never retries.
+ */
 bool cache_write_page(struct cached_page *page, enum write_reason reason);
+
+/* Tries the failed pages again. While that saves none, ever more of these calls do nothing. */
+void cache_retry_failed(enum write_reason reason);
+
+/* Prints the failed pages that have not been named yet. */
+void cache_name_failed(void);
 
 /* Writes the oldest pages if too many are dirty. Returns the disk's error, or NULL. */
 const char *cache_limit_dirty(void);

@@ -191,10 +191,12 @@ static bool evict_oldest(void) {
 
 static bool shrink(size_t wanted) {
     unsigned long irq = spin_lock(&cache_lock);
+    cache_retry_failed(WRITE_FOR_PRESSURE);
     size_t freed = 0;
     for (size_t left = cache_counts.active + cache_counts.inactive;
          left > 0 && freed < MAX(wanted, RECLAIM_BATCH); left--)
         freed += evict_oldest();
+    cache_name_failed();
     spin_unlock(&cache_lock, irq);
     return freed > 0;
 }

@@ -29,11 +29,15 @@ struct page_cache_counts {
     uint64_t hits, misses, read_ahead, evicted; /* so far */
     uint64_t written[WRITE_REASONS];
     uint64_t lookups, lookup_steps; /* in the index; a step is one page compared */
+    size_t failed;                  /* of the dirty pages, those that the disk has refused */
 };
 
 struct page_cache_counts page_cache_counts(void);
 
-/* Writes every dirty page. One that the disk refuses stays dirty, and the error is returned. */
+/*
+ * Writes every dirty page that can be written. Any other stays dirty and is named on the console,
+ * and the error is returned.
+ */
 const char *page_cache_sync(void);
 
 /* Frees every clean page, and returns their number. */

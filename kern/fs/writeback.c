@@ -1,47 +1,87 @@
 /*
  * Dirty pages, and writing them to the disk: on sync, at the dirty threshold, by age, and for the
  * shrinker. A page is clean only once the disk has confirmed it, so no error loses data.
+ *
+ *   clean --a write--> dirty --the disk refuses it, sent alone--> failed
+ *     ^                  |                                          |
+ *     '------------------'----------- the disk takes it ------------'
+ *
+ * Dirty neighbours share a request. If that fails, each is sent alone at once, so a bad sector
+ * holds up no page but its own. A failed page is still dirty, but waits on a list of its own. Every
+ * sync tries that whole list; the other reasons to write back off from it.
  */
 #include <cached_page.h>
+#include <print_escaped.h>
+#include <stdio.h>
 #include <timer.h>
 
 #define WRITE_ERROR      "disk error: a write failed, and its pages stay dirty"
 #define TICKS_PER_EXPIRY 4
 #define SHORTEST_TICK_US 10000
 
-static list_entry_t dirty = {&dirty, &dirty}; /* oldest first */
+#define REFUSALS_IN_A_ROW 4 /* end a retry: the disk is taken to be still failing */
+#define SHORTEST_PAUSE    4
+#define LONGEST_PAUSE     64
+
+static list_entry_t dirty = {&dirty, &dirty};    /* oldest first */
+static list_entry_t failed = {&failed, &failed}; /* the one that was tried longest ago first */
+static bool has_unnamed_pages;
+
+/* Counted in calls of cache_retry_failed. Time would not do: a slow pass outlasts any delay. */
+static struct back_off { size_t pause, left; } back_off;
 
 /* A timer belongs to one hart, so whichever dirties a page starts its own. None runs needlessly. */
 static struct timer timers[MAX_HARTS];
 static bool timer_is_running[MAX_HARTS];
 
-static struct cached_page *oldest_dirty(void) {
-    return to_struct(list_next(&dirty), struct cached_page, dirty_link);
+static struct cached_page *page_on_list(list_entry_t *link) {
+    return to_struct(link, struct cached_page, dirty_link);
 }
 
-static void enter_dirty_list(struct cached_page *page) {
-    page->is_dirty = true;
-    page->dirtied_us = timer_now_us();
-    list_add_before(&dirty, &page->dirty_link);
-    page->file->dirty_pages++;
-    cache_counts.dirty++;
+static struct cached_page *first_on(list_entry_t *list) {
+    return page_on_list(list_next(list));
 }
 
-static void leave_dirty_list(struct cached_page *page) {
-    page->is_dirty = false;
+static void mark_clean(struct cached_page *page) {
     list_del(&page->dirty_link);
     page->file->dirty_pages--;
     cache_counts.dirty--;
+    cache_counts.failed -= page->write_failed;
+    page->is_dirty = page->write_failed = page->was_named = false;
+}
+
+static void mark_failed(struct cached_page *page) {
+    list_del(&page->dirty_link);
+    list_add_before(&failed, &page->dirty_link);
+    cache_counts.failed += !page->write_failed;
+    page->write_failed = true;
+    has_unnamed_pages |= !page->was_named;
 }
 
 /* --- Writing --- */
 
-/* A page whose write failed goes alone next time, so that a bad sector holds up no other page. */
+static bool write_together(const struct run *run, enum write_reason reason) {
+    if (!run_transfer(run, disk_write))
+        return false;
+    for (size_t i = 0; i < run->count; i++)
+        mark_clean(run->pages[i]);
+    cache_counts.written[reason] += run->count;
+    return true;
+}
+
+static bool write_alone(struct cached_page *page, enum write_reason reason) {
+    if (write_together(&(struct run){.count = 1, .pages = {page}}, reason))
+        return true;
+    mark_failed(page);
+    return false;
+}
+
 static struct cached_page *companion(const struct cached_page *page, uint64_t index) {
-    struct cached_page *other = page->write_failed ? NULL : cache_find(page->file, index);
+    struct cached_page *other = cache_find(page->file, index);
     return other != NULL && other->is_dirty && !other->write_failed ? other : NULL;
 }
 
+/* The search backwards stops one short of a full run, so the run has room for the page itself. */
 static struct run run_around(struct cached_page *page) {
     struct cached_page *first = page, *other;
     while (page->index - first->index < DISK_MAX_SEGMENTS - 1 &&
@@ -53,43 +93,80 @@ static struct run run_around(struct cached_page *page) {
     return run;
 }
 
-/* Pages that fail go to the end of the dirty list, as if they had just been dirtied. */
-static bool write_run(const struct run *run, enum write_reason reason) {
-    bool written = run_transfer(run, disk_write);
-    for (size_t i = 0; i < run->count; i++) {
-        leave_dirty_list(run->pages[i]);
-        run->pages[i]->write_failed = !written;
-        if (!written)
-            enter_dirty_list(run->pages[i]);
-    }
-    if (written)
-        cache_counts.written[reason] += run->count;
-    return written;
-}
-
 bool cache_write_page(struct cached_page *page, enum write_reason reason) {
+    if (page->write_failed)
+        return false;
     struct run run = run_around(page);
-    return write_run(&run, reason);
+    if (run.count == 1 || !write_together(&run, reason))
+        for (size_t i = 0; i < run.count; i++)
+            write_alone(run.pages[i], reason);
+    return !page->write_failed;
 }
 
-/* Tries the oldest pages, each once, until `keep` are left or the next is newer than `until_us`. */
-static const char *write_oldest(size_t keep, uint64_t until_us, enum write_reason reason) {
-    const char *error = NULL;
-    for (size_t untried = cache_counts.dirty;
-         untried > keep && oldest_dirty()->dirtied_us <= until_us;) {
-        struct run run = run_around(oldest_dirty());
-        if (!write_run(&run, reason))
-            error = WRITE_ERROR;
-        untried -= run.count;
+/* Writes the oldest pages, until `keep` are dirty or the next is newer than `until_us`. */
+static void write_oldest(size_t keep, uint64_t until_us, enum write_reason reason) {
+    while (cache_counts.dirty > keep && !list_empty(&dirty) &&
+           first_on(&dirty)->dirtied_us <= until_us)
+        cache_write_page(first_on(&dirty), reason);
+}
+
+/* --- Failed pages --- */
+
+void cache_retry_failed(enum write_reason reason) {
+    if (back_off.left > 0) {
+        back_off.left--;
+        return;
     }
-    return error;
+    size_t before = cache_counts.failed, refusals = 0;
+    for (size_t untried = before; untried > 0 && refusals < REFUSALS_IN_A_ROW; untried--)
+        refusals = write_alone(first_on(&failed), reason) ? 0 : refusals + 1;
+    bool was_in_vain = before > 0 && cache_counts.failed == before;
+    back_off.pause = was_in_vain ? MIN(MAX(2 * back_off.pause, SHORTEST_PAUSE), LONGEST_PAUSE) : 0;
+    back_off.left = back_off.pause;
+}
+
+static struct cached_page *unnamed_page(const struct file *file, uint64_t index) {
+    struct cached_page *page = cache_find(file, index);
+    return page != NULL && page->write_failed && !page->was_named ? page : NULL;
+}
+
+/* Pages in a row share a line, or a dead disk would print thousands. */
+static void name_pages_around(const struct file *file, uint64_t index) {
+    uint64_t first = index;
+    while (unnamed_page(file, first - 1) != NULL)
+        first--;
+    uint64_t end = first;
+    for (struct cached_page *page; (page = unnamed_page(file, end)) != NULL; end++)
+        page->was_named = true;
+    if (end - first == 1)
+        cprintf("page cache: cannot write page %lu", first);
+    else
+        cprintf("page cache: cannot write pages %lu-%lu", first, end - 1);
+    cprintf(" (bytes %lu-%lu) of ", first * PGSIZE, MIN(end * PGSIZE, file->size) - 1);
+    print_escaped_name(file->name);
+}
+
+void cache_name_failed(void) {
+    if (!has_unnamed_pages)
+        return;
+    has_unnamed_pages = false;
+    list_for_each (link, &failed)
+        if (!page_on_list(link)->was_named)
+            name_pages_around(page_on_list(link)->file, page_on_list(link)->index);
 }
 
 /* --- The reasons to write --- */
 
 const char *page_cache_sync(void) {
     unsigned long irq = spin_lock(&cache_lock);
-    const char *error = write_oldest(0, UINT64_MAX, WRITE_FOR_SYNC);
+    for (size_t untried = cache_counts.failed; untried > 0; untried--) {
+        first_on(&failed)->was_named = false;
+        write_alone(first_on(&failed), WRITE_FOR_SYNC);
+    }
+    write_oldest(0, UINT64_MAX, WRITE_FOR_SYNC);
+    back_off = (struct back_off){0};
+    cache_name_failed();
+    const char *error = cache_counts.failed > 0 ? WRITE_ERROR : NULL;
     spin_unlock(&cache_lock, irq);
     return error;
 }
@@ -100,12 +177,19 @@ const char *cache_limit_dirty(void) {
     size_t threshold = usable * page_cache_tuning.dirty_ratio / 100;
     if (cache_counts.dirty <= threshold)
         return NULL;
-    return write_oldest(threshold / 2, UINT64_MAX, WRITE_FOR_THRESHOLD);
+    cache_retry_failed(WRITE_FOR_THRESHOLD);
+    size_t failed_before = cache_counts.failed;
+    write_oldest(threshold / 2, UINT64_MAX, WRITE_FOR_THRESHOLD);
+    cache_name_failed();
+    bool has_failed = cache_counts.failed > failed_before || cache_counts.dirty > threshold;
+    return has_failed ? WRITE_ERROR : NULL;
 }
 
-/* Nobody is there to hear of an error. The pages stay dirty, so the next sync will tell. */
+/* This names no page, since it may interrupt a prompt. The next writer for any other reason will.
+ */
 static void write_expired(struct timer *timer) {
     spin_acquire(&cache_lock);
+    cache_retry_failed(WRITE_FOR_AGE);
     uint64_t now = timer_now_us(), age = page_cache_tuning.dirty_expire_ms * 1000;
     if (now >= age)
         write_oldest(0, now - age, WRITE_FOR_AGE);
@@ -116,10 +200,7 @@ static void write_expired(struct timer *timer) {
     spin_release(&cache_lock);
 }
 
-void cache_mark_dirty(struct cached_page *page) {
-    if (page->is_dirty)
-        return;
-    enter_dirty_list(page);
+static void start_timer(void) {
     size_t hart = this_hart()->index;
     uint64_t period_us =
         MAX(page_cache_tuning.dirty_expire_ms * 1000 / TICKS_PER_EXPIRY, SHORTEST_TICK_US);
@@ -129,4 +210,15 @@ void cache_mark_dirty(struct cached_page *page) {
     timers[hart].period_us = period_us;
     timer_is_running[hart] = true;
     timer_start(&timers[hart]);
+}
+
+void cache_mark_dirty(struct cached_page *page) {
+    if (page->is_dirty)
+        return;
+    page->is_dirty = true;
+    page->dirtied_us = timer_now_us();
+    list_add_before(&dirty, &page->dirty_link);
+    page->file->dirty_pages++;
+    cache_counts.dirty++;
+    start_timer();
 }

@@ -124,6 +124,9 @@ static void command_cacheinfo(const struct arguments *arguments) {
     cprintf("written:  sync %lu, threshold %lu, age %lu, pressure %lu\n",
             counts.written[WRITE_FOR_SYNC], counts.written[WRITE_FOR_THRESHOLD],
             counts.written[WRITE_FOR_AGE], counts.written[WRITE_FOR_PRESSURE]);
+    if (counts.failed > 0)
+        cprintf("failed:   %zu of the dirty pages; `sync` tries them again, and names them\n",
+                counts.failed);
 }
 
 static void print_meminfo(void) {
