@@ -18,6 +18,7 @@ struct file {
     uint64_t next_offset; /* where the last read or write ended */
     size_t window;        /* how many pages the last sequential miss asked for, or 0 */
 
+    struct file *next_in_bucket; /* of the table of names */
     char name[];
 };
 

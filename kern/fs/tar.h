@@ -18,4 +18,10 @@ typedef const char *tar_visitor(const struct tar_member *member);
  */
 const char *tar_scan(tar_visitor *visit);
 
+/*
+ * The same, and `visit_other` gets the directories, symbolic links and devices, since one of those
+ * replaces an earlier file of its name.
+ */
+const char *tar_scan_all(tar_visitor *visit, tar_visitor *visit_other);
+
 #endif
