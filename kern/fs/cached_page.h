@@ -29,7 +29,7 @@ struct cached_page {
     uint64_t dirtied_us;
     bool is_active, was_used, is_dirty;
     bool write_failed; /* it is dirty, and the disk refused it when it was last tried */
-    bool was_named;    /* the console has been told of that */
+    bool was_named;    /* page_cache_namer has been told of that */
 };
 
 /* Pages of one file, with indices in a row: what one disk request can carry. */
@@ -72,14 +72,15 @@ bool run_transfer(const struct run *run,
 
 void cache_mark_dirty(struct cached_page *page);
 
-/* Writes a dirty page and those next to it. False if it failed, now or before: this never retries.
+/*
+ * Writes a dirty page and those next to it. False if it failed, now or before: this never retries.
  */
 bool cache_write_page(struct cached_page *page, enum write_reason reason);
 
 /* Tries the failed pages again. While that saves none, ever more of these calls do nothing. */
 void cache_retry_failed(enum write_reason reason);
 
-/* Prints the failed pages that have not been named yet. */
+/* Names the failed pages that have not been named yet. */
 void cache_name_failed(void);
 
 /* Writes the oldest pages if too many are dirty. Returns the disk's error, or NULL. */

@@ -40,6 +40,10 @@ struct page_cache_counts page_cache_counts(void);
  */
 const char *page_cache_sync(void);
 
+/* What names the pages [first, end), under the cache's lock. A check puts its own in its place. */
+typedef void failure_namer(const struct file *file, uint64_t first, uint64_t end);
+extern failure_namer *page_cache_namer;
+
 /* Frees every clean page, and returns their number. */
 size_t page_cache_drop(void);
 

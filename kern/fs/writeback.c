@@ -130,7 +130,18 @@ static struct cached_page *unnamed_page(const struct file *file, uint64_t index)
     return page != NULL && page->write_failed && !page->was_named ? page : NULL;
 }
 
-/* Pages in a row share a line, or a dead disk would print thousands. */
+static void print_pages(const struct file *file, uint64_t first, uint64_t end) {
+    if (end - first == 1)
+        cprintf("page cache: cannot write page %lu", first);
+    else
+        cprintf("page cache: cannot write pages %lu-%lu", first, end - 1);
+    cprintf(" (bytes %lu-%lu) of ", first * PGSIZE, MIN(end * PGSIZE, file->size) - 1);
+    print_escaped_name(file->name);
+}
+
+failure_namer *page_cache_namer = print_pages;
+
+/* Pages in a row are named together, or a dead disk would print thousands of lines. */
 static void name_pages_around(const struct file *file, uint64_t index) {
     uint64_t first = index;
     while (unnamed_page(file, first - 1) != NULL)
@@ -138,12 +149,7 @@ static void name_pages_around(const struct file *file, uint64_t index) {
     uint64_t end = first;
     for (struct cached_page *page; (page = unnamed_page(file, end)) != NULL; end++)
         page->was_named = true;
-    if (end - first == 1)
-        cprintf("page cache: cannot write page %lu", first);
-    else
-        cprintf("page cache: cannot write pages %lu-%lu", first, end - 1);
-    cprintf(" (bytes %lu-%lu) of ", first * PGSIZE, MIN(end * PGSIZE, file->size) - 1);
-    print_escaped_name(file->name);
+    page_cache_namer(file, first, end);
 }
 
 void cache_name_failed(void) {
@@ -185,7 +191,8 @@ const char *cache_limit_dirty(void) {
     return has_failed ? WRITE_ERROR : NULL;
 }
 
-/* This names no page, since it may interrupt a prompt. The next writer for any other reason will.
+/*
+ * This names no page, since it may interrupt a prompt. The next writer for any other reason will.
  */
 static void write_expired(struct timer *timer) {
     spin_acquire(&cache_lock);

@@ -1,5 +1,4 @@
-/* Taking frames from the page layer, and getting an aligned one from a manager that cannot align.
- */
+/* Frames from the page layer, and an aligned one from a manager that cannot align. */
 #include <frames.h>
 #include <string.h>
 

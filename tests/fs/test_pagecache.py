@@ -114,7 +114,7 @@ class DiskTest(monitor_support.TestCase):
         if (self.files / "holes").stat().st_blocks > 0:
             self.skipTest("this file system has no sparse files")
         for form in ("gnu", "pax"):
-            self.expect(("ls", "^error: the archive has a sparse member"),
+            self.expect(("ls", "^error: the archive has a sparse member.*--no-read-sparse$"),
                         DISK=self.pack("--sparse", f"--format={form}"))
 
     def test_a_prefix_a_repeated_name_and_a_size_in_base_256(self):
@@ -177,13 +177,16 @@ class DiskTest(monitor_support.TestCase):
             self.assertEqual(self.extracted(path, "a"), b"kept")
 
     def test_a_bad_sector_holds_up_no_other_page(self):
-        path = self.archive({"a": bytes(3 * 4096)})
-        rules = self.rules("write_aio", iotype="write", sector=self.sector_of(path, "a") + 8)
-        self.expect("write a 0 x", "write a 4K y", "write a 8K z", ("sync", r"\(3 in all\)"),
-                    ("sync", r"\(1 in all\)"), ("read a 4K 1", "^y$"),
-                    status=1, DISK=path, BLKDEBUG=rules, ARGS=NO_AGEING)
-        self.assertIn("dirty pages lost at power-off: 1", self.farewell)
-        self.assertEqual(self.extracted(path, "a")[::4096], b"x\0z")
+        named = r"^page cache: cannot write page 1 \(bytes 4096-8191\) of a$"
+        for steps in [[], [("sync", named + r".*\(1 in all\)"), ("cacheinfo", "^failed: +1 ")],
+                      [("fragment", named), ("ls", " 1 +1  a$")]]:
+            path = self.archive({"a": bytes(64 * 4096)})
+            rules = self.rules("write_aio", iotype="write", sector=self.sector_of(path, "a") + 9)
+            self.expect(*(f"write a {page * 4096} X" for page in range(64)), *steps,
+                        ("read a 4K 1", "^X$"), status=1, DISK=path, BLKDEBUG=rules,
+                        ARGS=NO_AGEING, MEM="16M")
+            self.assertRegex(self.farewell, "(?ms)" + named + ".*lost at power-off: 1$")
+            self.assertEqual(self.extracted(path, "a")[::4096], b"X\0" + b"X" * 62)
 
     def test_a_read_error_reaches_only_the_read_that_needs_the_sector(self):
         data = noise(4 * 4096)

@@ -1,0 +1,177 @@
+/* Checks of write-back, to a sound disk and to one that fails. */
+#include <pagecache_check.h>
+#include <timer.h>
+
+#define PATIENCE_US (30 * 1000000ull)
+
+/* --- Writing --- */
+
+void writes_wait_for_sync(void) {
+    uint64_t reads = disk.reads, writes = disk.writes, seed = write_scratch(0, 16);
+    assert(disk.reads == reads && page_cache_drop() == 0 && page_cache_counts().dirty == 16);
+    assert(count_on_disk(0, 16, seed) == 0);
+    succeed(page_cache_sync());
+    assert(disk.writes == writes + 1 && page_cache_counts().dirty == 0);
+    assert(count_on_disk(0, 16, seed) == 16);
+}
+
+void a_write_changes_only_its_own_bytes(void) {
+    uint64_t seed = write_scratch(0, 2);
+    succeed(page_cache_sync());
+    page_cache_drop();
+    succeed(file_write(scratch_file, PGSIZE - 2, "edge", 4));
+    succeed(file_write(scratch_file, scratch_file->size - 3, "end", 3));
+    assert(file_write(scratch_file, scratch_file->size - 3, "over", 4) != NULL);
+    succeed(page_cache_sync());
+
+    uint8_t expected[2 * PGSIZE];
+    pattern_fill(expected, PGSIZE, seed);
+    pattern_fill(expected + PGSIZE, PGSIZE, seed + 1);
+    memcpy(expected + PGSIZE - 2, "edge", 4);
+    assert(memcmp(page_on_disk(scratch_file, 0), expected, PGSIZE) == 0);
+    assert(memcmp(page_on_disk(scratch_file, 1), expected + PGSIZE, PGSIZE) == 0);
+    /* The fourth byte is the archive's padding. */
+    const uint8_t *last = page_on_disk(scratch_file, scratch_file->size / PGSIZE);
+    assert(memcmp(last + scratch_file->size % PGSIZE - 3, "end", 4) == 0);
+}
+
+void dirty_pages_are_written_at_the_threshold(void) {
+    leave_pages_free(256);
+    page_cache_tuning.dirty_ratio = 10;
+    uint64_t seed = write_scratch(0, 100);
+    size_t dirty = page_cache_counts().dirty;
+    assert(dirty <= 256 / 10 && count_on_disk(0, 100, seed) == 100 - dirty);
+}
+
+static void wait_until_clean(void) {
+    for (uint64_t start = timer_now_us(); page_cache_counts().dirty > 0; timer_doze(5000))
+        assert(timer_now_us() - start < PATIENCE_US);
+}
+
+/* The timer stops when nothing is dirty, so the second page needs it to start again. */
+void dirty_pages_are_written_by_age(void) {
+    page_cache_tuning.dirty_expire_ms = 50;
+    for (size_t index = 0; index < 2; index++) {
+        uint64_t start = timer_now_us(), seed = write_scratch(index, 1);
+        wait_until_clean();
+        assert(timer_now_us() - start >= 50 * 1000 && count_on_disk(index, 1, seed) == 1);
+    }
+}
+
+void dirty_pages_are_written_under_pressure(void) {
+    uint64_t seed = write_scratch(0, 40);
+    leave_pages_free(0);
+    assert(scratch_file->cached_pages == 0 && count_on_disk(0, 40, seed) == 40);
+    uint8_t byte;
+    assert(file_read(scratch_file, 0, &byte, 1) != NULL);
+}
+
+/* The first page to be evicted has more dirty pages before it than one request can carry. */
+void the_last_page_of_a_long_run_is_written(void) {
+    size_t last = DISK_MAX_SEGMENTS + 6;
+    uint64_t last_seed = write_scratch(last, 1), seed = write_scratch(0, last);
+    pmm_reclaim_all();
+    assert(page_cache_counts().dirty == 0 && scratch_file->cached_pages == 0);
+    assert(count_on_disk(last, 1, last_seed) == 1 && count_on_disk(0, last, seed) == last);
+}
+
+/* --- Errors --- */
+
+/* The device itself refuses sectors past its end. Moving the file back then mends the fault. */
+void a_disk_error_keeps_the_dirty_page(void) {
+    uint64_t home = scratch_file->first_sector, seed = write_scratch(0, 2);
+    uint8_t byte;
+    scratch_file->first_sector = disk.sectors;
+    const char *read_error = file_read(scratch_file, 8 * PGSIZE, &byte, 1);
+    const char *sync_error = page_cache_sync();
+    pmm_reclaim_all();
+    scratch_file->first_sector = home;
+    assert(read_error != NULL && sync_error != NULL);
+    assert(scratch_file->cached_pages == 2 && scratch_file->dirty_pages == 2);
+    succeed(page_cache_sync());
+    assert(count_on_disk(0, 2, seed) == 2);
+}
+
+void one_sync_saves_all_but_the_bad_pages(void) {
+    set_pages_bad(0, 1, true);
+    set_pages_bad(30, 6, true);
+    set_pages_bad(99, 1, true);
+    uint64_t seed = write_scratch(0, 100);
+    assert(page_cache_sync() != NULL && count_on_disk(0, 100, seed) == 92);
+    assert(page_cache_counts().dirty == 8 && page_cache_counts().failed == 8);
+    assert(count_named_pages() == 8);
+
+    /* However many pages fail before it, a sync reaches the one that has mended. */
+    set_pages_bad(99, 1, false);
+    assert(page_cache_sync() != NULL && count_on_disk(0, 100, seed) == 93);
+    assert(count_named_pages() == 7);
+    set_pages_bad(0, 100, false);
+    succeed(page_cache_sync());
+    assert(count_on_disk(0, 100, seed) == 100 && page_cache_counts().failed == 0);
+}
+
+/* The oldest pages are the bad ones. A shrinker that frees nothing is not called again. */
+void one_eviction_saves_all_but_the_bad_pages(void) {
+    set_pages_bad(0, 2, true);
+    uint64_t seed = write_scratch(0, 20);
+    pmm_reclaim_all();
+    assert(scratch_file->cached_pages == 2 && count_on_disk(2, 18, seed) == 18);
+    assert(count_named_pages() == 2);
+    set_pages_bad(0, 2, false);
+    succeed(page_cache_sync());
+    assert(count_on_disk(0, 20, seed) == 20);
+}
+
+void a_failing_disk_is_left_in_peace(void) {
+    set_pages_bad(0, 100, true);
+    write_scratch(0, 100);
+    assert(page_cache_sync() != NULL);
+    page_cache_tuning.dirty_ratio = 0;
+    uint64_t before = disk.writes, after_ten = 0;
+    for (size_t writes = 1; writes <= 1000; writes++) {
+        assert(file_write(scratch_file, 0, "x", 1) != NULL);
+        if (writes == 10)
+            after_ten = disk.writes - before;
+    }
+    check_note("with 100 failed pages, 10 one-byte writes make %lu requests, and 1000 make %lu",
+               after_ten, disk.writes - before);
+    assert(after_ten <= 10 && disk.writes - before <= 100);
+
+    before = disk.writes;
+    for (size_t i = 0; i < 10; i++)
+        pmm_reclaim_all();
+    assert(disk.writes - before <= 10 && scratch_file->dirty_pages == 100);
+    assert(count_named_pages() == 100);
+}
+
+static uint64_t fail_and_mend(void) {
+    set_pages_bad(0, 10, true);
+    uint64_t seed = write_scratch(0, 10);
+    assert(page_cache_sync() != NULL);
+    set_pages_bad(0, 10, false);
+    return seed;
+}
+
+/* With no sync: under pressure, at the threshold after the longest pause, and by age. */
+void failed_pages_are_saved_once_the_disk_mends(void) {
+    uint64_t seed = fail_and_mend();
+    pmm_reclaim_all();
+    assert(scratch_file->cached_pages == 0 && count_on_disk(0, 10, seed) == 10);
+
+    seed = fail_and_mend();
+    page_cache_tuning.dirty_ratio = 0;
+    size_t refused = 0;
+    set_pages_bad(0, 11, true);
+    for (size_t i = 0; i < 500; i++)
+        assert(file_write(scratch_file, 10 * PGSIZE, "x", 1) != NULL);
+    set_pages_bad(0, 11, false);
+    while (file_write(scratch_file, 10 * PGSIZE, "x", 1) != NULL)
+        assert(++refused <= 64);
+    assert(count_on_disk(0, 10, seed) == 10);
+
+    page_cache_tuning.dirty_ratio = 100;
+    page_cache_tuning.dirty_expire_ms = 20;
+    seed = fail_and_mend();
+    wait_until_clean();
+    assert(count_on_disk(0, 10, seed) == 10);
+}
