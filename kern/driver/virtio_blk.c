@@ -11,14 +11,16 @@
 #include <layout.h>
 #include <machine.h>
 #include <mmu.h>
+#include <string.h>
 #include <timer.h>
 #include <util.h>
 #include <virtio_blk.h>
 
-#define MAGIC        0x74726976 /* "virt" */
-#define BLOCK_DEVICE 2
-#define QUEUE_SIZE   128
-#define TIMEOUT_US   (60 * 1000000ull)
+#define MAGIC           0x74726976 /* "virt" */
+#define BLOCK_DEVICE    2
+#define QUEUE_SIZE      128
+#define USED_RING_ALIGN 64
+#define TIMEOUT_US      (60 * 1000000ull)
 
 static_assert(DISK_MAX_SEGMENTS + 2 <= QUEUE_SIZE);
 
@@ -70,8 +72,8 @@ enum request_type {
 #define REQUEST_DONE    0
 #define REQUEST_PENDING 0xff
 
-/* A legacy device is given one address, and expects this layout there. */
-static struct {
+/* All that the device reads and writes, but for the data. A legacy one expects this layout. */
+struct queue {
     struct descriptor {
         uint64_t address;
         uint32_t size;
@@ -86,14 +88,19 @@ static struct {
             uint32_t first_descriptor, size;
         } ring[QUEUE_SIZE];
         uint16_t unused;
-    } used __attribute__((aligned(PGSIZE)));
-} queue;
+    } used __attribute__((aligned(USED_RING_ALIGN)));
 
-static struct {
-    uint32_t type, reserved;
-    uint64_t sector;
-} request_header;
-static uint8_t request_status;
+    struct {
+        uint32_t type, reserved;
+        uint64_t sector;
+    } header;
+    uint8_t status;
+};
+
+static_assert(sizeof(struct queue) <= PGSIZE);
+
+static struct queue own_queue __attribute__((aligned(PGSIZE)));
+static struct queue *queue;
 
 static uint64_t physical_address(const void *address) {
     uint64_t physical = (uintptr_t)address - DIRECT_MAP_BASE;
@@ -152,15 +159,18 @@ static bool set_up_queue(void) {
     if (get(QUEUE_LARGEST) < QUEUE_SIZE)
         return false;
     put(QUEUE_LENGTH, QUEUE_SIZE);
-    queue.available.flags = RING_NO_INTERRUPT;
+    void *page = disk.page_for_rings != NULL ? disk.page_for_rings() : NULL;
+    queue = page != NULL ? memset(page, 0, sizeof *queue) : &own_queue;
+    disk.rings = physical_address(queue);
+    queue->available.flags = RING_NO_INTERRUPT;
     if (disk.is_legacy) {
         put(LEGACY_PAGE_SIZE, PGSIZE);
-        put(LEGACY_QUEUE_ALIGN, PGSIZE);
-        put(LEGACY_QUEUE_PAGE, PPN(physical_address(&queue)));
+        put(LEGACY_QUEUE_ALIGN, USED_RING_ALIGN);
+        put(LEGACY_QUEUE_PAGE, PPN(disk.rings));
     } else {
-        put_address(QUEUE_DESCRIPTORS, queue.descriptors);
-        put_address(QUEUE_AVAILABLE, &queue.available);
-        put_address(QUEUE_USED, &queue.used);
+        put_address(QUEUE_DESCRIPTORS, queue->descriptors);
+        put_address(QUEUE_AVAILABLE, &queue->available);
+        put_address(QUEUE_USED, &queue->used);
         put(QUEUE_READY, 1);
     }
     return true;
@@ -189,13 +199,13 @@ const char *disk_start(void) {
 
 static void describe(size_t index, const void *address, size_t size, uint16_t flags) {
     uint64_t physical = physical_address(address);
-    queue.descriptors[index] = (struct descriptor){physical, size, flags, index + 1};
+    queue->descriptors[index] = (struct descriptor){physical, size, flags, index + 1};
 }
 
 /* A device that does not answer is reset for good, so that it cannot write to the pages later. */
 static bool wait_for_answer(void) {
     uint64_t deadline = timer_now_us() + TIMEOUT_US;
-    while (__atomic_load_n(&queue.used.count, __ATOMIC_ACQUIRE) != queue.available.count) {
+    while (__atomic_load_n(&queue->used.count, __ATOMIC_ACQUIRE) != queue->available.count) {
         if (timer_now_us() > deadline) {
             put(STATUS, 0);
             has_timed_out = true;
@@ -209,19 +219,19 @@ static bool wait_for_answer(void) {
 static bool transfer(enum request_type type, uint64_t sector, const struct segment *segments,
                      size_t count) {
     assert(disk.is_present && count <= DISK_MAX_SEGMENTS);
-    request_header.type = type;
-    request_header.sector = sector;
-    request_status = REQUEST_PENDING;
-    describe(0, &request_header, sizeof request_header, DESCRIPTOR_HAS_NEXT);
+    queue->header.type = type;
+    queue->header.sector = sector;
+    queue->status = REQUEST_PENDING;
+    describe(0, &queue->header, sizeof queue->header, DESCRIPTOR_HAS_NEXT);
     for (size_t i = 0; i < count; i++)
         describe(i + 1, segments[i].address, segments[i].size,
                  DESCRIPTOR_HAS_NEXT | (type == REQUEST_READ ? DESCRIPTOR_DEVICE_WRITES : 0));
-    describe(count + 1, &request_status, 1, DESCRIPTOR_DEVICE_WRITES);
+    describe(count + 1, &queue->status, 1, DESCRIPTOR_DEVICE_WRITES);
 
     /* Every entry of the ring names descriptor 0 already, so counting one more offers the chain. */
-    __atomic_store_n(&queue.available.count, queue.available.count + 1, __ATOMIC_RELEASE);
+    __atomic_store_n(&queue->available.count, queue->available.count + 1, __ATOMIC_RELEASE);
     put(QUEUE_NOTIFY, 0);
-    bool succeeded = !has_timed_out && wait_for_answer() && request_status == REQUEST_DONE;
+    bool succeeded = !has_timed_out && wait_for_answer() && queue->status == REQUEST_DONE;
     disk.errors += !succeeded;
     return succeeded;
 }

@@ -14,6 +14,10 @@ struct disk {
 
     /* For checks: unless it is NULL, a request for which it returns true fails. */
     bool (*refuses)(bool is_write, uint64_t sector, uint64_t sector_count);
+
+    /* Asked once, by disk_start. If it is NULL or returns that, the rings lie in the image. */
+    void *(*page_for_rings)(void);
+    uintptr_t rings; /* their physical address */
 };
 
 extern struct disk disk;

@@ -4,6 +4,7 @@
 #include <service.h>
 #include <stdio.h>
 #include <tar.h>
+#include <zone.h>
 
 static bool is_mounted;
 static size_t total_pages;
@@ -62,4 +63,17 @@ static bool unmount_at_exit(void) {
     return error == NULL;
 }
 
-REGISTER_SERVICE(files, .stop = unmount_at_exit);
+/* The driver lies below the allocators, so it cannot ask them. It keeps the page for good. */
+static void *page_from_dma_zone(void) {
+    struct Page *page = dma_limit != 0 ? alloc_pages_node(NUMA_NO_NODE, 1, GFP_DMA) : NULL;
+    if (page == NULL)
+        return NULL;
+    page->owner = OWNER_DISK_RINGS;
+    return page_address(page);
+}
+
+static void offer_dma_zone(void) {
+    disk.page_for_rings = page_from_dma_zone;
+}
+
+REGISTER_SERVICE(files, .prepare = offer_dma_zone, .stop = unmount_at_exit);

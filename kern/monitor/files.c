@@ -1,7 +1,7 @@
 /* Monitor commands for files and the page cache. */
 #include <crc32.h>
-#include <mmu.h>
 #include <monitor.h>
+#include <page.h>
 #include <page_cache.h>
 #include <print_escaped.h>
 #include <string.h>
@@ -124,6 +124,8 @@ static void command_cacheinfo(const struct arguments *arguments) {
     cprintf("written:  sync %lu, threshold %lu, age %lu, pressure %lu\n",
             counts.written[WRITE_FOR_SYNC], counts.written[WRITE_FOR_THRESHOLD],
             counts.written[WRITE_FOR_AGE], counts.written[WRITE_FOR_PRESSURE]);
+    cprintf("rings:    at %#lx, in the %s\n", disk.rings,
+            page_is_managed(pa2page(disk.rings)) ? "DMA zone" : "kernel image");
     if (counts.failed > 0)
         cprintf("failed:   %zu of the dirty pages; `sync` tries them again, and names them\n",
                 counts.failed);

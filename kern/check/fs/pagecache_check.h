@@ -18,6 +18,7 @@
     X(a_new_hot_set_replaces_the_old)               \
     X(single_pages_are_enough_to_mount)             \
     X(names_do_not_slow_down_as_they_multiply)      \
+    X(the_rings_lie_in_the_dma_zone_if_any)         \
     /* write_check.c */                             \
     X(writes_wait_for_sync)                         \
     X(a_write_changes_only_its_own_bytes)           \

@@ -2,6 +2,7 @@
 #include <file_table.h>
 #include <pagecache_check.h>
 #include <stdio.h>
+#include <zone.h>
 
 #define CACHE_PAGES  1024 /* what the checks of eviction leave free */
 #define SINGLE_PAGES 128
@@ -150,4 +151,12 @@ void names_do_not_slow_down_as_they_multiply(void) {
         check_note("%zu names, each added and then found: %lu comparisons", count, steps);
         assert(steps <= 3 * count);
     }
+}
+
+void the_rings_lie_in_the_dma_zone_if_any(void) {
+    const struct Page *page = pa2page(disk.rings);
+    if (dma_limit != 0)
+        assert(page_is_managed(page) && page_is_allocated(page) && page_is_dma(page));
+    else
+        assert(!page_is_managed(page));
 }
