@@ -5,7 +5,8 @@
  *   addresses   [guard][ a0 ][ a1 ][ a2 ][guard][ b0 ][guard] . . .
  *   RAM         . [ a1 ] . . [ b0 ][ a0 ] . . . [ a2 ] .
  *
- * A guard is simply an address that is left unmapped, so it costs no memory.
+ * A guard is simply an address that is left unmapped, so it costs no memory. Each page's descriptor
+ * points to its area, so vfree does not search.
  */
 #include <backtrace.h>
 #include <frames.h>
@@ -27,31 +28,43 @@ struct area {
 
 /* Guarded by the lock of kernel_table. */
 static list_entry_t areas = {&areas, &areas};
+static list_entry_t *packed = &areas; /* no hole lies below this one, so a search starts here */
 
 static struct area *area_of(list_entry_t *link) {
     return to_struct(link, struct area, link);
 }
 
+/* The lowest address at which an area could follow this entry of the list. */
+static uintptr_t start_after(list_entry_t *link) {
+    return (link == &areas ? VMALLOC_BASE : area_of(link)->start + area_of(link)->size) +
+           GUARD_SIZE;
+}
+
+/* The addresses between there and the next area. */
+static size_t room_after(list_entry_t *link) {
+    list_entry_t *next = list_next(link);
+    return (next == &areas ? VMALLOC_END : area_of(next)->start) - start_after(link);
+}
+
 /* Gives the area the lowest addresses that fit, and its place in the list. */
 static bool place(struct area *area) {
-    area->start = VMALLOC_BASE + GUARD_SIZE;
-    list_entry_t *next = list_next(&areas);
-    for (; next != &areas; next = list_next(next)) {
-        if (area_of(next)->start - area->start >= area->size + GUARD_SIZE)
-            break;
-        area->start = area_of(next)->start + area_of(next)->size + GUARD_SIZE;
-    }
-    if (VMALLOC_END - area->start < area->size + GUARD_SIZE)
-        return false;
-    list_add_before(next, &area->link);
+    while (list_next(packed) != &areas && room_after(packed) < PGSIZE + GUARD_SIZE)
+        packed = list_next(packed);
+    list_entry_t *previous = packed;
+    while (room_after(previous) < area->size + GUARD_SIZE)
+        if ((previous = list_next(previous)) == &areas)
+            return false;
+    area->start = start_after(previous);
+    list_add_after(previous, &area->link);
     return true;
 }
 
-static bool populate(const struct area *area) {
+static bool populate(struct area *area) {
     for (uintptr_t at = area->start; at < area->start + area->size; at += PGSIZE) {
         struct Page *page = frame_alloc(OWNER_VMALLOC);
         if (page == NULL)
             return false;
+        page->owner_data = area;
         if (pt_map(&kernel_table, at, page2pa(page), PGSIZE, PTE_RW | PTE_OWNED) != VM_OK) {
             frames_free(page, 1);
             return false;
@@ -63,6 +76,8 @@ static bool populate(const struct area *area) {
 /* With small pages only there is nothing to split, so the unmapping cannot fail. */
 static void withdraw(struct area *area) {
     assert(pt_unmap(&kernel_table, area->start, area->size) == VM_OK);
+    if (area->start < start_after(packed))
+        packed = list_prev(&area->link);
     list_del(&area->link);
 }
 
@@ -90,10 +105,11 @@ void *vmalloc(size_t size) {
 }
 
 static struct area *find(uintptr_t start) {
-    list_for_each (link, &areas)
-        if (area_of(link)->start == start)
-            return area_of(link);
-    return NULL;
+    if (start < VMALLOC_BASE || start >= VMALLOC_END)
+        return NULL;
+    struct walk walk = pt_walk(&kernel_table, start);
+    struct area *area = walk.last & PTE_OWNED ? pa2page(walk.physical)->owner_data : NULL;
+    return area != NULL && area->start == start ? area : NULL;
 }
 
 void vfree(void *memory) {
