@@ -72,9 +72,7 @@ bool run_transfer(const struct run *run,
 
 void cache_mark_dirty(struct cached_page *page);
 
-/*
- * Writes a dirty page and those next to it. False if it failed, now or before: this never retries.
- */
+/* Writes a dirty page and its neighbours. False if it fails, or has before: it is not retried. */
 bool cache_write_page(struct cached_page *page, enum write_reason reason);
 
 /* Tries the failed pages again. While that saves none, ever more of these calls do nothing. */

@@ -72,7 +72,7 @@ class Monitor(monitor_support.TestCase):
             ("vmallocinfo", "pages=256"),
             ("meminfo", "VmallocUsed:        1024 kB"),
             ("vmalloc w 8M", "error: out of memory"),
-            ("check vm", "ok 33"),
+            ("check vm", "suite vm passed"),
             ("vfree v", "freed v"),
             ("vfree v", "error: v is already freed"),
             ("vmallocinfo", "no vmalloc areas"),

@@ -133,9 +133,7 @@ struct race {
     uintptr_t counted;
 };
 
-/*
- * The flush is the check's own, so that one missing from the kernel loses counts but cannot hang.
- */
+/* The flush is the check's own, so one missing from the kernel loses counts but cannot hang. */
 static void wait_for_counter(struct space *space) {
     harts_interrupt(flush_this_tlb, NULL);
     for (uintptr_t seen = *user_word(space, HEAP); *user_word(space, HEAP) == seen;)

@@ -158,6 +158,23 @@ void vm_shared_half_check(void) {
     space_destroy(space);
 }
 
+/*
+ * Only this hart is on the table, so no other is interrupted, and it must flush for itself. SUM
+ * stays set throughout, since QEMU flushes whenever that changes.
+ */
+void vm_own_tlb_check(void) {
+    struct space *space = new_space(HEAP_SMALL, PGSIZE);
+    assert(space_fault(space, HEAP, PTE_W) == VM_OK);
+    pt_enter(&space->table);
+    csr_set(sstatus, SSTATUS_SUM);
+    bool was_there = !load_faults(HEAP);
+    bool is_gone = space_release(space, HEAP, PGSIZE) == VM_OK && load_faults(HEAP);
+    csr_clear(sstatus, SSTATUS_SUM);
+    pt_leave(&space->table);
+    assert(was_there && is_gone);
+    space_destroy(space);
+}
+
 struct stopper {
     struct timer timer;
     volatile uintptr_t *words; /* program_count's counter, and its signal to stop */

@@ -261,3 +261,23 @@ static void map_protect_and_unmap(void) {
 void vm_table_failure_check(void) {
     survive_each_failure(map_protect_and_unmap);
 }
+
+/* The range lies across two root entries, so its first page is in place when a table is refused. */
+static void hand_over_two_pages(void) {
+    struct Page *pair = alloc_pages(2);
+    if (pair == NULL)
+        return;
+    uintptr_t address = SPARE_BASE + GIB - PGSIZE;
+    if (kernel_map(address, page2pa(pair), 2 * PGSIZE, PTE_RW | PTE_OWNED) == VM_OK) {
+        assert(kernel_unmap(address, 2 * PGSIZE) == VM_OK);
+        return;
+    }
+    assert(page_is_allocated(&pair[0]) && page_is_allocated(&pair[1]) && load_faults(address));
+    free_pages(pair, 2);
+}
+
+void vm_failed_map_check(void) {
+    if (pmm_current()->is_students)
+        return check_skip("it frees a block in parts, which needs a built-in page manager");
+    survive_each_failure(hand_over_two_pages);
+}

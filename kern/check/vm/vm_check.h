@@ -6,7 +6,7 @@
 
 /* clang-format off */
 #define EACH_VM_CHECK(X)                \
-    /* vm_table_check.c */              \
+    /* table_check.c */                 \
     X(vm_kernel_rights_check)           \
     X(vm_kernel_faults_check)           \
     X(vm_alias_check)                   \
@@ -17,13 +17,15 @@
     X(vm_tlb_check)                     \
     X(vm_table_model_check)             \
     X(vm_table_failure_check)           \
-    /* vm_vmalloc_check.c */            \
+    X(vm_failed_map_check)              \
+    /* vmalloc_check.c */               \
     X(vm_vmalloc_guard_check)           \
+    X(vm_vmalloc_first_fit_check)       \
     X(vm_vmalloc_fragmented_check)      \
     X(vm_vmalloc_misuse_check)          \
     X(vm_vmalloc_harts_check)           \
     X(vm_vmalloc_failure_check)         \
-    /* vm_space_check.c */              \
+    /* space_check.c */                 \
     X(vm_system_call_check)             \
     X(vm_bad_system_call_check)         \
     X(vm_heap_check)                    \
@@ -31,9 +33,10 @@
     X(vm_user_faults_check)             \
     X(vm_isolation_check)               \
     X(vm_shared_half_check)             \
+    X(vm_own_tlb_check)                 \
     X(vm_user_interrupt_check)          \
     X(vm_space_failure_check)           \
-    /* vm_huge_check.c */               \
+    /* huge_check.c */                  \
     X(vm_huge_alignment_check)          \
     X(vm_huge_fault_check)              \
     X(vm_huge_fallback_check)           \

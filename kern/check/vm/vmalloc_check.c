@@ -32,6 +32,22 @@ void vm_vmalloc_guard_check(void) {
     }
 }
 
+/* The search skips the areas that lie packed at the bottom, and must miss no hole by that. */
+void vm_vmalloc_first_fit_check(void) {
+    char *areas[6];
+    for (size_t i = 0; i < ARRAY_LENGTH(areas); i++)
+        assert((areas[i] = vmalloc(PGSIZE)) != NULL);
+    vfree(areas[3]);
+    vfree(areas[1]);
+    char *wide = vmalloc(2 * PGSIZE);
+    assert(wide != NULL && vmalloc(1) == areas[1] && vmalloc(1) == areas[3]);
+    vfree(wide);
+    for (size_t i = 0; i < ARRAY_LENGTH(areas); i++)
+        vfree(areas[i]);
+    assert(vmalloc(1) == areas[0]);
+    vfree(areas[0]);
+}
+
 void vm_vmalloc_fragmented_check(void) {
     struct hog hog;
     fragment_memory(&hog);
