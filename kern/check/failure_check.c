@@ -71,7 +71,7 @@ static void use_the_rest(void) {
 static void fail_each_allocation(const char *debug_setting) {
     table_for_each (entry, object_allocators) {
         use_allocator(entry->name, debug_setting);
-        size_t before = settled_free_pages(), nth = 0;
+        size_t before = settled_free_pages(), nth = 0, noticed = 0;
         for (bool injected = true; injected;) {
             refusals = 0;
             fail_page_allocation(++nth);
@@ -80,11 +80,13 @@ static void fail_each_allocation(const char *debug_setting) {
             use_the_rest();
             injected = page_failure_was_injected();
             fail_page_allocation(0);
-            assert(refusals == injected);
+            /* An allocator may get round a failure, with a smaller slab for one. */
+            assert(refusals <= injected);
+            noticed += refusals;
             assert_nothing_leaked(before);
         }
         check_note("%s: failed each of %zu page allocations", entry->name, nth - 1);
-        assert(nth > 10);
+        assert(nth > 10 && noticed > 5);
     }
 }
 

@@ -29,14 +29,19 @@ struct kmem_cache;
 /*
  * A cache of objects of one size. `align` is a power of two up to a page, or 0 for 8. The name is
  * copied, up to 31 bytes. A constructor, if there is one, prepares each object once and not on each
- * allocation, so objects must be freed in their constructed state. It must not use its own cache.
+ * allocation, so objects must be freed in their constructed state. It runs inside an allocation
+ * from the cache, with no allocator's lock held and interrupts as that caller had them. So it may
+ * call whatever the caller may, kmalloc and other caches included, but must not use its own cache.
  */
 struct kmem_cache *kmem_cache_create(const char *name, size_t size, size_t align,
                                      void (*constructor)(void *object));
 void *kmem_cache_alloc(struct kmem_cache *cache);
 void kmem_cache_free(struct kmem_cache *cache, void *object);
 
-/* A cache with live objects is reported and kept, and the result is false. */
+/*
+ * A cache with live objects is reported and kept, and the result is false. Any later use of a
+ * destroyed cache is a misuse, as a bad free is.
+ */
 bool kmem_cache_destroy(struct kmem_cache *cache);
 
 /* Gives every empty slab, on every hart, back to the page layer. */

@@ -3,8 +3,8 @@
  *
  * Locks are taken in this order, and none is held across alloc_pages or harts_interrupt:
  *   1. slub_debug's table
- *   2. the list of caches
- *   3. one cache, or the store of slub_debug's records
+ *   2. the list of caches, or that of destroyed ones
+ *   3. one cache or one node of it, or the store of slub_debug's records
  *   4. the page layer
  */
 #ifndef SLUBCORE_KMEM_ALLOCATOR_H
@@ -14,6 +14,7 @@
 #include <kmem_path.h>
 #include <page.h>
 #include <spinlock.h>
+#include <zone.h>
 
 #define CACHE_LINE     64
 #define KMEM_ALIGN     8
@@ -43,6 +44,13 @@ struct kmem_cache {
 
     bool is_general; /* it serves kmalloc, and is never destroyed */
     list_entry_t link;
+
+    unsigned flags;     /* of the request: SLAB_CACHE_DMA and SLAB_HWCACHE_ALIGN */
+    size_t mark_offset; /* where a free slot has its mark (free_mark.h), or 0 if it has none */
+
+    /* The front's own. */
+    list_entry_t name_link;
+    uintptr_t seal;
 };
 
 struct kmem_allocator {
@@ -69,6 +77,20 @@ struct kmem_allocator {
     /* Gives back what this hart and the shared lists hold; interrupts are masked. May be NULL. */
     void (*shrink)(struct kmem_cache *cache);
     void (*walk)(struct kmem_cache *cache, struct slab_visitor *visitor);
+
+    /*
+     * Both or neither. `node` exists, and is not NUMA_NO_NODE. An allocator that has them also
+     * honours SLAB_CACHE_DMA. For one that has not, the front falls back on whole pages.
+     */
+    void *(*alloc_node)(size_t size, gfp_t flags, int node);
+    void *(*cache_alloc_node)(struct kmem_cache *cache, gfp_t flags, int node);
+
+    /*
+     * Both or neither: `alloc` and `free` for a machine of one node, with the fast paths not
+     * counted. The front uses them until someone wants the counts (kmem_path.h).
+     */
+    void *(*quick_alloc)(size_t size);
+    void (*quick_free)(void *object, struct Page *page);
 };
 
 struct kmem_entry {
@@ -138,22 +160,39 @@ static inline size_t cache_linked_slot_size(const struct kmem_cache *cache) {
                    cache->align);
 }
 
-/* Runs the constructor, if there is one, on `count` slots in a row. */
+/*
+ * Runs the constructor, if there is one, on `count` slots in a row. Hold no lock, and leave
+ * interrupts as the caller had them: kmalloc.h promises a constructor that.
+ */
 static inline void cache_construct(const struct kmem_cache *cache, char *slots, size_t count) {
     if (unlikely(cache->constructor != NULL))
         for (size_t i = 0; i < count; i++)
             cache->constructor(slots + i * cache->slot_size + cache->debug.offset);
 }
 
-/* The pages of one slab, marked as the cache's, or NULL. */
-static FAST_PATH struct Page *slab_pages_alloc(struct kmem_cache *cache, size_t count) {
-    struct Page *slab = alloc_pages(count);
+/* Marks new pages, if there are any, as one slab of the cache. */
+static FAST_PATH struct Page *slab_pages_claim(struct kmem_cache *cache, struct Page *slab,
+                                               size_t count) {
+    char owner = cache->allocator->owner;
     for (size_t i = 0; slab != NULL && i < count; i++) {
-        slab[i].owner = cache->allocator->owner;
+        slab[i].owner = owner;
         slab[i].owner_data = cache;
         slab[i].slab_position = (uint8_t)i;
     }
     return slab;
+}
+
+/* The pages of one slab, marked as the cache's, or NULL. */
+static FAST_PATH struct Page *slab_pages_alloc(struct kmem_cache *cache, size_t count) {
+    return slab_pages_claim(cache, alloc_pages(count), count);
+}
+
+/* The same, from a chosen place. A DMA cache gets DMA pages whatever the flags say. */
+static FAST_PATH struct Page *slab_pages_alloc_node(struct kmem_cache *cache, size_t count,
+                                                    gfp_t flags, int node) {
+    if (unlikely(cache->flags & SLAB_CACHE_DMA))
+        flags |= GFP_DMA;
+    return slab_pages_claim(cache, alloc_pages_node(node, count, flags), count);
 }
 
 static FAST_PATH void slab_pages_free(struct Page *slab, size_t count) {
@@ -171,6 +210,9 @@ static FAST_PATH void list_move_to_end(list_entry_t *list, list_entry_t *entry) 
     list_del(entry);
     list_add_before(list, entry);
 }
+
+/* Whether the cache exists. If not, reports `use` of it, such as "an allocation from". */
+bool cache_check_alive(const struct kmem_cache *cache, const char *use);
 
 /* Reports why a pointer lies in no page of objects. */
 void kmem_reject_foreign(const void *object);

@@ -35,6 +35,8 @@ struct slab_view {
     struct {
         uint32_t offset, size;  /* from `objects`, in bytes */
     } free[MAX_SLOTS_PER_SLAB]; /* in the order that they will be handed out */
+    size_t slot_count; /* fewer than slots_per_slab in a slab made when memory was fragmented */
+    int node;
 };
 
 struct slab_visitor {
@@ -47,7 +49,8 @@ struct slab_visitor {
 void kmem_for_each_cache(void (*visit)(struct kmem_cache *cache, void *context), void *context);
 
 static inline void kmem_cache_walk(struct kmem_cache *cache, struct slab_visitor *visitor) {
-    cache->allocator->walk(cache, visitor);
+    if (cache_check_alive(cache, "a look into"))
+        cache->allocator->walk(cache, visitor);
 }
 
 struct cache_usage {

@@ -25,6 +25,16 @@ enum kmem_path {
     FREE_UNMERGED,
     FREE_WHOLE_PAGES,
     FREE_QUARANTINED,
+    ALLOC_OTHER_NODE,  /* past the hart's own stock, from a slab of another node */
+    FREE_ALIEN,        /* to this node's array for the object's home */
+    FREE_ALIEN_DRAIN,  /* which was full */
+    ALLOC_SPARE_SHEAF, /* the main sheaf was empty, and changed places with the spare */
+    ALLOC_BARN,        /* so was the spare, and the barn had a full one */
+    ALLOC_REFILL,      /* nor had the barn, and partial slabs filled the sheaf */
+    FREE_SPARE_SHEAF,  /* the main sheaf was full, and an empty spare took its place */
+    FREE_BARN,         /* so was the spare, which went to the barn */
+    FREE_SHEAF_FLUSH,  /* the barn had no room, so a sheaf was emptied into its slabs */
+    FREE_FAR_NODE,     /* past the hart's own stock, to its slab on another node */
     KMEM_PATHS
 };
 
@@ -33,7 +43,13 @@ static inline void kmem_count(enum kmem_path path) {
     this_hart()->counters[path]++;
 }
 
-/* The sum over all harts. */
+/*
+ * Counting is a tenth of a fast path's cost, so an allocator may leave ALLOC_FAST and FREE_FAST
+ * uncounted until this is first called.
+ */
+void kmem_count_fast_paths(void);
+
+/* The sum over all harts. It calls kmem_count_fast_paths, so the difference of two is exact. */
 uint64_t kmem_path_total(enum kmem_path path);
 
 /* Such as "fast path" or "full to partial". */

@@ -1,13 +1,16 @@
 /* The list of all caches, and what works the same way for each: creating, shrinking, destroying. */
 #include <bits.h>
-#include <kmem_inspect.h>
 #include <misuse.h>
 #include <object_front.h>
+#include <slab_walk.h>
 #include <stdio.h>
 #include <string.h>
 
+#define NAME_BUCKETS 1024
+
 static struct spinlock caches_lock;
 static list_entry_t caches;
+static list_entry_t caches_by_name[NAME_BUCKETS];
 
 static struct kmem_cache *cache_on_list(list_entry_t *link) {
     return to_struct(link, struct kmem_cache, link);
@@ -15,6 +18,11 @@ static struct kmem_cache *cache_on_list(list_entry_t *link) {
 
 void kmem_start(const struct kmem_allocator *allocator) {
     list_init(&caches);
+    for (size_t i = 0; i < NAME_BUCKETS; i++)
+        list_init(&caches_by_name[i]);
+    for (size_t index = 0; index < MAX_HARTS; index++)
+        harts[index].line_offset = index * CACHE_LINE;
+    destroyed_caches_reset();
     table_for_each (entry, object_allocators)
         entry->allocator->init();
     whole_pages_allocator.init();
@@ -65,34 +73,61 @@ void cache_set_layout(struct kmem_cache *cache, size_t slot_size, size_t slots, 
     cache->slot_bound = slots * (slot_size * cache->slot_reciprocal);
 }
 
-static bool name_is_taken(const struct kmem_cache *cache) {
-    list_for_each (link, &caches) {
-        const struct kmem_cache *other = cache_on_list(link);
-        if (strcmp(other->name, cache->name) == 0)
+static list_entry_t *bucket_for(const char *name) {
+    size_t hash = 0;
+    while (*name != '\0')
+        hash = hash * 31 + (uint8_t)*name++;
+    return &caches_by_name[hash % NAME_BUCKETS];
+}
+
+static bool name_is_taken(const char *name) {
+    list_entry_t *bucket = bucket_for(name);
+    list_for_each (link, bucket)
+        if (strcmp(to_struct(link, struct kmem_cache, name_link)->name, name) == 0)
             return true;
-    }
     return false;
 }
 
 bool cache_register(struct kmem_cache *cache, bool unique) {
     unsigned long irq = spin_lock(&caches_lock);
-    bool accepted = !unique || !name_is_taken(cache);
-    if (accepted)
+    bool accepted = !unique || !name_is_taken(cache->name);
+    if (accepted) {
         list_add_before(&caches, &cache->link);
+        list_add(bucket_for(cache->name), &cache->name_link);
+        cache->seal = cache_seal_for(cache);
+    }
     spin_unlock(&caches_lock, irq);
     return accepted;
 }
 
-struct kmem_cache *kmem_cache_create(const char *name, size_t size, size_t align,
-                                     void (*constructor)(void *)) {
-    if (!cache_request_is_valid(size, align))
+static bool allocator_can_serve(const struct kmem_allocator *allocator,
+                                const struct kmem_cache *request) {
+    size_t slot_size = cache_linked_slot_size(request);
+    /* What fits a page must not come to need two for the sake of a link. */
+    if (request->object_size <= PGSIZE && slot_size > PGSIZE)
+        return false;
+    if ((request->flags & SLAB_CACHE_DMA) && allocator->cache_alloc_node == NULL)
+        return false;
+    return slot_size + request->align <= allocator->max_cache_size;
+}
+
+struct kmem_cache *kmem_cache_create_flags(const char *name, size_t size, size_t align,
+                                           unsigned flags, void (*constructor)(void *)) {
+    if (!cache_request_is_valid(size, align) || (flags & ~(SLAB_CACHE_DMA | SLAB_HWCACHE_ALIGN)))
         return NULL;
-    struct kmem_cache request = cache_request(name, size, align);
+    struct kmem_cache request =
+        cache_request(name, size, flags & SLAB_HWCACHE_ALIGN ? MAX(align, CACHE_LINE) : align);
+    request.flags = flags;
     request.constructor = constructor;
     if (kmem_debugger != NULL)
         kmem_debugger->widen_request(&request);
-    bool fits = cache_linked_slot_size(&request) + request.align <= kmem_current()->max_cache_size;
-    return (fits ? kmem_current() : &whole_pages_allocator)->cache_create(&request);
+    bool is_served = allocator_can_serve(kmem_current(), &request);
+    return (is_served ? kmem_current() : &whole_pages_allocator)->cache_create(&request);
+}
+
+struct kmem_cache *kmem_cache_create(const char *name, size_t size, size_t align,
+                                     void (*constructor)(void *)) {
+    return kmem_cache_create_flags(name, size, align, 0, constructor);
 }
 
 /* --- Shrinking --- */
@@ -112,7 +147,7 @@ static void shrink_all_on_this_hart(void *unused) {
 }
 
 void kmem_cache_shrink(struct kmem_cache *cache) {
-    if (cache == NULL)
+    if (cache == NULL || !cache_check_alive(cache, "a shrink of"))
         return;
     if (cache->debug.flags != 0)
         kmem_debugger->release_freed();
@@ -121,8 +156,10 @@ void kmem_cache_shrink(struct kmem_cache *cache) {
 }
 
 void kmem_shrink_all(void) {
+    slab_touched(NULL);
     if (kmem_debugger != NULL)
         kmem_debugger->release_freed();
+    destroyed_caches_release();
     harts_interrupt(shrink_all_on_this_hart, NULL);
 }
 
@@ -134,15 +171,6 @@ static bool reclaim_from_caches(size_t wanted) {
 REGISTER_SHRINKER(caches, reclaim_from_caches);
 
 /* --- Destroying --- */
-
-static bool is_registered(const struct kmem_cache *cache) {
-    bool found = false;
-    unsigned long irq = spin_lock(&caches_lock);
-    list_for_each (link, &caches)
-        found |= cache_on_list(link) == cache;
-    spin_unlock(&caches_lock, irq);
-    return found;
-}
 
 static void report_busy(const struct kmem_cache *cache, size_t live_objects) {
     if (kmem_debugger != NULL) {
@@ -157,8 +185,8 @@ static void report_busy(const struct kmem_cache *cache, size_t live_objects) {
 bool kmem_cache_destroy(struct kmem_cache *cache) {
     if (cache == NULL)
         return true;
-    if (!is_registered(cache)) {
-        misuse(DOUBLE_FREE, NULL, cache, "this cache has been destroyed already, or is no cache");
+    if (!cache_is_alive(cache)) {
+        destroyed_cache_report(cache, DOUBLE_FREE, "destroying");
         return false;
     }
     if (cache->is_general)
@@ -168,16 +196,16 @@ bool kmem_cache_destroy(struct kmem_cache *cache) {
     /* Reclaim on another hart holds this lock too, so it cannot touch the cache meanwhile. */
     unsigned long irq = spin_lock(&caches_lock);
     size_t live = kmem_cache_usage(cache).live_objects;
-    if (live == 0)
+    if (live == 0) {
         list_del(&cache->link);
+        list_del(&cache->name_link);
+    }
     spin_unlock(&caches_lock, irq);
 
     if (live > 0) {
         report_busy(cache, live);
         return false;
     }
-    const struct kmem_allocator *allocator = cache->allocator;
-    cache->allocator = NULL; /* marks it as destroyed, until its memory is used again */
-    allocator->cache_release(cache);
+    destroyed_cache_add(cache);
     return true;
 }

@@ -17,6 +17,24 @@ static char fast_owner;
 static void *(*fast_alloc)(size_t size);
 static void (*fast_free)(void *object, struct Page *page);
 
+static bool fast_paths_are_counted;
+
+static void choose_fast_functions(void) {
+    bool is_quick =
+        current->quick_alloc != NULL && !fast_paths_are_counted && numa_node_count() == 1;
+    fast_alloc = is_quick ? current->quick_alloc : current->alloc;
+    fast_free = is_quick ? current->quick_free : current->free;
+}
+
+/* Another hart may be allocating meanwhile, and either pair of functions serves it. */
+void kmem_count_fast_paths(void) {
+    if (fast_paths_are_counted)
+        return;
+    fast_paths_are_counted = true;
+    if (current != NULL)
+        choose_fast_functions();
+}
+
 void kmem_select(const struct kmem_allocator *allocator) {
     current = allocator;
     kmem_debugger = NULL;
@@ -26,8 +44,7 @@ void kmem_select(const struct kmem_allocator *allocator) {
     fast_size = kmem_debugger != NULL ? 0 : allocator->max_size;
     fast_ram_size = kmem_debugger != NULL ? 0 : (npage - nbase) * PGSIZE;
     fast_owner = allocator->owner;
-    fast_alloc = allocator->alloc;
-    fast_free = allocator->free;
+    choose_fast_functions();
 }
 
 const struct kmem_allocator *kmem_current(void) {
@@ -56,16 +73,22 @@ void kmem_reject_foreign(const void *object) {
         misuse(INVALID_FREE, NULL, object, "a foreign pointer, into a free page");
 }
 
-/* The allocator whose page this is. If there is none, reports the pointer and returns NULL. */
-static const struct kmem_allocator *allocator_of(const void *object) {
+const struct kmem_allocator *allocator_owning(const void *object) {
     char owner = address_is_in_ram(object) ? page_of(object)->owner : OWNER_NONE;
     if (owner == whole_pages_allocator.owner)
         return &whole_pages_allocator;
     table_for_each (entry, object_allocators)
         if (entry->allocator->owner == owner)
             return entry->allocator;
-    kmem_reject_foreign(object);
     return NULL;
+}
+
+/* The allocator whose page this is. If there is none, reports the pointer and returns NULL. */
+static const struct kmem_allocator *allocator_of(const void *object) {
+    const struct kmem_allocator *allocator = allocator_owning(object);
+    if (allocator == NULL)
+        kmem_reject_foreign(object);
+    return allocator;
 }
 
 void untracked_free(struct kmem_cache *cache, void *object) {
@@ -92,7 +115,7 @@ size_t untracked_size(const void *object) {
 }
 
 static SLOW_PATH void *alloc_slowly(size_t size, uintptr_t caller) {
-    if (size == 0 || size > (npage - nbase) * PGSIZE)
+    if (!kmalloc_size_is_valid(size))
         return NULL;
     if (kmem_debugger != NULL)
         return kmem_debugger->alloc(current, size, caller);
@@ -100,6 +123,8 @@ static SLOW_PATH void *alloc_slowly(size_t size, uintptr_t caller) {
 }
 
 static SLOW_PATH void free_slowly(struct kmem_cache *cache, void *object, uintptr_t caller) {
+    if (cache != NULL && !cache_check_alive(cache, "a free to"))
+        return;
     if (object == NULL || (kmem_debugger != NULL && kmem_debugger->free(cache, object, caller)))
         return;
     untracked_free(cache, object);
@@ -152,12 +177,8 @@ void *krealloc(void *object, size_t size) {
 }
 
 void *cache_alloc_for(struct kmem_cache *cache, uintptr_t caller) {
-    if (unlikely(cache == NULL))
+    if (unlikely(cache == NULL || !cache_check_alive(cache, "an allocation from")))
         return NULL;
-    if (unlikely(cache->allocator == NULL)) {
-        misuse(USE_AFTER_FREE, NULL, cache, "an allocation from a cache that has been destroyed");
-        return NULL;
-    }
     if (unlikely(cache->debug.flags != 0))
         return kmem_debugger->cache_alloc(cache, caller);
     return cache->allocator->cache_alloc(cache);

@@ -3,6 +3,11 @@
 #define SLUBCORE_OBJECT_FRONT_H
 
 #include <kmem_allocator.h>
+#include <misuse.h>
+
+static inline bool kmalloc_size_is_valid(size_t size) {
+    return size != 0 && size <= (npage - nbase) * PGSIZE;
+}
 
 /* The given allocator, unless the size needs whole pages. */
 const struct kmem_allocator *allocator_for_size(const struct kmem_allocator *allocator,
@@ -11,9 +16,35 @@ const struct kmem_allocator *allocator_for_size(const struct kmem_allocator *all
 /* kmem_cache_alloc, on behalf of the function that `caller` returns to. */
 void *cache_alloc_for(struct kmem_cache *cache, uintptr_t caller);
 
-/* These two go straight to the allocator, past the debugger. `cache` is NULL for kfree. */
+/* The allocator whose page the pointer lies in, or NULL. It reports nothing. */
+const struct kmem_allocator *allocator_owning(const void *object);
+
+/*
+ * These go straight to the allocator, past the debugger. GFP_KERNEL and NUMA_NO_NODE make a plain
+ * request, and a NULL `cache` a kfree.
+ */
+void *untracked_alloc(const struct kmem_allocator *allocator, size_t size, gfp_t flags, int node);
+void *untracked_cache_alloc(struct kmem_cache *cache, gfp_t flags, int node);
 void untracked_free(struct kmem_cache *cache, void *object);
 size_t untracked_size(const void *object);
+
+/* --- Destroyed caches (destroyed.c) --- */
+
+static inline uintptr_t cache_seal_for(const struct kmem_cache *cache) {
+    return ~(uintptr_t)cache;
+}
+
+bool cache_is_alive(const struct kmem_cache *cache);
+
+/* Takes an empty, unregistered cache, and gives its descriptor back now or later. */
+void destroyed_cache_add(struct kmem_cache *cache);
+void destroyed_cache_report(const struct kmem_cache *cache, enum misuse_kind kind, const char *use);
+
+/* Gives back the descriptors that are waiting; forgets them, as the layer starts afresh. */
+void destroyed_caches_release(void);
+void destroyed_caches_reset(void);
+
+/* --- Debuggers --- */
 
 /* A debugger stands between the front and the allocators. slub_debug is one. */
 struct kmem_debugger {
@@ -39,6 +70,11 @@ struct kmem_debugger {
 
     /* Adds what it knows of the cache's live objects to a CACHE_NOT_EMPTY report, and makes it. */
     void (*report_busy_cache)(const struct kmem_cache *cache, size_t live_objects);
+
+    /* As `alloc` and `cache_alloc`, for the functions of zone.h. */
+    void *(*alloc_node)(const struct kmem_allocator *allocator, size_t size, gfp_t flags, int node,
+                        uintptr_t caller);
+    void *(*cache_alloc_node)(struct kmem_cache *cache, gfp_t flags, int node, uintptr_t caller);
 };
 
 #define REGISTER_KMEM_DEBUGGER(name, ...)                                                          \

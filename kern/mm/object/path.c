@@ -5,6 +5,7 @@
 static_assert(KMEM_PATHS <= HART_COUNTERS);
 
 uint64_t kmem_path_total(enum kmem_path path) {
+    kmem_count_fast_paths();
     uint64_t total = 0;
     for (size_t index = 0; index < hart_count; index++)
         total += harts[index].counters[path];
@@ -33,6 +34,16 @@ const char *kmem_path_name(enum kmem_path path) {
         [FREE_UNMERGED] = "no free neighbour",
         [FREE_WHOLE_PAGES] = "whole pages",
         [FREE_QUARANTINED] = "held by slub_debug",
+        [ALLOC_OTHER_NODE] = "from another node",
+        [FREE_ALIEN] = "to an alien array",
+        [FREE_ALIEN_DRAIN] = "alien array full, sent home",
+        [ALLOC_SPARE_SHEAF] = "from the spare sheaf",
+        [ALLOC_BARN] = "a full sheaf from the barn",
+        [ALLOC_REFILL] = "sheaf refilled from slabs",
+        [FREE_SPARE_SHEAF] = "to the spare sheaf",
+        [FREE_BARN] = "a full sheaf to the barn",
+        [FREE_SHEAF_FLUSH] = "sheaf flushed to slabs",
+        [FREE_FAR_NODE] = "home to another node",
     };
     return names[path];
 }

@@ -2,9 +2,12 @@
  * Objects too large for the chosen allocator. Each gets pages of its own, whose first descriptor
  * records their number (the others record 0). Nothing is kept after a free, so a constructor runs
  * on every allocation.
+ *
+ * Another allocator's cache may have guests here: objects that had to lie on a node or in the DMA
+ * zone, which that allocator cannot arrange. Their pages name that cache, and are on our own list.
  */
-#include <kmem_inspect.h>
 #include <misuse.h>
+#include <slab_walk.h>
 
 #define OWNER_WHOLE_PAGES 'L'
 
@@ -20,28 +23,45 @@ static size_t pages_for(size_t size) {
     return ROUNDUP(size, PGSIZE) / PGSIZE;
 }
 
-static void *alloc_from(struct large_cache *cache, size_t count) {
-    struct Page *first = slab_pages_alloc(&cache->common, count);
+/* The cache whose list has this one's objects. */
+static struct large_cache *host_of(struct kmem_cache *cache) {
+    return cache->allocator == &whole_pages_allocator ? (struct large_cache *)cache : &general;
+}
+
+static void *alloc_from(struct kmem_cache *cache, size_t size, gfp_t flags, int node) {
+    struct large_cache *host = host_of(cache);
+    size_t count = pages_for(size);
+    struct Page *first = slab_pages_alloc_node(&host->common, count, flags, node);
     if (first == NULL)
         return NULL;
     for (size_t i = 0; i < count; i++)
         first[i].owner_number = i == 0 ? count : 0;
-    unsigned long irq = spin_lock(&cache->lock);
-    list_add_before(&cache->objects, &first->owner_link);
+    if (cache != &host->common) {
+        first->owner_data = cache;
+        __atomic_fetch_add(&cache->guest_objects, 1, __ATOMIC_RELAXED);
+    }
+    unsigned long irq = spin_lock(&host->lock);
+    list_add_before(&host->objects, &first->owner_link);
     kmem_count(ALLOC_WHOLE_PAGES);
-    spin_unlock(&cache->lock, irq);
+    spin_unlock(&host->lock, irq);
+    cache_construct(cache, page_address(first), 1);
     return page_address(first);
 }
 
+static void *whole_pages_alloc_node(size_t size, gfp_t flags, int node) {
+    return alloc_from(&general.common, size, flags, node);
+}
+
 static void *whole_pages_alloc(size_t size) {
-    return alloc_from(&general, pages_for(size));
+    return whole_pages_alloc_node(size, GFP_KERNEL, NUMA_NO_NODE);
+}
+
+static void *whole_pages_cache_alloc_node(struct kmem_cache *cache, gfp_t flags, int node) {
+    return cache->object_size != 0 ? alloc_from(cache, cache->object_size, flags, node) : NULL;
 }
 
 static void *whole_pages_cache_alloc(struct kmem_cache *cache) {
-    void *object = alloc_from((struct large_cache *)cache, cache->pages_per_slab);
-    if (object != NULL)
-        cache_construct(cache, object, 1);
-    return object;
+    return whole_pages_cache_alloc_node(cache, GFP_KERNEL, NUMA_NO_NODE);
 }
 
 static size_t whole_pages_usable_size(const void *object, struct Page *first) {
@@ -49,15 +69,18 @@ static size_t whole_pages_usable_size(const void *object, struct Page *first) {
 }
 
 static void whole_pages_free(void *object, struct Page *first) {
-    struct large_cache *cache = first->owner_data;
+    struct kmem_cache *cache = first->owner_data;
+    struct large_cache *host = host_of(cache);
     if (whole_pages_usable_size(object, first) == 0) {
-        misuse_inner_pointer(&cache->common, object);
+        misuse_inner_pointer(cache, object);
         return;
     }
-    unsigned long irq = spin_lock(&cache->lock);
+    unsigned long irq = spin_lock(&host->lock);
     list_del(&first->owner_link);
     kmem_count(FREE_WHOLE_PAGES);
-    spin_unlock(&cache->lock, irq);
+    spin_unlock(&host->lock, irq);
+    if (cache != &host->common)
+        __atomic_fetch_sub(&cache->guest_objects, 1, __ATOMIC_RELAXED);
     slab_pages_free(first, first->owner_number);
 }
 
@@ -93,16 +116,17 @@ static void whole_pages_cache_release(struct kmem_cache *cache) {
     kfree(cache);
 }
 
+static void describe(struct kmem_cache *cache, list_entry_t *link, enum slab_state state,
+                     struct slab_view *view) {
+    slab_view_begin(view, cache, slab_on_list(link), state);
+    view->page_count = view->page->owner_number;
+    view->in_use = 1;
+}
+
 static void whole_pages_walk(struct kmem_cache *common, struct slab_visitor *visitor) {
     struct large_cache *cache = (struct large_cache *)common;
-    struct slab_view view;
     unsigned long irq = spin_lock(&cache->lock);
-    list_for_each (link, &cache->objects) {
-        slab_view_begin(&view, common, slab_on_list(link), SLAB_FULL);
-        view.page_count = view.page->owner_number;
-        view.in_use = 1;
-        visitor->slab(visitor, &view);
-    }
+    walk_slab_list(common, &cache->objects, SLAB_FULL, describe, visitor);
     spin_unlock(&cache->lock, irq);
 }
 
@@ -118,4 +142,6 @@ const struct kmem_allocator whole_pages_allocator = {
     .cache_release = whole_pages_cache_release,
     .cache_alloc = whole_pages_cache_alloc,
     .walk = whole_pages_walk,
+    .alloc_node = whole_pages_alloc_node,
+    .cache_alloc_node = whole_pages_cache_alloc_node,
 };

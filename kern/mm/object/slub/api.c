@@ -51,7 +51,7 @@ void *slub_cache_alloc(struct slub_cache *cache) {
 void slub_cache_free(struct slub_cache *cache, void *object) {
     if (cache == NULL)
         kmem_cache_free(NULL, object);
-    else
+    else if (cache_check_alive(&cache->common, "a free to"))
         free_checked(&cache->common, object, entry_caller());
 }
 

@@ -30,10 +30,14 @@ static void set_up(struct slub_cache *cache, const struct kmem_cache *request) {
     cache_register(&cache->common, false);
 }
 
+/* The spares take turns, so that a destroyed cache is not soon mistaken for a new one. */
 static struct slub_cache *new_descriptor(void) {
-    for (size_t i = 0; i < ARRAY_LENGTH(spare_caches); i++)
+    static size_t turn;
+    for (size_t tries = 0; tries < ARRAY_LENGTH(spare_caches); tries++) {
+        size_t i = __atomic_fetch_add(&turn, 1, __ATOMIC_RELAXED) % ARRAY_LENGTH(spare_caches);
         if (!__atomic_exchange_n(&spare_is_taken[i], true, __ATOMIC_ACQUIRE))
             return &spare_caches[i];
+    }
     return slub_allocator.alloc(sizeof(struct slub_cache));
 }
 

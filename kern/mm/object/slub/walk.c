@@ -1,8 +1,12 @@
 /* Describes slub's slabs, for statistics, the invariant checker and the pictures. */
-#include <kmem_inspect.h>
+#include <slab_walk.h>
 #include <slub_parts.h>
 
-static void describe(struct slub_cache *cache, struct slub_slab *slab, struct slab_view *view) {
+static void describe(struct kmem_cache *common, list_entry_t *on_list, enum slab_state state,
+                     struct slab_view *view) {
+    struct slub_cache *cache = (struct slub_cache *)common;
+    struct slub_slab *slab = slab_of(on_list);
+    slab_view_begin(view, common, page_of(slab), state);
     size_t slot_size = cache->common.slot_size, slots = cache->common.slots_per_slab;
     view->objects = slot_at(cache, slab, 0);
     view->in_use = slots - slab->free_count;
@@ -25,20 +29,10 @@ static void describe(struct slub_cache *cache, struct slub_slab *slab, struct sl
         slab_view_add_free(view, slot * slot_size, slot_size);
 }
 
-static void walk_list(struct slub_cache *cache, list_entry_t *list, enum slab_state state,
-                      struct slab_visitor *visitor) {
-    struct slab_view view;
-    list_for_each (link, list) {
-        slab_view_begin(&view, &cache->common, page_of(link), state);
-        describe(cache, slab_of(link), &view);
-        visitor->slab(visitor, &view);
-    }
-}
-
 void slub_walk(struct kmem_cache *common, struct slab_visitor *visitor) {
     struct slub_cache *cache = (struct slub_cache *)common;
     unsigned long irq = spin_lock(&cache->lock);
-    walk_list(cache, &cache->partial, SLAB_PARTIAL, visitor);
-    walk_list(cache, &cache->full, SLAB_FULL, visitor);
+    walk_slab_list(common, &cache->partial, SLAB_PARTIAL, describe, visitor);
+    walk_slab_list(common, &cache->full, SLAB_FULL, describe, visitor);
     spin_unlock(&cache->lock, irq);
 }
