@@ -11,7 +11,8 @@ static_assert(sizeof(struct Page) == 64, "a power of two, so that an index costs
 
 /*
  * Values of Page.owner. A user of the owner's fields picks a capital letter of its own, which the
- * monitor's pictures show, and sets one of these two again before it frees the page.
+ * monitor's pictures show, and sets one of these two again before it frees the page. It marks every
+ * page of an allocation, or at least the first: free_pages looks at the ends of each.
  */
 #define OWNER_NONE        '\0'
 #define OWNER_FORMER_SLAB '-' /* lets a late second free of an object be named as one */

@@ -24,7 +24,7 @@ struct page_front {
     const struct range_set *regions;
     size_t total_pages;
     struct page_watcher *watchers;
-    /* A student's check may call its manager directly, which leaves the run table out of date. */
+    /* Set while a manager starts, and in a student's check: pages may move behind our back. */
     bool table_is_stale;
 };
 

@@ -101,7 +101,7 @@ void free_pages(struct Page *base, size_t n) {
     size_t first = index_of(base);
     bool is_one_run = first < page_front.fast_index && (uintptr_t)base % sizeof *base == 0 &&
                       run_length(first) == n;
-    if (likely(is_one_run && !page_has_owner(base) && run_remove(first)))
+    if (likely(is_one_run && !run_has_owner(base, n) && run_remove(first)))
         page_front.supply.give(base, n);
     else
         free_slowly(base, n, entry_caller());

@@ -37,6 +37,10 @@ static FAST_PATH bool run_remove(size_t first) {
     return (__atomic_fetch_and(word, ~byte, __ATOMIC_RELAXED) & byte) != 0;
 }
 
+static FAST_PATH bool run_has_owner(const struct Page *base, size_t length) {
+    return page_has_owner(base) || (length > 1 && page_has_owner(&base[length - 1]));
+}
+
 /* Enters any number of pages, none of which is in a run. */
 void runs_enter(size_t first, size_t count);
 

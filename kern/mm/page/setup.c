@@ -61,10 +61,12 @@ void pmm_start(const struct pmm_entry *entry, const struct range_set *regions) {
         page->owner = OWNER_NONE;
         page->poison_round = 0;
     }
-    for (size_t i = 0; i < regions->count; i++) {
-        struct range region = regions->ranges[i];
+    page_front.table_is_stale = true; /* init_memmap may pass its pages to free_pages */
+    for (size_t i = 0; i < regions_in_use.count; i++) {
+        struct range region = regions_in_use.ranges[i];
         pmm_manager->init_memmap(pa2page(region.start), (region.end - region.start) / PGSIZE);
     }
+    page_front.table_is_stale = false;
 }
 
 void pmm_run_check(void) {
