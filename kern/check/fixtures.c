@@ -3,6 +3,7 @@
 #include <fixtures.h>
 #include <random.h>
 #include <slub_debug.h>
+#include <zone.h>
 
 static uint64_t pattern_word(uint64_t seed, size_t index) {
     return (seed * 0x10001 + index + 1) * 0x9e3779b97f4a7c15ull;
@@ -87,18 +88,28 @@ uint16_t *first_free_link(struct kmem_cache *cache) {
     return finder.link;
 }
 
-void hog_take(struct hog *hog, size_t spare) {
-    list_init(&hog->blocks);
-    struct Page *kept_free = alloc_pages(spare);
-    assert(kept_free != NULL || spare == 0);
+static void hog_add(struct hog *hog, gfp_t flags) {
     for (size_t size = (size_t)1 << highest_bit(pmm_total_pages()); size > 0; size /= 2) {
-        for (struct Page *block; (block = alloc_pages(size)) != NULL;) {
+        for (struct Page *block; (block = alloc_pages_node(NUMA_NO_NODE, size, flags)) != NULL;) {
             block->owner_number = size;
             list_add(&hog->blocks, &block->owner_link);
         }
     }
+}
+
+void hog_take(struct hog *hog, size_t spare) {
+    list_init(&hog->blocks);
+    struct Page *kept_free = alloc_pages(spare);
+    assert(kept_free != NULL || spare == 0);
+    hog_add(hog, GFP_KERNEL);
     if (kept_free != NULL)
         free_pages(kept_free, spare);
+}
+
+void hog_take_reserves_too(struct hog *hog) {
+    hog_take(hog, 0);
+    hog_add(hog, GFP_ATOMIC);
+    hog_add(hog, GFP_ATOMIC | GFP_DMA);
 }
 
 void hog_release(struct hog *hog) {

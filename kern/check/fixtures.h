@@ -45,6 +45,10 @@ struct hog {
 
 /* Takes every page but for `spare` of them, which lie together. */
 void hog_take(struct hog *hog, size_t spare);
+
+/* Under PMM=zoned that leaves the reserves, of which any page may serve a request. This does not.
+ */
+void hog_take_reserves_too(struct hog *hog);
 void hog_release(struct hog *hog);
 
 /* The free page count once every cache has given back what it can. */

@@ -4,6 +4,7 @@
 #include <random.h>
 #include <slub.h>
 #include <slub_pmm.h>
+#include <zone.h>
 
 /* Static, so that it takes no page from what is being tested. */
 static struct held_objects held;
@@ -52,15 +53,15 @@ static void slub_page_fragment_check(void) {
     assert(block != NULL);
     /* With all other pages taken, only a fully merged block can serve the last request. */
     struct hog hog;
-    hog_take(&hog, 0);
+    hog_take_reserves_too(&hog);
     free_pages(block + 2, 3);
     free_pages(block + 6, 2);
     free_pages(block, 1);
-    size_t free_in_pieces = nr_free_pages();
-    struct Page *too_early = alloc_pages(4);
+    size_t free_in_pieces = nr_free_pages() + pmm_held_back();
+    struct Page *too_early = alloc_pages_node(NUMA_NO_NODE, 4, GFP_ATOMIC);
     free_pages(block + 5, 1);
     free_pages(block + 1, 1);
-    struct Page *again = alloc_pages(8);
+    struct Page *again = alloc_pages_node(NUMA_NO_NODE, 8, GFP_ATOMIC);
     hog_release(&hog);
 
     assert(free_in_pieces == 6 && too_early == NULL);

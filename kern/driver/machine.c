@@ -1,11 +1,12 @@
 /*
- * Finds RAM, harts and devices in the device tree. Nodes are matched by `device_type` or
- * `compatible`; only /chosen and /reserved-memory, whose names are standard, go by name. Bus
+ * Finds RAM, harts, NUMA nodes and devices in the device tree. Nodes are matched by `device_type`
+ * or `compatible`; only /chosen and /reserved-memory, whose names are standard, go by name. Bus
  * addresses are taken to be physical ones, as they are on the virt board.
  */
 #include <fdt.h>
 #include <machine.h>
 #include <string.h>
+#include <util.h>
 
 #define MAX_DEPTH 16
 
@@ -21,11 +22,12 @@ struct node {
         MEMORY,
         HART,
         TEST_DEVICE,
-        VIRTIO
+        VIRTIO,
+        DISTANCE_MAP
     } role;
     bool disabled;
     uint64_t address_cells, size_cells; /* of its children's `reg` */
-    struct fdt_item reg;
+    struct fdt_item reg, numa_id, distance_matrix;
 };
 
 static const char *read_number(const struct fdt_item *property, uint64_t *number) {
@@ -64,6 +66,10 @@ static const char *read_property(struct machine *result, struct node *node,
 
     if (strcmp(name, "reg") == 0) {
         node->reg = *property;
+    } else if (strcmp(name, "numa-node-id") == 0) {
+        node->numa_id = *property;
+    } else if (strcmp(name, "distance-matrix") == 0) {
+        node->distance_matrix = *property;
     } else if (strcmp(name, "status") == 0) {
         node->disabled = !fdt_has_string(property, "okay") && !fdt_has_string(property, "ok");
     } else if (node->role == OTHER && strcmp(name, "device_type") == 0) {
@@ -76,9 +82,56 @@ static const char *read_property(struct machine *result, struct node *node,
             node->role = TEST_DEVICE;
         if (fdt_has_string(property, "virtio,mmio"))
             node->role = VIRTIO;
+        if (fdt_has_string(property, "numa-distance-map-v1"))
+            node->role = DISTANCE_MAP;
     }
     return NULL;
 }
+
+/* --- NUMA. A fault here is noted and not returned, since the machine still works as one node. ---
+ */
+
+static size_t numa_node_of(struct machine_numa *numa, const struct node *node) {
+    uint64_t id = 0;
+    if (node->numa_id.name != NULL && read_number(&node->numa_id, &id) != NULL)
+        numa->problem = "a numa-node-id is not a number";
+    if (id >= MACHINE_MAX_NODES) {
+        numa->problem = "a numa-node-id is above 3";
+        return 0;
+    }
+    numa->count = MAX(numa->count, id + 1);
+    return id;
+}
+
+static void add_node_memory(struct machine_numa *numa, size_t id, struct range added) {
+    struct range *span = &numa->memory[id];
+    if (added.start >= added.end)
+        return;
+    *span = span->start == span->end
+                ? added
+                : (struct range){MIN(span->start, added.start), MAX(span->end, added.end)};
+    for (size_t other = 0; other < MACHINE_MAX_NODES; other++)
+        if (other != id && numa->memory[other].start < span->end &&
+            span->start < numa->memory[other].end)
+            numa->problem = "one node's memory lies within another's";
+}
+
+/* Each entry is three cells: from, to, distance. The way back is as far, unless it is given too. */
+static void read_distances(struct machine_numa *numa, const struct fdt_item *matrix) {
+    if (matrix->length % 12 != 0)
+        numa->problem = "the distance-matrix is not a whole number of entries";
+    for (size_t at = 0; at + 12 <= matrix->length; at += 12) {
+        const uint8_t *entry = matrix->value + at;
+        uint64_t from = fdt_number(entry, 1), to = fdt_number(entry + 4, 1);
+        if (from >= MACHINE_MAX_NODES || to >= MACHINE_MAX_NODES)
+            continue;
+        numa->distances[from][to] = MIN(fdt_number(entry + 8, 1), UINT8_MAX);
+        if (numa->distances[to][from] == 0)
+            numa->distances[to][from] = numa->distances[from][to];
+    }
+}
+
+/* --- Ranges and nodes --- */
 
 static const char *add_range(struct range_set *set, uint64_t address, uint64_t size) {
     if (address + size < address)
@@ -91,12 +144,17 @@ static const char *add_range(struct range_set *set, uint64_t address, uint64_t s
 /* Harts and virtio slots beyond our tables are left unused. */
 static const char *add_reg(struct machine *result, const struct node *node, uint64_t address,
                            uint64_t size) {
-    if (node->role == MEMORY)
+    struct machine_numa *numa = &result->numa;
+    if (node->role == MEMORY) {
+        add_node_memory(numa, numa_node_of(numa, node), (struct range){address, address + size});
         return add_range(&result->ram, address, size);
+    }
     if (node->role == RESERVATION)
         return add_range(&result->reserved, address, size);
-    if (node->role == HART && result->hart_count < MACHINE_MAX_HARTS)
+    if (node->role == HART && result->hart_count < MACHINE_MAX_HARTS) {
+        numa->hart_nodes[result->hart_count] = numa_node_of(numa, node);
         result->hart_ids[result->hart_count++] = address;
+    }
     if (node->role == VIRTIO && result->virtio_count < MACHINE_MAX_VIRTIO)
         result->virtio[result->virtio_count++] = address;
     if (node->role == TEST_DEVICE)
@@ -106,6 +164,8 @@ static const char *add_reg(struct machine *result, const struct node *node, uint
 
 static const char *finish_node(struct machine *result, const struct node *node,
                                const struct node *parent) {
+    if (node->role == DISTANCE_MAP)
+        read_distances(&result->numa, &node->distance_matrix);
     if (node->role == OTHER || node->disabled || node->reg.length == 0)
         return NULL;
     if (parent->address_cells < 1 || parent->address_cells > 2 || parent->size_cells > 2)

@@ -6,7 +6,17 @@
 
 #define MACHINE_MAX_HARTS  64
 #define MACHINE_MAX_VIRTIO 16
+#define MACHINE_MAX_NODES  4
 #define COMMAND_LINE_SIZE  1024
+
+/* A tree that names no NUMA node describes one, numbered 0. */
+struct machine_numa {
+    size_t count;
+    struct range memory[MACHINE_MAX_NODES]; /* from its lowest byte to its highest */
+    uint8_t distances[MACHINE_MAX_NODES][MACHINE_MAX_NODES]; /* 0 where the tree gives none */
+    uint8_t hart_nodes[MACHINE_MAX_HARTS];                   /* in the order of hart_ids */
+    const char *problem; /* if not NULL, why the tree's nodes cannot be used */
+};
 
 /* Addresses are physical. */
 struct machine {
@@ -21,6 +31,7 @@ struct machine {
     uint64_t virtio[MACHINE_MAX_VIRTIO];
     size_t virtio_count;
     char command_line[COMMAND_LINE_SIZE];
+    struct machine_numa numa;
 };
 
 extern struct machine machine;

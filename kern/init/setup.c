@@ -11,6 +11,7 @@
 #include <slub_pmm.h>
 #include <stdio.h>
 #include <string.h>
+#include <zone.h>
 
 #define STACK_SIZE (64 * KIB)
 /* Real course files have frames of up to 512 KiB. */
@@ -42,6 +43,7 @@ void setup_page_descriptors(void) {
     ppn_t first = PPN(machine.ram.ranges[0].start);
     ppn_t end = PPN(usable->ranges[usable->count - 1].end);
     pmm_describe(first, end, boot_alloc(pmm_descriptor_bytes(end - first), "the page array"));
+    numa_describe(&machine);
 }
 
 static void print_range(uint64_t start, uint64_t end, const char *use) {
@@ -113,12 +115,30 @@ static struct range_set requested_regions(const char *list) {
     return regions;
 }
 
+static void print_zones(void) {
+    struct zone_info zones[MAX_ZONES];
+    size_t count = zones_describe(zones);
+    for (size_t i = 0; i < count; i++) {
+        char use[32];
+        snprintf(use, sizeof use, "node %d, zone %s", zones[i].node,
+                 zones[i].is_dma ? "DMA" : "Normal");
+        print_range(zones[i].addresses.start, zones[i].addresses.end, use);
+    }
+    if (machine.numa.problem != NULL)
+        cprintf("note: treating the machine as one NUMA node, since %s\n", machine.numa.problem);
+    else if (count == 0 && numa_node_count() > 1)
+        cprintf("note: this manager takes no account of the %d nodes; PMM=zoned does\n",
+                numa_node_count());
+}
+
 void setup_start_allocators(void) {
     const char *list = option_text("regions", NULL);
     struct range_set regions = list != NULL ? requested_regions(list) : *bootmem_free();
     bootmem_close();
     cprintf("memory management: %s\n", page_manager->manager->name);
     pmm_start(page_manager, &regions);
+    page_lists_resize(page_lists_requested());
+    print_zones();
     kmem_start(object_allocator);
 }
 

@@ -72,13 +72,17 @@ const struct pmm_entry *pmm_current(void);
 const struct range_set *pmm_regions(void);
 size_t pmm_total_pages(void);
 
+/* Free pages that nr_free_pages leaves out: the zones' reserves, under PMM=zoned. */
+size_t pmm_held_back(void);
+
 bool page_is_managed(const struct Page *page);
 bool page_is_allocated(const struct Page *page);
 
 /*
  * Visits the manager's free blocks, in the order of its lists, and returns a broken invariant or
  * NULL. For a manager with no walk, it visits the runs of pages that have not been handed out. The
- * visitor runs under the page lock.
+ * visitor runs under the page lock. Pages on the harts' lists come last, one by one; with those
+ * lists on, other harts must be idle.
  */
 const char *pmm_walk(free_block_visitor *visit, void *context);
 
@@ -97,10 +101,29 @@ struct page_watcher {
 void pmm_watch(struct page_watcher *watcher);
 void pmm_unwatch(struct page_watcher *watcher);
 
+/* --- A list of single pages on each hart --- */
+
+#define MOST_LISTED_PAGES 65536
+
+/* What `percpu_pages=` asks for: 0 unless it is given. */
+size_t page_lists_requested(void);
+
+/* Empties the lists, and lets each hold this many from now on; 0 is off. Other harts must be idle.
+ */
+void page_lists_resize(size_t capacity);
+size_t page_lists_capacity(void);
+
+/* How many pages move at once between a list and the manager. */
+size_t page_lists_batch(void);
+size_t page_list_length(size_t hart_index);
+
+/* Other harts must be idle. */
+bool page_is_listed(const struct Page *page);
+
 /* --- Reclaim --- */
 
 /*
- * A shrinker frees pages when an allocation of `wanted` has failed, and returns true if calling it
+ * A shrinker frees pages when `wanted` more are needed, and returns true if calling it
  * again could free more. It may run in an interrupt handler, and must not allocate.
  */
 typedef bool (*shrinker)(size_t wanted);

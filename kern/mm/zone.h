@@ -47,7 +47,6 @@ struct numa_layout {
         int node;
     } spans[MAX_NODES];
     int node_count;
-    int hart_nodes[MAX_HARTS];
     int fallback[MAX_NODES][MAX_NODES];
     uint8_t distances[MAX_NODES][MAX_NODES];
 };
@@ -59,7 +58,7 @@ static FAST_PATH int numa_node_count(void) {
 }
 
 static FAST_PATH int numa_node_id(void) {
-    return numa_layout.hart_nodes[this_hart()->index];
+    return this_hart()->node;
 }
 
 /* No block spans two nodes, under any manager. */
@@ -86,5 +85,36 @@ static inline bool page_is_dma(const struct Page *page) {
 
 /* The nearest node to this one that has memory: usually itself. */
 int numa_memory_node(int node);
+
+/* Takes the nodes from a machine, after pmm_describe and before pmm_start. NULL means one node. */
+struct machine;
+void numa_describe(const struct machine *description);
+
+/* --- Looking in --- */
+
+#define MAX_ZONES (MAX_NODES + 1)
+
+/* All in pages, but for the physical addresses. */
+struct zone_info {
+    int node;
+    bool is_dma;
+    struct range addresses;
+    size_t managed, free; /* `free` counts the reserves, and not the harts' lists */
+    size_t min, low, high;
+    size_t protection; /* what a request without GFP_DMA must leave, on top of a watermark */
+};
+
+/* Fills in the zones that have pages, by node, and returns how many: 0 unless PMM=zoned. */
+size_t zones_describe(struct zone_info infos[MAX_ZONES]);
+
+/* Pages handed out under PMM=zoned, by where they were wanted and where they were found. */
+struct numa_stats {
+    size_t hit;          /* wanted here, found here */
+    size_t miss;         /* wanted elsewhere, found here */
+    size_t foreign;      /* wanted here, found elsewhere */
+    size_t local, other; /* found here, by a hart of this node or of another */
+};
+
+struct numa_stats numa_stats_of(int node);
 
 #endif

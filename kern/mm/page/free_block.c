@@ -16,7 +16,7 @@ const char *block_list_walk(list_entry_t *list, const char *(*judge)(struct Page
         if (!PageProperty(block) || block->property == 0 ||
             block->property > npage - page2ppn(block))
             return "a free block has a damaged head";
-        const char *problem = judge(block, list);
+        const char *problem = judge != NULL ? judge(block, list) : NULL;
         if (problem != NULL)
             return problem;
         visit(block, block->property, context);

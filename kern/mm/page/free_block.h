@@ -15,7 +15,7 @@ void region_unreserve(struct Page *base, size_t n);
 
 /*
  * Visits the blocks of one list. Stops at a broken link or head, or at a block for which `judge`
- * names a broken invariant, and returns what is wrong; otherwise NULL.
+ * names a broken invariant, and returns what is wrong; otherwise NULL. `judge` may be NULL.
  */
 const char *block_list_walk(list_entry_t *list,
                             const char *(*judge)(struct Page *block, list_entry_t *list),

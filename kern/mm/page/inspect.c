@@ -1,4 +1,5 @@
 /* Looking into the page layer, for checks, statistics and pictures. */
+#include <page_lists.h>
 #include <run_table.h>
 
 const struct pmm_entry *pmm_current(void) {
@@ -11,6 +12,10 @@ const struct range_set *pmm_regions(void) {
 
 size_t pmm_total_pages(void) {
     return page_front.total_pages;
+}
+
+size_t pmm_held_back(void) {
+    return page_front.zones != NULL ? page_front.zones->held_back() : 0;
 }
 
 bool pages_are_managed(const struct Page *base, size_t n) {
@@ -52,6 +57,8 @@ const char *pmm_walk(free_block_visitor *visit, void *context) {
     unsigned long irq = spin_lock(&page_front.lock);
     const char *problem =
         (page_front.entry->walk ? page_front.entry->walk : walk_run_table)(visit, context);
+    if (problem == NULL && page_front.entry->walk != NULL)
+        problem = page_lists_walk(visit, context);
     spin_unlock(&page_front.lock, irq);
     return problem;
 }
@@ -82,7 +89,7 @@ const char *pmm_verify(void) {
         return problem != NULL ? problem : listed.problem;
     if (listed.pages != unallocated.pages)
         return "the free blocks do not add up to the pages that are not allocated";
-    if (listed.pages != nr_free_pages())
+    if (listed.pages != nr_free_pages() + pmm_held_back())
         return "the free blocks do not add up to the free count";
     return NULL;
 }

@@ -12,13 +12,33 @@ struct page_supply {
     size_t (*count)(void);
 };
 
+/* What one hart's page list is filled from and drained to. Call take and give under the lock. */
+struct list_source {
+    struct spinlock *lock;
+    struct Page *(*take)(size_t n);
+    void (*give)(struct Page *base, size_t n);
+    size_t first, span; /* the indices of the pages that the list may hold */
+};
+
+/* What a manager with zones offers beyond struct pmm_manager. It takes its own locks. */
+struct zone_services {
+    struct page_supply supply;         /* the harts' lists if they are on; otherwise `backing` */
+    struct page_supply backing;        /* the zones, or the manager under the lock */
+    const struct zone_services *zones; /* NULL unless the manager's init sets it */
+    struct Page *(*take_from)(int node, size_t n, gfp_t flags);
+    struct list_source (*list_source)(int node);
+    size_t (*held_back)(void);
+};
+
 struct page_front {
     struct spinlock lock; /* guards the manager, and searches of the run table */
     uint8_t *run_table;
     /* Requests below these take the fast paths. Both are 0 if every call needs a closer look. */
     size_t fast_count, fast_index;
-    struct page_supply supply;
-    struct pmm_manager manager; /* a copy of its table, which saves a load */
+    struct page_supply supply;         /* the harts' lists if they are on; otherwise `backing` */
+    struct page_supply backing;        /* the zones, or the manager under the lock */
+    const struct zone_services *zones; /* NULL unless the manager's init sets it */
+    struct pmm_manager manager;        /* a copy of its table, which saves a load */
 
     const struct pmm_entry *entry;
     const struct range_set *regions;
@@ -46,6 +66,15 @@ void check_answer(const struct Page *base, size_t n);
 
 /* Takes the pages out of the run table, or panics and says why they may not be freed. */
 void check_and_remove(const struct Page *base, size_t n);
+
+/* Gives every node's memory a region of its own, by leaving out one page at each boundary. */
+void nodes_separate(struct range_set *regions);
+
+/* The page numbers of a node's RAM, holes included; empty if it has none. */
+struct range node_pages(int node);
+
+/* Pages from where the request allows, if need be after reclaim; or NULL. */
+struct Page *take_or_reclaim(int node, size_t n, gfp_t flags);
 
 /* Calls the shrinkers, and `is_enough` after each, until it says true or they have no more. */
 void reclaim_until(bool (*is_enough)(void *context), void *context, size_t wanted);

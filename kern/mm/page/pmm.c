@@ -4,7 +4,8 @@
  * run of pages that it hands out (run_table.h).
  *
  * Each way has a slow path that does the whole job, and a fast path for the usual case: a short
- * run, a manager that is trusted, and nobody watching.
+ * run, a manager that is trusted, and nobody watching. Both get their pages from a supply. That is
+ * the manager, unless the boot asks for zones (zones.c) or a list on each hart (page_lists.c).
  */
 #include <caller.h>
 #include <run_table.h>
@@ -38,37 +39,23 @@ const struct page_supply manager_supply = {manager_take, manager_give, manager_c
 
 /* --- Allocating --- */
 
-struct request {
-    size_t n;
-    struct Page *base;
-};
-
-static bool try_request(void *argument) {
-    struct request *request = argument;
-    request->base = page_front.supply.take(request->n);
-    return request->base != NULL;
-}
-
 static SLOW_PATH struct Page *alloc_slowly(int node, size_t n, gfp_t flags, uintptr_t caller) {
-    if (n == 0 || n > page_front.total_pages || node < NUMA_NO_NODE || node >= numa_node_count() ||
-        (flags & GFP_DMA))
+    if (n == 0 || n > page_front.total_pages)
         return NULL;
     for (struct page_watcher *watcher = page_front.watchers; watcher; watcher = watcher->next)
         if (watcher->denies != NULL && watcher->denies(n))
             return NULL;
 
-    struct request request = {n, NULL};
-    if (!try_request(&request) && !(flags & GFP_ATOMIC))
-        reclaim_until(try_request, &request, n);
-    if (request.base == NULL)
+    struct Page *base = take_or_reclaim(node, n, flags);
+    if (base == NULL)
         return NULL;
-    check_answer(request.base, n);
-    runs_enter(index_of(request.base), n);
+    check_answer(base, n);
+    runs_enter(index_of(base), n);
 
     for (struct page_watcher *watcher = page_front.watchers; watcher; watcher = watcher->next)
         if (watcher->allocated != NULL)
-            watcher->allocated(request.base, n, caller);
-    return request.base;
+            watcher->allocated(base, n, caller);
+    return base;
 }
 
 struct Page *alloc_pages(size_t n) {

@@ -1,4 +1,5 @@
 /* Setting the page layer up: the descriptors, the manager, and who watches it. */
+#include <page_lists.h>
 #include <run_table.h>
 #include <string.h>
 
@@ -20,6 +21,7 @@ void pmm_describe(ppn_t first, ppn_t end, void *memory) {
     ram_start = (first << PGSHIFT) + va_pa_offset;
     pages = (struct Page *)memory + 1;
     page_front.run_table = (uint8_t *)&pages[end - first + 1];
+    numa_describe(NULL);
 }
 
 static void choose_paths(void) {
@@ -43,14 +45,16 @@ void pmm_start(const struct pmm_entry *entry, const struct range_set *regions) {
     page_front = (struct page_front){
         .run_table = page_front.run_table,
         .supply = manager_supply,
+        .backing = manager_supply,
         .manager = *pmm_manager,
         .entry = entry,
         .regions = &regions_in_use,
         .total_pages = range_set_size(regions) / PGSIZE,
         .watchers = page_front.watchers,
     };
-    choose_paths();
     memset(page_front.run_table, 0, npage - nbase);
+    page_lists_forget();
+    dma_limit = 0;
 
     /* Course managers rely on this order. */
     pmm_manager->init();
@@ -61,6 +65,13 @@ void pmm_start(const struct pmm_entry *entry, const struct range_set *regions) {
         page->owner = OWNER_NONE;
         page->poison_round = 0;
     }
+    if (page_front.zones != NULL)
+        page_front.supply = page_front.backing = page_front.zones->supply;
+    else
+        nodes_separate(&regions_in_use);
+    page_front.total_pages = range_set_size(&regions_in_use) / PGSIZE;
+    choose_paths();
+
     page_front.table_is_stale = true; /* init_memmap may pass its pages to free_pages */
     for (size_t i = 0; i < regions_in_use.count; i++) {
         struct range region = regions_in_use.ranges[i];
@@ -69,13 +80,24 @@ void pmm_start(const struct pmm_entry *entry, const struct range_set *regions) {
     page_front.table_is_stale = false;
 }
 
-void pmm_run_check(void) {
-    page_front.table_is_stale = page_front.entry->is_students;
-    if (pmm_manager->check != NULL)
-        pmm_manager->check();
-    if (page_front.table_is_stale)
-        forget_unowned_pages();
+/* Such a check looks into its manager, and expects to find there every page that it has freed. */
+static void run_students_check(void) {
+    size_t capacity = page_lists_capacity();
+    page_lists_resize(0);
+    page_front.table_is_stale = true;
+    pmm_manager->check();
     page_front.table_is_stale = false;
+    forget_unowned_pages();
+    page_lists_resize(capacity);
+}
+
+void pmm_run_check(void) {
+    if (pmm_manager->check == NULL)
+        return;
+    if (page_front.entry->is_students)
+        run_students_check();
+    else
+        pmm_manager->check();
 }
 
 void pmm_watch(struct page_watcher *watcher) {

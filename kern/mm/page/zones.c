@@ -1,0 +1,192 @@
+/*
+ * Which zone serves a request. It tries its own node's Normal zone, the other nodes' by distance,
+ * and the DMA zone last. What a zone will do depends on how many free pages it would have left:
+ *
+ *   high  ----------   the shrinkers stop here
+ *   low   ----------   the request that crosses this runs the shrinkers
+ *   min   ----------   only GFP_ATOMIC goes below; others move on to the next zone
+ *   0     ----------
+ *
+ * For a request without GFP_DMA, all four lines of the DMA zone stand higher by its `protection`.
+ */
+#include <page_lists.h>
+#include <zones.h>
+
+struct zone_set zone_set;
+
+size_t zone_free_pages(struct zone *zone) {
+    unsigned long irq = spin_lock(&zone->lock);
+    size_t count = zone->area.free_count;
+    spin_unlock(&zone->lock, irq);
+    return count;
+}
+
+/* --- Allocating --- */
+
+struct goal {
+    struct zone *zone;
+    size_t free_pages;
+};
+
+static bool is_reached(void *context) {
+    const struct goal *goal = context;
+    return zone_free_pages(goal->zone) >= goal->free_pages;
+}
+
+static SLOW_PATH void reclaim_to(struct zone *zone, size_t free_pages) {
+    size_t now = zone_free_pages(zone);
+    if (now < free_pages)
+        reclaim_until(is_reached, &(struct goal){zone, free_pages}, free_pages - now);
+}
+
+static FAST_PATH struct Page *take_from_zone(struct zone *zone, int node, size_t n, gfp_t flags) {
+    size_t floor = flags & GFP_DMA ? 0 : zone->protection;
+    struct Page *base = NULL;
+    bool must_reclaim = false;
+
+    unsigned long irq = spin_lock(&zone->lock);
+    if (zone->area.free_count >= n + floor + (flags & GFP_ATOMIC ? 0 : zone->min))
+        base = buddy_area_take(&zone->area, n);
+    if (base != NULL) {
+        zone->wanted_on[node] += n;
+        if (zone->node != numa_node_id())
+            zone->to_far_harts += n;
+        /* Once is enough: shrinkers that could not reach `high` would only run again in vain. */
+        if (likely(zone->area.free_count >= floor + zone->low))
+            zone->has_reclaimed = false;
+        else if (!(flags & GFP_ATOMIC) && !zone->has_reclaimed)
+            must_reclaim = zone->has_reclaimed = true;
+    }
+    spin_unlock(&zone->lock, irq);
+
+    if (unlikely(must_reclaim))
+        reclaim_to(zone, floor + zone->high);
+    return base;
+}
+
+static struct Page *zones_take_from(int node, size_t n, gfp_t flags) {
+    for_each_zone (zone, node) {
+        if (((flags & GFP_DMA) && !zone->is_dma) || ((flags & GFP_THISNODE) && zone->node != node))
+            continue;
+        struct Page *base = take_from_zone(zone, node, n, flags);
+        if (base != NULL)
+            return base;
+    }
+    return NULL;
+}
+
+/* An ordinary request, which the first zone nearly always serves. */
+static struct Page *zones_take(size_t n) {
+    int node = numa_node_id();
+    struct Page *base = take_from_zone(&zone_set.normal[node], node, n, GFP_KERNEL);
+    return likely(base != NULL) ? base : zones_take_from(node, n, GFP_KERNEL);
+}
+
+/* --- Freeing --- */
+
+/* One free may cover two allocations that happen to meet at a zone's end. */
+void zones_give(struct Page *base, size_t n) {
+    struct zone *zone = zone_of(base);
+    size_t room = zone->area.base + zone->area.span - base;
+    unsigned long irq = spin_lock(&zone->lock);
+    buddy_area_give(&zone->area, base, MIN(n, room));
+    spin_unlock(&zone->lock, irq);
+    if (unlikely(n > room))
+        zones_give(base + room, n - room);
+}
+
+/* --- The harts' lists --- */
+
+/* A list holds pages of its hart's Normal zone, and is refilled only while that has plenty. */
+static struct Page *take_for_list(size_t n) {
+    struct zone *zone = &zone_set.normal[numa_node_id()];
+    if (zone->area.free_count < n + zone->low)
+        return NULL;
+    zone->has_reclaimed = false;
+    return buddy_area_take(&zone->area, n);
+}
+
+static void give_from_list(struct Page *base, size_t n) {
+    buddy_area_give(&zone_set.normal[numa_node_id()].area, base, n);
+}
+
+static struct list_source list_source_for(int node) {
+    struct zone *zone = &zone_set.normal[node];
+    return (struct list_source){&zone->lock, take_for_list, give_from_list,
+                                index_of(zone->area.base), zone->area.span};
+}
+
+/* --- Counting --- */
+
+/* What ordinary requests could still get. */
+static size_t zones_count(void) {
+    size_t count = 0;
+    for_each_zone (zone, 0) {
+        size_t free = zone_free_pages(zone);
+        count += free - MIN(free, zone->protection + zone->min);
+    }
+    return count;
+}
+
+static size_t zones_held_back(void) {
+    size_t count = 0;
+    for_each_zone (zone, 0) {
+        size_t free = zone_free_pages(zone);
+        count += MIN(free, zone->protection + zone->min);
+    }
+    return count;
+}
+
+const struct zone_services zone_services = {
+    .supply = {zones_take, zones_give, zones_count},
+    .take_from = zones_take_from,
+    .list_source = list_source_for,
+    .held_back = zones_held_back,
+};
+
+/* --- Looking in --- */
+
+static struct zone_info info_of(struct zone *zone) {
+    return (struct zone_info){
+        .node = zone->node,
+        .is_dma = zone->is_dma,
+        .addresses = {zone->area.first * PGSIZE, (zone->area.first + zone->area.span) * PGSIZE},
+        .managed = zone->managed,
+        .free = zone_free_pages(zone),
+        .min = zone->min,
+        .low = zone->low,
+        .high = zone->high,
+        .protection = zone->protection,
+    };
+}
+
+size_t zones_describe(struct zone_info infos[MAX_ZONES]) {
+    size_t count = 0;
+    for (int node = 0; page_front.zones != NULL && node < numa_node_count(); node++) {
+        if (zone_set.dma.node == node && zone_set.dma.managed > 0)
+            infos[count++] = info_of(&zone_set.dma);
+        if (zone_set.normal[node].managed > 0)
+            infos[count++] = info_of(&zone_set.normal[node]);
+    }
+    return count;
+}
+
+struct numa_stats numa_stats_of(int node) {
+    if (page_front.zones == NULL || node < 0 || node >= numa_node_count())
+        return (struct numa_stats){0};
+    /* A listed page counts when it leaves its list, and is then always a hit. */
+    struct numa_stats stats = {.hit = page_lists_served(node)};
+    for_each_zone (zone, node) {
+        unsigned long irq = spin_lock(&zone->lock);
+        if (zone->node == node) {
+            for (int wanted = 0; wanted < numa_node_count(); wanted++)
+                *(wanted == node ? &stats.hit : &stats.miss) += zone->wanted_on[wanted];
+            stats.other += zone->to_far_harts;
+        } else {
+            stats.foreign += zone->wanted_on[node];
+        }
+        spin_unlock(&zone->lock, irq);
+    }
+    stats.local = stats.hit + stats.miss - stats.other;
+    return stats;
+}

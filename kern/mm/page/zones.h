@@ -1,0 +1,45 @@
+/* The zones of PMM=zoned. zoned_pmm.c lays them out, and zones.c chooses among them. */
+#ifndef SLUBCORE_ZONES_H
+#define SLUBCORE_ZONES_H
+
+#include <buddy_area.h>
+#include <page_front.h>
+
+struct zone {
+    /* Fixed once the manager has started. All but the first two are in pages. */
+    int node;
+    bool is_dma;
+    size_t managed, min, low, high, protection;
+
+    struct spinlock lock; /* guards what follows; taken after the front's, and one at a time */
+    struct buddy_area area;
+    bool has_reclaimed; /* the shrinkers have run since it was last seen at `low` or above */
+    /* Pages handed out: by the node that was wanted, and those of them that a far hart asked for.
+     */
+    size_t wanted_on[MAX_NODES], to_far_harts;
+};
+
+struct zone_set {
+    struct zone dma, normal[MAX_NODES];
+    /* For each node, the zones to try in turn, and then NULL. Every list has every zone. */
+    struct zone *zonelists[MAX_NODES][MAX_ZONES + 1];
+};
+
+extern struct zone_set zone_set;
+extern const struct zone_services zone_services;
+
+#define for_each_zone(zone, node)                                                                  \
+    for (struct zone * zone, **next_ = zone_set.zonelists[node]; (zone = *next_) != NULL; next_++)
+
+static FAST_PATH struct zone *zone_of(const struct Page *page) {
+    const struct buddy_area *dma = &zone_set.dma.area;
+    return page < dma->base + dma->span ? &zone_set.dma : &zone_set.normal[page_to_nid(page)];
+}
+
+/* Gives pages to their zone or zones. */
+void zones_give(struct Page *base, size_t n);
+
+/* With its reserves. */
+size_t zone_free_pages(struct zone *zone);
+
+#endif
