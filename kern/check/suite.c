@@ -11,6 +11,7 @@
 #define NAME_SIZE 32
 
 REGISTER_OPTION(check);
+TABLE_DECLARE(added_checks, struct added_check);
 
 static struct tally tally;
 static const char *indent = "";
@@ -91,9 +92,15 @@ static bool run_check(const struct check *check, size_t number) {
 
 bool suite_run(const struct suite *suite) {
     bool passed = true;
-    cprintf("%sKTAP version 1\n%s1..%zu\n", indent, indent, suite->count);
+    size_t count = suite->count, number = 0;
+    table_for_each (added, added_checks)
+        count += strcmp(added->suite, suite->name) == 0;
+    cprintf("%sKTAP version 1\n%s1..%zu\n", indent, indent, count);
     for (size_t i = 0; i < suite->count; i++)
-        passed &= run_check(&suite->checks[i], i + 1);
+        passed &= run_check(&suite->checks[i], ++number);
+    table_for_each (added, added_checks)
+        if (strcmp(added->suite, suite->name) == 0)
+            passed &= run_check(&added->check, ++number);
     return passed;
 }
 

@@ -29,6 +29,16 @@ struct suite {
     TABLE_ENTRY(suites, struct suite, name) = {#name, checks, ARRAY_LENGTH(checks)}
 TABLE_DECLARE(suites, struct suite);
 
+/* Adds a check to the end of a suite that another file registers. */
+struct added_check {
+    const char *suite;
+    struct check check;
+};
+
+#define REGISTER_CHECK(suite, function)                                                            \
+    TABLE_ENTRY(added_checks, struct added_check, function)                                        \
+    __attribute__((no_reorder)) = {#suite, CHECK(function)}
+
 /* Returns whether no check failed. */
 bool suite_run(const struct suite *suite);
 

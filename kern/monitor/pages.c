@@ -1,13 +1,12 @@
 /* Monitor commands for the page layer. A page's number is its index in pages[]. */
-#include <bits.h>
 #include <frames.h>
 #include <monitor_parts.h>
 #include <page_cache.h>
+#include <placement.h>
 #include <string.h>
 
 #define ROW_PAGES     64
 #define LISTED_BLOCKS 32
-#define LINUX_ORDERS  11
 
 /* --- Allocating and freeing --- */
 
@@ -25,7 +24,13 @@ static void note_largest(struct Page *base, size_t n, void *largest) {
 static void command_alloc(const struct arguments *arguments) {
     const char *text = argument_new_name(arguments, 0);
     size_t count = argument_number(arguments, 1, 1, pmm_total_pages());
-    struct Page *base = alloc_pages(count);
+    struct placement place = argument_placement(arguments, 2);
+    struct Page *base = alloc_pages_node(place.node, count, place.flags);
+    if (base == NULL && place.flags != GFP_KERNEL)
+        command_fail("out of memory: %s %s cannot supply %zu page%s in a row; %s",
+                     place.flags == GFP_DMA ? "zone" : "node", arguments->words[2], count,
+                     plural(count),
+                     dma_limit != 0 ? "see zoneinfo" : "only PMM=zoned can choose a node");
     if (base == NULL) {
         size_t largest = 0;
         pmm_walk(note_largest, &largest);
@@ -39,6 +44,7 @@ static void command_alloc(const struct arguments *arguments) {
     }
     cprintf("%s = %p: ", text, name->address);
     print_pages(base, count);
+    print_place_of(name->address);
     cprintf("; %zu free\n", nr_free_pages());
 }
 
@@ -88,7 +94,8 @@ static const char *use_of(char letter) {
         [OWNER_USER_CODE] = "user code",
         [OWNER_USER_DATA] = "user data",
         [OWNER_HUGE_POOL] = "huge page pool",
-        ['D'] = "slub_debug's records", /* debug_store.c */
+        [OWNER_DISK_RINGS] = "the disk's rings",
+        ['D'] = "slub_debug's records", /* debug/store.c */
         ['R'] = "pool",                 /* pool.c */
         ['#'] = "other use",
     };
@@ -125,45 +132,33 @@ static void print_map(void) {
 }
 
 static void list_block(struct Page *base, size_t n, void *listed) {
-    if (++*(size_t *)listed > LISTED_BLOCKS)
+    if ((n == 1 && page_is_listed(base)) || ++*(size_t *)listed > LISTED_BLOCKS)
         return;
     cprintf("  ");
     print_pages(base, n);
     cprintf("\n");
 }
 
+static void print_harts_lists(void) {
+    for (size_t index = 0; page_lists_capacity() > 0 && index < hart_count; index++)
+        cprintf("hart %zu's list: %zu free page%s, of at most %zu\n", index,
+                page_list_length(index), plural(page_list_length(index)), page_lists_capacity());
+}
+
 static void command_pages(const struct arguments *arguments) {
-    cprintf("%s: %zu of %zu pages free\n", pmm_current()->name, nr_free_pages(), pmm_total_pages());
+    cprintf("%s: %zu of %zu pages free", pmm_current()->name, nr_free_pages(), pmm_total_pages());
+    if (pmm_held_back() > 0)
+        cprintf(", and %zu more in reserve", pmm_held_back());
+    cprintf("\n");
     print_map();
     cprintf("free blocks:\n");
     size_t blocks = 0;
     pmm_walk(list_block, &blocks);
     if (blocks > LISTED_BLOCKS)
         cprintf("  and %zu more\n", blocks - LISTED_BLOCKS);
+    print_harts_lists();
 }
 
-/* --- buddyinfo --- */
-
-/* Any manager's block is counted as the aligned blocks that Linux would hold it in. */
-static void count_by_order(struct Page *base, size_t n, void *counts) {
-    while (n > 0) {
-        unsigned order = lowest_bit(page2ppn(base) | 1ul << MIN(highest_bit(n), LINUX_ORDERS - 1));
-        ((size_t *)counts)[order]++;
-        base += 1ul << order;
-        n -= 1ul << order;
-    }
-}
-
-static void command_buddyinfo(const struct arguments *arguments) {
-    size_t counts[LINUX_ORDERS] = {0};
-    pmm_walk(count_by_order, counts);
-    cprintf("Node 0, zone %8s ", "Normal");
-    for (size_t order = 0; order < LINUX_ORDERS; order++)
-        cprintf("%6zu ", counts[order]);
-    cprintf("\n");
-}
-
-REGISTER_COMMAND(alloc, "NAME PAGES", "allocate pages in a row", command_alloc);
+REGISTER_COMMAND(alloc, "NAME PAGES [NODE|dma]", "allocate pages in a row", command_alloc);
 REGISTER_COMMAND(free, "NAME", "free them", command_free);
 REGISTER_COMMAND(pages, "", "draw the free and used pages", command_pages);
-REGISTER_COMMAND(buddyinfo, "", "count free blocks by order, as Linux does", command_buddyinfo);

@@ -1,6 +1,7 @@
 /*
  * The host's counterpart of a boot: starts the allocators and runs suites. Its arguments are words
- * of the kernel command line, with `harts=` and `memory=` (in MiB) in place of QEMU's options.
+ * of the kernel command line, with `harts=`, `nodes=` and `memory=` (in MiB) in place of QEMU's
+ * options.
  */
 #include <host.h>
 #include <options.h>
@@ -9,10 +10,12 @@
 #include <stdio.h>
 #include <string.h>
 #include <suite.h>
+#include <zone.h>
 
 REGISTER_OPTION(kmem);
 REGISTER_OPTION(slub_debug);
 REGISTER_OPTION(harts);
+REGISTER_OPTION(nodes);
 REGISTER_OPTION(memory);
 
 static void read_arguments(int count, char **arguments) {
@@ -38,14 +41,17 @@ int main(int count, char **arguments) {
     };
     size_t hart_total = option_number("harts", 1, MAX_HARTS);
     size_t memory = option_number("memory", 32, 4096) * MIB;
-    if (hart_total == 0 || memory == 0)
-        refuse("harts= and memory= must be at least 1");
+    size_t node_total = option_number("nodes", 1, MAX_NODES);
+    if (hart_total == 0 || node_total == 0 || memory == 0)
+        refuse("harts=, nodes= and memory= must be at least 1");
 
     host_start_harts(hart_total);
     struct range_set ram = host_install_ram(PPN(DRAM_BASE), memory / PGSIZE);
+    host_divide_into_nodes(node_total);
     const char *error = host_start_allocators(&setup, &ram);
     if (error != NULL)
         refuse("slub_debug=%s: %s", setup.debug, error);
+    page_lists_resize(page_lists_requested());
     suites_run_manager_check();
     suites_run_requested();
 

@@ -47,6 +47,7 @@ static void note_longest(struct Page *base, size_t n, void *longest) {
 static void judge_refusal(size_t size) {
     size_t longest = 0;
     pmm_walk(note_longest, &longest);
+    longest = MIN(longest, nr_free_pages()); /* a zone's reserve is not on offer */
     if (!page_failure_was_injected() && longest > 2 * (size / PGSIZE + SLACK_PAGES))
         panic("%zu bytes were refused, though %zu pages in a row are free", size, longest);
 }

@@ -3,6 +3,7 @@
 
 #include <bits.h>
 #include <fixtures.h>
+#include <zone.h>
 
 #define MAX_RUNS 256
 #define NOWHERE  SIZE_MAX
@@ -59,11 +60,32 @@ static size_t find_fit(size_t n, bool tightest) {
     return found;
 }
 
-static bool has_aligned_block(size_t size) {
-    for (size_t at = ROUNDUP(nbase, size) - nbase; at < MODEL_PAGES; at += size)
+static bool has_aligned_block(size_t size, size_t first, size_t end) {
+    for (size_t at = ROUNDUP(nbase + first, size) - nbase; at + size <= end; at += size)
         if (free_length_at(at) >= size)
             return true;
     return false;
+}
+
+/* Where the lowest eighth of the managed pages ends. */
+static size_t end_of_dma_zone(void) {
+    size_t end = 0;
+    for (size_t left = pmm_total_pages() / 8; left > 0; end++)
+        left -= page_is_managed(&pages[end]);
+    return end;
+}
+
+/* Behind the guard of host_setup, `zoned` describes no zones and keeps no reserves. */
+static bool zone_can_serve(size_t n, bool is_dma) {
+    size_t first = is_dma ? 0 : end_of_dma_zone(), end = is_dma ? end_of_dma_zone() : MODEL_PAGES;
+    size_t free_count = 0, reserve = 0;
+    for (size_t i = first; i < end; i++)
+        free_count += is_free[i];
+    struct zone_info zones[MAX_ZONES];
+    for (size_t i = zones_describe(zones); i-- > 0;)
+        if (zones[i].is_dma == is_dma)
+            reserve = zones[i].min + zones[i].protection;
+    return free_count >= n + reserve && has_aligned_block((size_t)1 << order_for(n), first, end);
 }
 
 static bool manager_is(const char *name) {
@@ -78,8 +100,15 @@ static void judge_placement(size_t n, size_t first) {
             panic("alloc_pages(%zu) gave page %zd, and the model %zd", n, first, expected);
     } else if (manager_is("buddy")) {
         size_t size = (size_t)1 << order_for(n);
-        assert((first != NOWHERE) == has_aligned_block(size));
+        assert((first != NOWHERE) == has_aligned_block(size, 0, MODEL_PAGES));
         assert(first == NOWHERE || ((nbase + first) % size == 0 && free_length_at(first) >= size));
+    } else if (manager_is("zoned")) {
+        if (zone_can_serve(n, false))
+            assert(first != NOWHERE && first >= end_of_dma_zone());
+        else if (zone_can_serve(n, true))
+            assert(first != NOWHERE && first + n <= end_of_dma_zone());
+        else
+            assert(first == NOWHERE);
     } else {
         assert((first != NOWHERE) == (find_fit(n, false) != NOWHERE));
     }
@@ -153,7 +182,7 @@ static void compare_free_blocks(void) {
     size_t free_count = 0;
     for (size_t i = 0; i < MODEL_PAGES; i++)
         free_count += is_free[i];
-    assert(nr_free_pages() == free_count);
+    assert(nr_free_pages() + pmm_held_back() == free_count);
     memcpy(saved, is_free, sizeof saved);
     assert(pmm_walk(take_from_model, NULL) == NULL && is_zeroed(is_free, sizeof is_free));
     memcpy(is_free, saved, sizeof saved);
@@ -180,5 +209,5 @@ void model_run_pages(struct choices *choices) {
     while (held_count > 0)
         release(take_held(0));
     compare_free_blocks();
-    assert(nr_free_pages() == pmm_total_pages());
+    assert(nr_free_pages() + pmm_held_back() == pmm_total_pages());
 }

@@ -8,7 +8,7 @@ NEEDS_host += host
 NEEDS_coverage += host
 NEEDS_fuzz += test fuzz
 
-## host: run suites on the host under a sanitizer; takes PMM, KMEM, MEM, SMP, CHECK and ARGS
+## host: run suites on the host under a sanitizer; takes PMM, KMEM, MEM, SMP, NODES, CHECK and ARGS
 ## SANITIZER: address (with UBSan) or thread, for `make host` (default: address)
 host: | setup
 	@$(TOOL).dev.host
@@ -24,7 +24,7 @@ coverage: | setup
 	@$(TOOL).dev.coverage
 
 # Suites that need no more of the machine than the shim supplies.
-PORTABLE_SUITES := $(patsubst %,kern/check/%_check.c,failure guards invariants kmem misuse paths pool smp)
+PORTABLE_SUITES := $(patsubst %,kern/check/%_check.c,failure guards invariants kmem misuse numa pages paths pool smp)
 HOST_SHARED := $(filter-out kern/mm/debug/options.c,$(filter libs/% kern/mm/%,$(KERNEL_SOURCES))) \
     kern/arch/spinlock.c kern/debug/fault.c \
     kern/driver/fdt.c kern/driver/machine.c kern/boot/options.c \

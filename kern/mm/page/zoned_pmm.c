@@ -60,7 +60,7 @@ static void zoned_init(void) {
 }
 
 static void set_watermarks(struct zone *zone) {
-    zone->min = MIN(zone->managed / 128, LARGEST_MIN);
+    zone->min = MIN((zone->managed + 127) / 128, LARGEST_MIN);
     zone->low = 2 * zone->min;
     zone->high = 3 * zone->min;
     zone->protection = zone->is_dma ? zone->managed / 4 : 0;

@@ -19,6 +19,9 @@ void host_start_harts(size_t count);
 /* Replaces RAM with `count` pages, numbered from `first`, and returns the set of them all. */
 struct range_set host_install_ram(ppn_t first, size_t count);
 
+/* Shares that RAM and the harts equally among this many NUMA nodes. */
+void host_divide_into_nodes(size_t count);
+
 /* Starts both layers afresh on these parts of RAM. Returns slub_debug's objection, or NULL. */
 const char *host_start_allocators(const struct host_setup *setup, const struct range_set *regions);
 

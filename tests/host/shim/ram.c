@@ -3,9 +3,11 @@
  * it. It is therefore told which pages lie outside the regions, and which are free.
  */
 #include <host.h>
+#include <machine.h>
 #include <sanitizer/asan_interface.h>
 #include <slub_debug.h>
 #include <stdlib.h>
+#include <zone.h>
 
 static void *ram, *descriptors;
 
@@ -49,6 +51,19 @@ struct range_set host_install_ram(ppn_t first, size_t count) {
     va_pa_offset = (uintptr_t)ram + lead - first * PGSIZE;
     pmm_describe(first, first + count, descriptors);
     return (struct range_set){1, {{first * PGSIZE, (first + count) * PGSIZE}}};
+}
+
+void host_divide_into_nodes(size_t count) {
+    struct machine description = {.hart_count = hart_count, .numa.count = count};
+    for (size_t node = 0; node < count; node++)
+        description.numa.memory[node] =
+            (struct range){(nbase + (npage - nbase) * node / count) * PGSIZE,
+                           (nbase + (npage - nbase) * (node + 1) / count) * PGSIZE};
+    for (size_t index = 0; index < hart_count; index++) {
+        description.hart_ids[index] = harts[index].id;
+        description.numa.hart_nodes[index] = index * count / hart_count;
+    }
+    numa_describe(&description);
 }
 
 const char *host_start_allocators(const struct host_setup *setup, const struct range_set *regions) {

@@ -97,12 +97,22 @@ def _each_allocator(*words: str) -> List[List[str]]:
              *words] for turn, (allocator, debug) in enumerate(pairs)]
 
 
+def _on_two_nodes(*words: str) -> List[List[str]]:
+    """Each object allocator over zones. Every other one has the harts' page lists as well."""
+    return [["pmm=zoned", "nodes=2", f"kmem={allocator}", f"percpu_pages={turn % 2 * 16}", *words]
+            for turn, allocator in enumerate(catalog.object_allocators())]
+
+
 def suite_runs() -> List[List[str]]:
-    return _each_allocator("harts=2", f"check={KERNEL_SUITES}") + [["check=corners"]]
+    return (_each_allocator("harts=2", f"check={KERNEL_SUITES}")
+            + _on_two_nodes("harts=2", "check=numa,pages")
+            + [["pmm=tlsf", "nodes=2", "harts=2", "check=numa,pages"], ["check=corners"]])
 
 
 def thread_runs() -> List[List[str]]:
-    return _each_allocator("harts=4", "check=smp,threads", "smp_ops=12000", "rounds=2000")
+    words = ["harts=4", "check=smp,threads"]
+    return (_each_allocator(*words, "smp_ops=12000", "rounds=2000")
+            + _on_two_nodes(*words, "smp_ops=4000", "rounds=500"))
 
 
 def main() -> int:
@@ -110,7 +120,7 @@ def main() -> int:
                                   ["address", "thread"])
     manager = settings.require_choice("PMM", settings.text("PMM", "slub"), catalog.page_managers())
     words = [f"pmm={manager}", f"kmem={settings.object_allocator()}", f"harts={settings.harts()}",
-             f"memory={settings.memory_mib()}",
+             f"nodes={settings.nodes()}", f"memory={settings.memory_mib()}",
              "check=" + settings.text("CHECK", "all").replace(" ", ",")]
     done = run(build(way, "check"), words + settings.arguments())
     print(done.stdout, end="")

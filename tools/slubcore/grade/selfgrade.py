@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Callable, List
 
-from .. import catalog, console, disk, ktap, parallel, qemu
+from .. import catalog, console, disk, ktap, numa, parallel, qemu
 from ..build import link, managers
 from . import marking
 from .rubric import Rubric
@@ -27,6 +27,9 @@ def _suite(group: str, suite: str, words: List[str]) -> List[Item]:
         disk.attach(machine)
     if suite == "vm":
         machine.harts = 2  # or its check of other harts' translations is skipped
+    if suite == "numa":
+        machine.harts = 2
+        numa.divide(machine, 2)
     result = qemu.run(machine)
     lines = console.kernel_lines(result.output)
     items = [Item(check.name, "", 1, True, group=group) if check.passed
@@ -58,5 +61,10 @@ def mark(rubric: Rubric, folder: Path) -> Scorecard:
         jobs.append(partial(_suite, f"kmem, KMEM={name}", "kmem", [f"kmem={name}"]))
     jobs += [partial(_suite, suite, suite, []) for suite in ("vm", "pagecache")
              if suite in catalog.suites()]
+    title = "Grading the built-in allocators: one mark for each check"
+    if qemu.can(qemu.NUMA):
+        jobs.append(partial(_suite, "numa, PMM=zoned NODES=2", "numa", ["pmm=zoned"]))
+    else:
+        title += " (CHECK=numa is left out: it needs QEMU {}.{})".format(*qemu.NUMA.since)
     items = [item for part in parallel.run_all(jobs) for item in part]
-    return Scorecard("Grading the built-in allocators: one mark for each check", items)
+    return Scorecard(title, items)

@@ -1,0 +1,24 @@
+/* What the two halves of CHECK=numa share: numa_check.c has the pages', and any file may add more.
+ */
+#ifndef SLUBCORE_NUMA_CHECK_H
+#define SLUBCORE_NUMA_CHECK_H
+
+#include <fixtures.h>
+#include <zone.h>
+
+#define REGISTER_NUMA_CHECK(function) REGISTER_CHECK(numa, function)
+
+/* Each skips the running check, and says true, unless the boot has what its name says. */
+bool skip_without_zones(void);
+bool skip_without_two_nodes(void); /* under PMM=zoned, each with a hart and Normal memory */
+
+/* Whether the node has both a running hart and a Normal zone. */
+bool node_is_complete(int node);
+
+/* The index of a hart on this node, for hart_run. The boot hart may be on any node. */
+size_t hart_on_node(int node);
+
+/* The nearest complete node to this one. Call skip_without_two_nodes first. */
+int other_node_than(int node);
+
+#endif
