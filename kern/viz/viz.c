@@ -3,25 +3,52 @@
  * Nothing here catches a fault. If a manager crashes or hangs, the report ends with an `op` that
  * has no `done`, and the host takes the reason from the console.
  */
-#include <kmem_debug.h>
-#include <kmem_inspect.h>
+#include <changes.h>
+#include <number.h>
+#include <options.h>
 #include <replay_kernel.h>
 #include <service.h>
 #include <stdio.h>
 #include <string.h>
-#include <viz_report.h>
 
 /* The host takes a long silence for a hang. */
 #define STEPS_PER_HEARTBEAT 256
+
+/* Every so often everything is looked at, which checks the allocators' invariants and our own. */
+#define STEPS_PER_AUDIT 32768
+REGISTER_OPTION(viz_audit);
 
 #define FILLING           0x5a /* makes no valid pointer and no small number */
 #define MOST_PAGES_FILLED 64
 
 static struct replay replay;
-static bool pages_moved; /* in this step */
+static size_t lines_from_audits;
+size_t changes_reads;
 
 static bool on_objects(void) {
     return replay.trace->layer == TRACE_OBJECT;
+}
+
+/* Where the manager's pages will end. Small tables leave a lesson's low `regions=` free. */
+static size_t page_limit(void) {
+    const char *regions = option_text("regions", NULL);
+    size_t limit = regions != NULL ? 1 : npage - nbase;
+    char item[48];
+    while (regions != NULL && option_next_item(&regions, item, sizeof item)) {
+        uint64_t first, count;
+        const char *rest = number_scan(item, &first);
+        if (rest != NULL && *rest == '+' && number_parse(rest + 1, &count))
+            limit = MAX(limit, first + count);
+    }
+    return MIN(limit, npage - nbase);
+}
+
+void changes_reserve(bool with_slabs) {
+    blocks_reserve(page_limit());
+    if (with_slabs) {
+        slabs_reserve(page_limit(), replay.trace->op_count);
+        arrays_reserve();
+    }
 }
 
 static void reserve(void) {
@@ -34,14 +61,17 @@ static void reserve(void) {
 /* --- Watching --- */
 
 static void on_allocated(struct Page *base, size_t n, uintptr_t caller) {
-    pages_moved = true;
     report_line("take", base - pages, n);
+    blocks_note_move(base - pages, n, true);
+    if (on_objects())
+        caches_note_pages(base);
 }
 
 static void on_freeing(struct Page *base, size_t n, uintptr_t caller) {
-    pages_moved = true;
-    changes_forget_slab(base);
     report_line("give", base - pages, n);
+    blocks_note_move(base - pages, n, false);
+    if (on_objects())
+        changes_forget_slab(base);
 }
 
 /*
@@ -69,28 +99,12 @@ static void report_paths(void) {
     }
 }
 
-static void visit_cache(struct kmem_cache *cache, void *unused) {
-    if (cache->allocator == kmem_current() || cache->allocator == &whole_pages_allocator)
-        changes_in_cache(cache);
-}
-
-static struct kmem_cache *cache_of(const void *object) {
-    return object != NULL ? page_of(object)->owner_data : NULL;
-}
-
-/*
- * An operation usually changes only its object's cache. One that moves pages may also reclaim, or
- * keep a slab's management in another cache; and slub_debug's quarantine frees older objects.
- */
-static void report_caches(struct kmem_cache *before, struct kmem_cache *after, bool was_refused) {
-    if (pages_moved || was_refused || debug_is_tracking()) {
-        kmem_for_each_cache(visit_cache, NULL);
-        return;
-    }
-    if (before != NULL)
-        changes_in_cache(before);
-    if (after != NULL && after != before)
-        changes_in_cache(after);
+static void audit(void) {
+    size_t before = report_line_count() + 1; /* the `free` line is never left out */
+    changes_in_free_blocks();
+    if (on_objects())
+        caches_report_all();
+    lines_from_audits += report_line_count() - before;
 }
 
 /* --- Stepping --- */
@@ -102,30 +116,34 @@ static int64_t place_of(const void *block) {
                         : (const struct Page *)block - pages;
 }
 
-static void step(const struct trace_op *op) {
+static void step(const struct trace_op *op, size_t steps_per_audit) {
     const struct replay_slot *slot = &replay.slots[op->id];
-    struct kmem_cache *before = on_objects() ? cache_of(slot->block) : NULL;
-
     report_line("op", op->kind, op->id, op->size);
-    pages_moved = false;
+    if (on_objects())
+        caches_note_object(slot->block);
     bool was_refused = !replay_step(&replay);
-    if (pages_moved || was_refused)
-        changes_in_free_blocks();
+    blocks_report_step();
     if (on_objects()) {
         report_paths();
-        report_caches(before, cache_of(slot->block), was_refused);
+        caches_note_object(slot->block);
+        caches_report_step();
     }
+    if (replay.position % steps_per_audit == 0 || replay_peek(&replay) == NULL)
+        audit();
     report_line("done", was_refused ? REFUSED : place_of(slot->block));
 }
 
 static bool run(void) {
     static struct page_watcher watcher = {.allocated = on_allocated, .freeing = on_freeing};
+    size_t steps_per_audit = MAX(option_number("viz_audit", STEPS_PER_AUDIT, TRACE_MAX_OPS), 1);
 
     for (size_t i = 0; i < pmm_regions()->count; i++) {
         struct range region = pmm_regions()->ranges[i];
         report_line("region", PPN(region.start) - nbase, (region.end - region.start) / PGSIZE);
     }
     changes_in_free_blocks();
+    if (on_objects())
+        caches_start();
     report_line("done", NOWHERE); /* step 0: the manager has started */
 
     struct replay_target target = replay_kernel;
@@ -134,13 +152,16 @@ static bool run(void) {
     replay.target = &target;
     pmm_watch(&watcher);
     for (const struct trace_op *op; (op = replay_peek(&replay)) != NULL;) {
-        step(op);
+        step(op, steps_per_audit);
         if (replay.position % STEPS_PER_HEARTBEAT == 0)
             cprintf("viz: step %zu\n", replay.position);
     }
 
     /* Counted without the report's help, so that the picture can be checked against them. */
-    cprintf("viz: finished with %zu pages free\n", nr_free_pages());
+    cprintf("viz: finished with %zu pages free and %zu in reserve\n", nr_free_pages(),
+            pmm_held_back());
+    cprintf("viz: read %zu slabs and blocks; audits added %zu lines\n", changes_reads,
+            lines_from_audits);
     if (on_objects())
         kmem_print_slabinfo();
     return true;

@@ -6,20 +6,26 @@
  *   region FIRST COUNT                what the manager was given
  *   op KIND ID SIZE                   a step begins; KIND is an enum trace_kind
  *   take FIRST COUNT, give ...        pages left the manager, or went back to it
+ *   free COUNT RESERVED LISTED        nr_free_pages; the zones' reserves; the hart's page list
  *   path NAME                         a case that the object allocator took
  *   problem TEXT                      a walk found an invariant broken
  *   done PLACE                        it has ended, with a page, an object, NOWHERE or REFUSED
  *
- * The other lines fill in tables, and are written only when an entry changes. A list is reported as
- * its links, so a move costs three lines however long it is, and what no link reaches is gone.
+ * The other lines fill in tables, and are written only when an entry changes. A list of slabs is
+ * reported as its links, so a move costs three lines however long it is, and what no link reaches
+ * is gone.
  *
- *   free COUNT LARGEST                the manager's own count, and its largest free block
- *   block FIRST COUNT                 a free block
- *   next-block FROM TO                FROM is NOWHERE for the head, and TO is NOWHERE at the end
+ *   block FIRST COUNT                 a free block; COUNT is 0 once it is gone
+ *   block-order EDIT                  the blocks in the manager's order, or none if they are many
  *   cache CACHE SLOT_SIZE SLOTS NAME
- *   slab CACHE FIRST COUNT STATE START IN_USE UNTOUCHED FREE_BYTES {OFFSET SIZE REPEATS}...
- *   next-slab CACHE FROM TO
- *   array CACHE IS_SHARED {OBJECT}...
+ *   slab CACHE FIRST COUNT STATE START IN_USE UNTOUCHED FREE_BYTES EDIT     of its free slots
+ *   next-slab CACHE LIST FROM TO      FROM is NOWHERE for the head, and TO is NOWHERE at the end
+ *   arrays CACHE {ARRAY CAPACITY NODE HOME ROLE}...
+ *   array CACHE ARRAY EDIT            of its objects, oldest first
+ *
+ * An EDIT makes a sequence of numbers from the one that was last reported: FRONT BACK {NUMBER
+ * STRIDE COUNT}... keeps that many at each end, and puts these progressions between them. A free
+ * slot's number is its offset, plus its size times SIZE_SCALE where sizes vary.
  */
 #ifndef SLUBCORE_VIZ_REPORT_H
 #define SLUBCORE_VIZ_REPORT_H
@@ -29,7 +35,9 @@
 #define NOWHERE (-1)
 #define REFUSED (-2)
 
-/* --- viz_report.c: writing lines --- */
+#define SIZE_SCALE (1 << 24)
+
+/* --- report.c: writing lines --- */
 
 void report_reserve(void);
 
@@ -44,11 +52,38 @@ void report_end(void);
 void report_numbers(const char *word, const int64_t *numbers, size_t count);
 void report_phrase(const char *word, const char *text);
 
-/* --- viz_changes.c: finding what has changed since it was last reported --- */
+/* How many lines have been ended. */
+size_t report_line_count(void);
+
+/* A sequence of numbers as the page knows it. */
+struct sequence {
+    int64_t *numbers;
+    size_t count;
+    size_t edits; /* since it was last reported whole */
+};
+
+/* How many numbers at each end a new version has in common with the old. */
+struct common_ends {
+    size_t front, back;
+};
+
+struct common_ends sequence_compare(const struct sequence *known, const int64_t *numbers,
+                                    size_t count);
+
+static inline bool sequence_is(const struct sequence *known, const int64_t *numbers, size_t count) {
+    return known->count == count && sequence_compare(known, numbers, count).front == count;
+}
+
+/* Writes an EDIT, with `origin` taken off each number, and remembers the new version. */
+void report_edit(struct sequence *known, const int64_t *numbers, size_t count, int64_t origin);
+
+/* --- Finding what has changed since it was last reported --- */
 
 struct kmem_cache;
 
 void changes_reserve(bool with_slabs);
+
+/* These two look at everything; changes.h has the ways that look only where a step has been. */
 void changes_in_free_blocks(void);
 void changes_in_cache(struct kmem_cache *cache);
 

@@ -87,6 +87,9 @@ class AgainstTheKernel(Page, shared.TestCase):
             free_pages, caches = kernel_counts(chapter)
             counts = self.counts()
             self.assertEqual(counts["pages free"], free_pages)
+            reserved = int(re.search(r"(\d+) in reserve", chapter.runs[0].recording.console)[1])
+            self.assertEqual(counts.get("more in the zones' reserves", 0), reserved)
+            free_pages += reserved
             self.assertEqual(counts.get("pages taken", counts.get("pages in use")),
                              8192 - free_pages)
             self.assertEqual(self.browser.evaluate(
@@ -144,7 +147,7 @@ class Tour(Page, shared.TestCase):
     @classmethod
     def setUpClass(cls):
         super().setUpClass()
-        cls.chapters = [lesson(number) for number in range(1, 7)]
+        cls.chapters = [lesson(number) for number in range(1, 8)]
 
     def test_it_fetches_nothing(self):
         self.show(*self.chapters)

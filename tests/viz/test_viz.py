@@ -1,12 +1,13 @@
 """`make viz`, short of the browser: the kernel's report, the lessons and the tutorial."""
 
+import random
 import re
 import shlex
 from unittest import mock
 
 import support
 import viz_support as shared
-from slubcore import ROOT, trace
+from slubcore import ROOT, catalog, qemu, trace
 from slubcore.build import managers
 from slubcore.viz import viz
 from slubcore.errors import UserError
@@ -36,7 +37,8 @@ class Lessons(shared.TestCase):
     def test_buddy_splits_and_merges(self):
         run, = lesson(2).runs
         self.assertEqual(places(run)[:4], [0, 1, 4, 8])
-        self.assertEqual(fields(run, "free")[-2:], ["29 16", "32 32"])
+        self.assertEqual(fields(run, "free")[-3:], ["29 0 0", "32 0 0", "32 0 0"])
+        self.assertEqual([line for line in fields(run, "block") if line[-2:] != " 0"][-1], "4096 32")
 
     def test_slub_takes_all_eight_cases(self):
         chapter = lesson(3)
@@ -62,6 +64,16 @@ class Lessons(shared.TestCase):
         self.assertEqual(fields(run, "slab")[11].split()[7], "1272")
         self.assertEqual([places(run)[step - 1] // trace.PAGE_SIZE for step in (13, 16)], [1, 0])
 
+    def test_the_default_slub_chains_its_slots_and_gives_a_slab_back(self):
+        run, = lesson(7).runs
+        slots = [place and (place // trace.PAGE_SIZE, place % trace.PAGE_SIZE // 768)
+                 for place in places(run)]
+        self.assertEqual([slots[step - 1] for step in (7, 8, 9, 10, 12, 15)],
+                         [(0, 3), (0, 1), (0, 4), (1, 0), (1, 1), (0, 2)])
+        self.assertEqual([fields(run, "path")[step - 1] for step in (11, 14)],
+                         ["full to partial", "empty, back to the page layer"])
+        self.assertEqual(fields(run, "give"), ["4097 1"])
+
     def test_remarks_are_dropped_for_another_allocator(self):
         self.assertEqual(lesson(2, PMM="tlsf").captions, {})
 
@@ -82,6 +94,55 @@ class Tutorial(shared.TestCase):
                     pattern = ".*".join(map(re.escape, shown.split("…"))) + " *"
                     self.assertTrue(any(re.fullmatch(pattern, line) for line in lines),
                                     f"{shown}\n{output[output.find('K>'):]}")
+
+
+class FollowingChanges(shared.TestCase):
+    """A step reads only where it has been. An audit reads everything, and must find no news."""
+
+    def churn(self, notes, sizes, steps, most_live):
+        """Fills up, drains and fills again, freeing at random."""
+        chance, lines, live = random.Random(1), [notes], []
+        for id in range(steps):
+            is_draining = steps // 2 < id < 3 * steps // 4
+            if len(live) >= most_live or (live and chance.random() < (0.9 if is_draining else 0.1)):
+                lines.append(f"f {live.pop(chance.randrange(len(live)))}")
+            elif live and chance.random() < 0.1:
+                lines.append(f"r {chance.choice(live)} {chance.choice(sizes)}")
+            else:
+                live.append(id)
+                lines.append(f"a {id} {chance.choice(sizes)}")
+        return self.trace("\n".join(lines))
+
+    def reads_and_news(self, path, **variables):
+        recording = record(path, **variables).runs[0].recording
+        self.assertIsNone(recording.failure)
+        counts = re.search(r"read (\d+) slabs and blocks; audits added (\d+)", recording.console)
+        return int(counts[1]), int(counts[2])
+
+    def test_no_change_to_a_cache_is_missed(self):
+        sizes = [40, 300, 700, 700, 700, 2000, 9000]
+        for kmem in catalog.object_allocators():
+            for pages, words in [(2000, ""), (100, ""), (2000, "slub_debug")]:
+                with self.subTest(kmem=kmem, pages=pages, words=words):
+                    path = self.churn(f"# regions: 4096+{pages}", sizes, 800, 300)
+                    _, news = self.reads_and_news(path, KMEM=kmem, ARGS=f"viz_audit=1 {words}")
+                    self.assertEqual(news, 0)
+
+    def test_no_change_to_the_free_blocks_is_missed(self):
+        path = self.churn("# layer: page", [4096, 4096, 8192, 12288, 40000], 1000, 400)
+        runs = [(pmm, "") for pmm in catalog.page_managers()] + [("buddy", "percpu_pages=4")]
+        for pmm, words in runs:
+            with self.subTest(pmm=pmm, words=words):
+                _, news = self.reads_and_news(path, PMM=pmm, ARGS=f"viz_audit=1 {words}")
+                self.assertEqual(news, 0)
+
+    def test_a_step_reads_little_of_a_large_heap(self):
+        ids = range(2000)
+        path = self.trace("".join([*(f"a {id} {(500, 3000)[id % 2]}\n" for id in ids),
+                                   *(f"f {id}\n" for id in ids if id % 4 < 2)]))
+        for kmem in catalog.object_allocators():
+            with self.subTest(kmem):
+                self.assertLess(self.reads_and_news(path, KMEM=kmem)[0], 20 * 3000)
 
 
 class Failures(shared.WithSample):
@@ -111,6 +172,12 @@ class Failures(shared.WithSample):
 
     def test_crash_at_the_start(self):
         self.assert_fails(self.failure(1, "4096+13"), 0, "BAD_REGION")
+
+    def test_its_free_runs_split_and_merge(self):
+        path = self.trace("# layer: page\n# regions: 4096+32\n"
+                          "a 0 4096\na 1 4096\na 2 4096\nf 0\nf 2\nf 1\n")
+        self.assertEqual(fields(self.record_sample(path).runs[0], "block")[-5:],
+                         ["4096 1", "4099 0", "4098 30", "4098 0", "4096 32"])
 
     def test_a_refusal_does_not_end_the_run(self):
         chapter = self.failure(shared.REFUSES)
@@ -149,6 +216,11 @@ class Command(shared.TestCase):
             with self.subTest(message), self.assertRaisesRegex(UserError, message):
                 record(self.trace(f"{notes}\na 0 8\n"), **variables)
 
+    def test_a_run_that_recorded_nothing_fails(self):
+        with mock.patch.object(qemu.Guest, "read_ram", return_value=b""):
+            with self.assertRaisesRegex(UserError, "nothing was recorded"):
+                lesson(2)
+
     def test_a_long_trace_is_cut(self):
         with mock.patch.object(viz, "MOST_STEPS", 2), mock.patch("builtins.print") as printed:
             chapter = record(self.trace("a 0 8\na 1 8\nf 0\n"))
@@ -156,7 +228,9 @@ class Command(shared.TestCase):
         self.assertIn("the first 2 of its 3 operations", printed.call_args[0][0])
 
     def test_nothing_is_lost_when_the_buffer_fills(self):
-        run, = record(trace.WORKLOADS / "obj-pair.rep").runs
+        with mock.patch.object(viz, "LONG_TRACE", 1), mock.patch("builtins.print") as printed:
+            run, = record(trace.WORKLOADS / "obj-pair.rep").runs
+        self.assertIn("50% of 10,000 steps", printed.call_args_list[4][0][0])
         self.assertGreater(len(run.recording.report), 512 << 10)
         workload = trace.load(trace.WORKLOADS / "obj-pair.rep")
         self.assertEqual(fields(run, "op"), [" ".join(map(str, op)) for op in workload])

@@ -15,10 +15,10 @@ function blockChips(blocks, changed, limit, label) {
   return [...more(start), ...chips, ...more(after)];
 }
 
-function blockList(run, blocks, changed) {
+function blockList(run, blocks, changed, isLinked) {
   const chips = blockChips(blocks, changed, MOST_BLOCKS_IN_A_LIST, block =>
     [element("b", "", grouped(block.count)), ` at ${run.name(block.first)}`]);
-  const linked = run.isStudents ? chips : chips.flatMap(chip => ["→", chip]).slice(1);
+  const linked = isLinked ? chips.flatMap(chip => ["→", chip]).slice(1) : chips;
   return element("div", "row", ...chips.length > 0 ? linked : [element("span", "note", "none")]);
 }
 
@@ -44,13 +44,14 @@ function buddyCounts(run, blocks, changed) {
 }
 
 function showFreeBlocks(root, run, step, marksChanges) {
-  const blocks = run.freeBlocks(step);
+  const ordered = run.orderedBlocks(step);
+  const blocks = ordered ?? [...run.freeBlocks(step)].sort((a, b) => a.first - b.first);
   const changed = new Set(marksChanges ? blocksNotIn(blocks, run.freeBlocks(step - 1)) : []);
   const [note, draw] = run.isStudents ? ["the pages that it has not handed out", blockList]
-    : !run.hasOrders ? ["in the manager's own order", blockList]
+    : !run.hasOrders ? [ordered ? "in the manager's own order" : "by address", blockList]
     : run.isSmall ? ["one list for each order", buddyOrders] : ["order: blocks", buddyCounts];
   root.replaceChildren(
     element("h3", "", counted(blocks.length, `free ${blockNoun(run)}`),
             element("span", "note", note)),
-    draw(run, blocks, changed));
+    draw(run, blocks, changed, ordered && !run.isStudents));
 }

@@ -4,7 +4,6 @@
 const SLABS_IN_A_SHORT_LIST = 4; // of a longer one, only the first and this step's are drawn
 const SLABS_ON_REQUEST = 20;
 const MOST_LINKS = 12; // of a free chain, as arrows or in words
-const MOST_HELD = 5;
 
 /** A slab's free chain, and then the slots that have never been on it. */
 function describeChain(slab) {
@@ -17,6 +16,20 @@ function describeChain(slab) {
   const unused = slab.untouched > 1 ? `${firstUnused}–${slots - 1}` : firstUnused;
   return [chain.length > 0 && `free chain ${links.join(" → ")}`,
           slab.untouched > 0 && `never used ${unused}`].filter(Boolean);
+}
+
+/** The fields of a `struct slub_slab`, with those that differ from an earlier version ringed. */
+function headerRow(run, slab, earlier) {
+  const fieldsOf = ({free, untouched, cache}) => ({
+    free_count: free.length,
+    first_free: free.length > untouched ? free[0].offset / cache.slotSize : "END",
+    carved: cache.slots - untouched});
+  const before = earlier ? fieldsOf(earlier) : {};
+  const chips = Object.entries(fieldsOf(slab)).map(([name, value]) =>
+    element("span", before[name] === value ? "chip" : "chip changed", `${name} `,
+            element("b", "", value)));
+  return listRow("header", "row",
+                 [...chips, element("span", "note", `of slab ${run.name(slab.first)}`)]);
 }
 
 /** Joins extents that touch. */
@@ -34,7 +47,7 @@ function joined(extents) {
  * Draws a slab to scale. `held` are addresses and `changed` are objects, in this slab or not.
  * Slots that are too narrow to tell apart are drawn as stretches, with no arrows.
  */
-function paintSlab(slab, liveObjects, held, changed, {width, height}) {
+function paintSlab(slab, liveObjects, held, changed, {width, height, showsIndices}) {
   const {slotSize, slots} = slab.cache, free = slab.free;
   const margin = 0.22 * rem, bytes = slab.count * PAGE_SIZE, scale = (width - 2 * margin) / bytes;
   const isDense = slotSize > 0 && slotSize * scale < 0.5 * rem;
@@ -66,11 +79,14 @@ function paintSlab(slab, liveObjects, held, changed, {width, height}) {
   // Not every taken slot is the trace's: SLAB keeps its own management data in some.
   const everySlot = Array.from({length: slots}, (_, n) => ({offset: n * slotSize, size: slotSize}));
   paint(everySlot, "used", () => []);
+  const chained = free.slice(0, free.length - slab.untouched).map(({offset}) => offset / slotSize);
+  const withIndex = slot => (showsIndices && chained.includes(slot)
+    ? [`${slot}: next ${chained[chained.indexOf(slot) + 1] ?? "END"}`] : []);
   paint(free, "free", ({offset, size}) =>
-    (slotSize ? [`slot ${offset / slotSize}`, `${offset / slotSize}`]
+    (slotSize ? [...withIndex(offset / slotSize), `slot ${offset / slotSize}`, `${offset / slotSize}`]
               : [`${size} free`, `${size}`]));
   paint(held.map(place => ({place})).filter(isHere).map(extentOf), "partly",
-        ({offset}) => ["in array", `${offset / slotSize}`]);
+        ({offset}) => [`in ${holderOf(slab.cache)}`, `${offset / slotSize}`]);
   if (!isDense)
     paint(liveObjects().map(object => ({...extentOf(object), id: object.id})), "used",
           ({id}) => [`#${id}`]);
@@ -117,7 +133,7 @@ class CacheView {
     this.#drawn = picture;
     const run = this.#run, {step} = picture;
     const inUse = run.caches.map(cache => this.#census(cache, step)).filter(c => c.slabs.length);
-    const cache = this.#pinned ?? this.#cacheOfStep(step) ?? inUse[0]?.cache;
+    const cache = this.#pinned ?? run.cacheOfStep(step) ?? inUse[0]?.cache;
     if (cache === undefined) {
       this.#root.replaceChildren(element("h3", "", "No cache has a slab"));
       return;
@@ -127,59 +143,40 @@ class CacheView {
                                ...hasOthers ? [this.#table(inUse, cache)] : []);
   }
 
-  #cacheOfStep(number) {
-    const run = this.#run, {old, result} = run.steps[number] ?? {};
-    const slab = result ? run.slabHolding(result.place, number)
-                        : old && run.slabHolding(old.place, number - 1);
-    return slab?.cache;
-  }
-
   #census(cache, step) {
     const slabs = this.#run.slabsOf(cache, step);
-    const arrays = [false, true].map(isShared => this.#run.array(cache, isShared, step));
+    const arrays = this.#run.arraysOf(cache, step), held = arrays.flatMap(array => array.objects);
     const sum = count => slabs.reduce((total, slab) => total + count(slab), 0);
-    return {cache, slabs, arrays, pages: sum(slab => slab.count),
-            live: sum(slab => slab.inUse) - arrays.flat().length};
+    return {cache, slabs, arrays, held, pages: sum(slab => slab.count),
+            live: sum(slab => slab.inUse) - held.length};
   }
 
   #states() {
     return SLAB_STATES.filter(state => this.#run.slabStates.has(state));
   }
 
-  #detail({cache, slabs, arrays, live}) {
+  #detail({cache, slabs, arrays, held, live}) {
     const heading = element("h3", "",
       element("span", "cache-name", cache.name),
       element("span", "note cache-summary",
               `${counted(live, "object")} in ${counted(slabs.length, "slab")}`),
       element("span", "legend", ...legendKeys({
-        used: "in use", ...cache.hasArray[0] && {partly: "in an array"}, free: "free",
-        overhead: "overhead"})));
+        used: "in use", ...cache.roles.size > 0 && {partly: `in ${holderOf(cache)}`},
+        free: "free", overhead: "overhead"})));
     if (this.#pinned) heading.append(button("more", "Follow the steps", () => this.#pin()));
-    return [heading,
-            ...["array", "shared"].flatMap((name, index) =>
-              (cache.hasArray[index] ? [this.#arrayRow(name, arrays[index])] : [])),
+    return [heading, ...this.#header(cache, slabs),
+            ...arrayRows(this.#run, cache, arrays, this.#drawn),
             ...this.#states().map(state =>
-              this.#list(state, slabs.filter(slab => slab.state === state), arrays.flat()))];
+              this.#list(state, slabs.filter(slab => slab.state === state), held))];
   }
 
-  #row(name, className, children) {
-    return element("div", `list ${name}`, element("div", "list-name", name),
-                   element("div", className,
-                           ...children.length > 0 ? children : [element("span", "note", "none")]));
-  }
-
-  /** The newest object comes first, as it will be handed out first. */
-  #arrayRow(name, addresses) {
+  /** The header of this step's slab, or else of the cache's first. */
+  #header(cache, slabs) {
     const run = this.#run, {step, changed} = this.#drawn;
-    const chips = addresses.slice(-MOST_HELD).reverse().map(address => {
-      const slab = run.slabHolding(address, step);
-      const isNew = changed.some(object => object.place === address);
-      return element("span", isNew ? "chip held changed" : "chip held",
-                     `${run.name(slab.first)}:${slab.slotOf(address)}`);
-    });
-    if (chips.length > 0)
-      chips.push(element("span", "note", `${addresses.length} in all (slab:slot)`));
-    return this.#row(name, "row", chips);
+    if (!run.hasHeaders || cache.slotSize === 0 || slabs.length === 0) return [];
+    const place = changed.at(-1)?.place;
+    const slab = slabs.find(each => contains(each, pageOf(place))) ?? slabs[0];
+    return [headerRow(run, slab, changed.length > 0 ? run.slab(slab.first, step - 1) : slab)];
   }
 
   #list(state, slabs, held) {
@@ -187,7 +184,8 @@ class CacheView {
     const isChanged = slab => changed.some(object => contains(slab, pageOf(object.place)));
     const limit = this.#limits.get(state) ?? (slabs.length > SLABS_IN_A_SHORT_LIST ? 1 : Infinity);
     const shown = slabs.filter((slab, index) => index < limit || isChanged(slab));
-    const size = {width: width - 4.6 * rem, height: (run.isSmall ? 2.2 : 1.4) * rem};
+    const size = {width: width - 4.6 * rem, height: (run.isSmall ? 2.2 : 1.4) * rem,
+                  showsIndices: run.hasHeaders};
     const children = shown.map(slab => {
       const {slotSize, slots} = slab.cache;
       const facts = [slotSize ? `${slab.inUse} of ${slots} taken` : counted(slab.inUse, "object"),
@@ -203,7 +201,7 @@ class CacheView {
         this.#limits.set(state, limit + SLABS_ON_REQUEST);
         this.show(this.#drawn);
       }));
-    return this.#row(state, "", children);
+    return listRow(state, "", children);
   }
 
   #table(inUse, shown) {

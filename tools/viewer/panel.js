@@ -106,6 +106,8 @@ class Panel {
          "pages free": totals.freePages}
       : {"pages in use": totals.takenPages, "pages free": totals.freePages,
          [`largest free ${blockNoun(this.#run)}`]: totals.largestFree};
+    if (totals?.listedPages > 0) counts["free on the hart's list"] = totals.listedPages;
+    if (totals?.reservedPages > 0) counts["more in the zones' reserves"] = totals.reservedPages;
     this.#part(".counts").replaceChildren(...Object.entries(counts).map(([name, count]) =>
       element("div", "", element("dt", "", name), element("dd", "", grouped(count)))));
   }

@@ -6,6 +6,7 @@
 const PAGE_SIZE = 4096;
 const SMALL_MEMORY = 512; // pages; so few are drawn large, and all in sight
 const NOWHERE = -1, REFUSED = -2;
+const SIZE_SCALE = 2 ** 24;
 const [ALLOC, FREE, RESIZE] = [0, 1, 2];
 const SLAB_STATES = ["active", "partial", "full", "empty"];
 
@@ -13,54 +14,18 @@ const pageOf = address => Math.floor(address / PAGE_SIZE);
 const endOf = range => range.first + range.count;
 const contains = (range, page) => range.first <= page && page < endOf(range);
 
-/** A map whose entries remember every value that they have had. */
-class History {
-  #entries = new Map();
-
-  /** Steps must not go down from one call to the next. */
-  set(key, step, value) {
-    if (!this.#entries.has(key)) this.#entries.set(key, {steps: [], values: []});
-    this.#entries.get(key).steps.push(step);
-    this.#entries.get(key).values.push(value);
-  }
-
-  get(key, step) {
-    const entry = this.#entries.get(key);
-    return entry && History.#valueAt(entry, step);
-  }
-
-  static #valueAt(entry, step) {
-    let low = 0, high = entry.steps.length;
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (entry.steps[middle] <= step) low = middle + 1;
-      else high = middle;
-    }
-    return entry.values[low - 1];
-  }
-
-  values(step) {
-    const values = [];
-    this.#entries.forEach(entry => values.push(History.#valueAt(entry, step)));
-    return values.filter(Boolean);
-  }
+/** The pages along a reported list. A kernel that has damaged itself could report a circle. */
+function follow(links, head, step, most) {
+  const pages = [];
+  for (let page = links.get(head, step); page >= 0 && pages.length < most;
+       page = links.get(page, step))
+    pages.push(page);
+  return pages;
 }
 
-/** The pages along a reported list. */
-function follow(links, head, step) {
-  const seen = new Set(); // a kernel that has damaged itself could report a circle
-  for (let page = links.get(head, step); page >= 0 && !seen.has(page); page = links.get(page, step))
-    seen.add(page);
-  return [...seen];
-}
-
-const numbersIn = text => (text === "" ? [] : text.split(" ").map(Number));
-
-/** The first `count` fields as numbers, and then the rest of the text. */
-function leadingNumbers(text, count) {
-  const fields = text.split(" ", count);
-  return [...fields.map(Number), text.slice(fields.join(" ").length + 1)];
-}
+/** A, B, ... Z, and then A2. */
+const letter = index =>
+  String.fromCharCode(65 + index % 26) + (index < 26 ? "" : Math.floor(index / 26) + 1);
 
 /** One allocator's run of a trace. */
 class Run {
@@ -71,25 +36,31 @@ class Run {
   slabStates = new Set(["partial", "full"]);
 
   #blocks = new History();
-  #blockLinks = new History();
+  #blockOrder = new History();
   #taken = new History();
   #slabs = new History();
   #slabLinks = new History();
+  #arrayRoles = new History(); // by cache
   #arrays = new History();
+  #largestFree = new Largest();
+  #recentBlocks = new Map();   // by step: a picture asks for them several times
   #objectsByPage = new Map();
   #live = new Map(); // by id, while reading
-  #totals = {freePages: 0, largestFree: 0, takenPages: 0, liveCount: 0, liveSize: 0, idleBytes: 0};
+  #totals = {freePages: 0, reservedPages: 0, listedPages: 0, largestFree: 0, takenPages: 0,
+             liveCount: 0, liveSize: 0, idleBytes: 0};
 
   constructor(description, chapter, report) {
     this.label = description.label;
     this.hasOrders = description.hasOrders;
+    this.hasHeaders = description.hasHeaders;
     this.isStudents = description.isStudents;
     this.failure = description.failure;
     this.onObjects = chapter.layer === "object";
     this.#begin({});
-    for (const line of report.split("\n").slice(0, -1)) {
-      const space = line.indexOf(" ");
-      this.#readers[line.slice(0, space)]?.(line.slice(space + 1), this.steps.length);
+    for (let start = 0, end; (end = report.indexOf("\n", start)) >= 0; start = end + 1) {
+      const space = report.indexOf(" ", start);
+      this.#readers.get(report.slice(start, space))?.(report.slice(space + 1, end),
+                                                      this.steps.length);
     }
     this.totalPages = this.regions.reduce((sum, region) => sum + region.count, 0);
     const first = this.regions[0]?.first ?? 0;
@@ -100,7 +71,8 @@ class Run {
   }
 
   static async load(description, chapter) {
-    const bytes = Uint8Array.from(atob(description.report), character => character.charCodeAt(0));
+    const packed = atob(description.report), bytes = new Uint8Array(packed.length);
+    for (let i = 0; i < bytes.length; i++) bytes[i] = packed.charCodeAt(i);
     const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
     return new Run(description, chapter, await new Response(stream).text());
   }
@@ -112,8 +84,18 @@ class Run {
     return String(page - this.origin);
   }
 
+  /** In no particular order. */
   freeBlocks(step) {
-    return follow(this.#blockLinks, NOWHERE, step).map(first => this.#blocks.get(first, step));
+    if (this.#recentBlocks.size > 4) this.#recentBlocks.clear();
+    if (!this.#recentBlocks.has(step)) this.#recentBlocks.set(step, this.#blocks.values(step));
+    return this.#recentBlocks.get(step);
+  }
+
+  /** The free blocks in the manager's own order, if it was reported. */
+  orderedBlocks(step) {
+    const order = this.#blockOrder.get(0, step)?.numbers ?? [];
+    return order.length === this.freeBlocks(step).length
+      ? order.map(first => this.#blocks.get(first, step)) : undefined;
   }
 
   /** The runs of pages that the manager has handed out. */
@@ -126,8 +108,10 @@ class Run {
   }
 
   slabsOf(cache, step) {
-    return follow(this.#slabLinks, `head ${cache.index}`, step)
-      .map(first => this.slab(first, step));
+    const most = this.steps[step]?.totals.takenPages ?? 0;
+    return Array.from({length: cache.listCount}, (_, list) =>
+      follow(this.#slabLinks, `${cache.index} ${list}`, step, most))
+      .flatMap(pages => pages.map(first => this.slab(first, step))).filter(Boolean);
   }
 
   slabHolding(address, step) {
@@ -139,9 +123,23 @@ class Run {
     return undefined;
   }
 
-  /** The addresses of the free objects that wait in one of a cache's arrays, oldest first. */
-  array(cache, isShared, step) {
-    return numbersIn(this.#arrays.get(`${cache.index} ${+isShared}`, step)?.text ?? "");
+  /** The cache that served a step, or took its object back. */
+  cacheOfStep(number) {
+    const {old, result} = this.steps[number] ?? {};
+    const slab = result ? this.slabHolding(result.place, number)
+                        : old && this.slabHolding(old.place, number - 1);
+    return slab?.cache;
+  }
+
+  /** A cache's arrays or sheaves. The `objects` of each are addresses, oldest first. */
+  arraysOf(cache, step) {
+    const words = this.#arrayRoles.get(cache.index, step)?.split(" ") ?? [], arrays = [];
+    for (let i = 0; i + 4 < words.length; i += 5) {
+      const [index, capacity, node, home] = words.slice(i, i + 4).map(Number);
+      arrays.push({name: cache.arrayNames.get(index), role: words[i + 4], capacity, node, home,
+                   objects: this.#arrays.get(index, step)?.numbers ?? []});
+    }
+    return arrays;
   }
 
   /** The trace's live objects that start in a slab. */
@@ -160,8 +158,7 @@ class Run {
     this.unfinished = {...operation, moves: [], paths: [], slabs: [], problems: []};
   }
 
-  #readers = {
-    __proto__: null,
+  #readers = new Map(Object.entries({
     manager: text => { this.manager = text; },
     region: text => {
       const [first, count] = numbersIn(text);
@@ -176,37 +173,48 @@ class Run {
     give: (text, step) => this.#move(false, ...numbersIn(text), step),
     path: text => this.unfinished.paths.push(text),
     problem: text => this.unfinished.problems.push(text),
-    free: text => { [this.#totals.freePages, this.#totals.largestFree] = numbersIn(text); },
+    free: text => {
+      const totals = this.#totals;
+      [totals.freePages, totals.reservedPages, totals.listedPages] = numbersIn(text);
+    },
     block: (text, step) => {
       const [first, count] = numbersIn(text);
-      this.#blocks.set(first, step, {first, count});
+      this.#largestFree.replace(this.#blocks.get(first, step)?.count ?? 0, count);
+      this.#totals.largestFree = this.#largestFree.value;
+      this.#blocks.set(first, step, count > 0 ? {first, count} : undefined);
     },
-    "next-block": (text, step) => {
-      const [from, to] = numbersIn(text);
-      this.#blockLinks.set(from, step, to);
-    },
+    "block-order": (text, step) =>
+      this.#blockOrder.set(0, step, new Sequence(text, this.#blockOrder.get(0, step))),
     cache: text => {
       const [index, slotSize, slots, name] = leadingNumbers(text, 3);
-      this.caches[index] = {index, slotSize, slots, name, hasArray: [false, false]};
+      this.caches[index] = {index, slotSize, slots, name, listCount: 0, roles: new Set(),
+                            arrayNames: new Map()};
     },
     slab: (text, step) => {
-      const slab = new Slab(this.caches, text);
+      const slab = new Slab(this.caches, text, first => this.slab(first, step));
       this.#replaceSlab(slab.first, step, slab);
       this.#longestSlab = Math.max(this.#longestSlab, slab.count);
       this.slabStates.add(slab.state);
       this.unfinished.slabs.push(slab);
     },
     "next-slab": (text, step) => {
-      const [cache, from, to] = numbersIn(text);
-      this.#slabLinks.set(from === NOWHERE ? `head ${cache}` : from, step, to);
+      const [index, list, from, to] = numbersIn(text), cache = this.caches[index];
+      cache.listCount = Math.max(cache.listCount, list + 1);
+      this.#slabLinks.set(from === NOWHERE ? `${index} ${list}` : from, step, to);
+    },
+    arrays: (line, step) => {
+      const [index, text] = leadingNumbers(line, 1), {roles, arrayNames} = this.caches[index];
+      this.#arrayRoles.set(index, step, text);
+      for (const [, array, role] of text.matchAll(/(\d+) \S+ \S+ \S+ (\S+)/g)) {
+        if (!arrayNames.has(+array)) arrayNames.set(+array, letter(arrayNames.size));
+        roles.add(role);
+      }
     },
     array: (line, step) => {
-      const [index, isShared, text] = leadingNumbers(line, 2);
-      const key = `${index} ${isShared}`, length = text === "" ? 0 : text.split(" ").length;
-      const growth = length - (this.#arrays.get(key, step)?.length ?? 0);
-      this.#totals.idleBytes += growth * this.caches[index].slotSize;
-      this.caches[index].hasArray[isShared] = true;
-      this.#arrays.set(key, step, {text, length});
+      const [cacheIndex, index, text] = leadingNumbers(line, 2), cache = this.caches[cacheIndex];
+      const old = this.#arrays.get(index, step), objects = new Sequence(text, old);
+      this.#totals.idleBytes += (objects.length - (old?.length ?? 0)) * cache.slotSize;
+      this.#arrays.set(index, step, objects);
     },
     done: (text, step) => {
       const ended = this.unfinished, place = Number(text);
@@ -222,7 +230,7 @@ class Run {
       this.steps.push(ended);
       this.#begin({});
     },
-  };
+  }));
 
   #move(isTake, first, count, step) {
     const move = {isTake, first, count, id: this.unfinished.id};
@@ -248,26 +256,23 @@ class Run {
   }
 }
 
-/** One `slab` line. Most are never drawn, so the free slots stay as text until they are. */
+/** One `slab` line. */
 class Slab {
-  #freeText;
+  #free;
 
-  constructor(caches, text) {
-    let cache, state;
+  constructor(caches, text, earlierAt) {
+    let cache, state, edit;
     [cache, this.first, this.count, state, this.start, this.inUse, this.untouched, this.freeBytes,
-     this.#freeText] = leadingNumbers(text, 8);
+     edit] = leadingNumbers(text, 8);
     this.cache = caches[cache];
     this.state = SLAB_STATES[state];
+    this.#free = new Sequence(edit, earlierAt(this.first)?.#free);
   }
 
   /** The free slots or blocks, in the order that they will be handed out. */
   get free() {
-    const numbers = numbersIn(this.#freeText), extents = [];
-    for (let i = 0; i < numbers.length; i += 3) {
-      const [offset, size, repeats] = numbers.slice(i, i + 3);
-      for (let k = 0; k < repeats; k++) extents.push({offset: offset + k * size, size});
-    }
-    return extents;
+    return this.#free.numbers.map(number =>
+      ({offset: number % SIZE_SCALE, size: this.cache.slotSize || Math.floor(number / SIZE_SCALE)}));
   }
 
   /** An address's distance from the first slot. */

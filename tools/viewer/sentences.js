@@ -86,16 +86,18 @@ function describeListMoves(run, number) {
 }
 
 function describeStep(run, number) {
-  const step = run.steps[number], {freePages, largestFree} = step.totals;
+  const step = run.steps[number], {freePages, reservedPages, largestFree} = step.totals;
   if (number === 0)
     return `The manager starts with ${counted(run.totalPages, "page")} in ` +
            `${counted(run.regions.length, "region")}.`;
   if (step.wasRefused)
-    return `Refused: it returned NULL, with ${counted(freePages, "page")} free. ` +
+    return `Refused: it returned NULL, with ${counted(freePages, "page")} free` +
+           (reservedPages > 0 ? `, and ${grouped(reservedPages)} in the zones' reserves. ` : ". ") +
            `The largest free ${blockNoun(run)} has ${grouped(largestFree)}.`;
   const pages = describeMoves(run, number);
   const sentences = !run.onObjects ? pages
-    : [...describeObject(run, number), ...describeListMoves(run, number),
+    : [...describeObject(run, number), ...describeSheaves(run, run.cacheOfStep(number), number),
+       ...describeListMoves(run, number),
        ...pages.length > 0 ? ["Page layer:", ...pages] : []];
   if (sentences.length > 0) return sentences.join(" ");
   return step.kind === FREE ? "Nothing to free: that allocation got nothing." : "Nothing changed.";

@@ -4,7 +4,7 @@ import re
 import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import List, Optional
+from typing import Callable, List, Optional
 
 from .. import console, qemu
 from ..errors import UserError
@@ -13,6 +13,7 @@ from ..trace import Trace
 REPORT_LIMIT = 256 << 20  # a browser must hold the report as one string
 CONSOLE_LIMIT = 4 << 20  # ends a manager that hangs in a loop that prints
 _BUFFER = re.compile(r"viz: buffer (\d+) (\d+), descriptors (\d+) (\d+)$")
+_HEARTBEAT = re.compile(r"viz: step (\d+)$")
 _BAD_ANSWER = re.compile(r"returned (\d+) pages at descriptor (?:0x)?([0-9a-f]+)")
 _PANIC = re.compile(r"(kernel panic.*?)(?:\n *backtrace:|\Z)", re.S)
 
@@ -43,24 +44,28 @@ class Recording:
 class _Collector:
     """Follows the console, and empties the kernel's buffer when it is told to."""
 
-    def __init__(self, ram: Path):
-        self._ram = ram
+    def __init__(self, guest: qemu.Guest, on_progress: Callable[[int], None]):
+        self._guest, self._on_progress = guest, on_progress
         self._buffer_offset = self._buffer_size = self._descriptors = self._descriptor_size = 0
         self.report = bytearray()
         self.lines: List[str] = []
 
-    def follow(self, guest: qemu.Guest) -> None:
+    def follow(self) -> None:
         unfinished = ""
-        for text in iter(guest.read, ""):
+        for text in iter(self._guest.read, ""):
             *lines, unfinished = (unfinished + text).split("\n")
             for line in lines:
-                self._on_line(guest, line)
+                self._on_line(line)
 
-    def _on_line(self, guest: qemu.Guest, line: str) -> None:
+    def _on_line(self, line: str) -> None:
         # A student's manager may have printed the start of the line.
         if line.endswith("viz: full"):
             self.drain()
-            guest.send(b".")
+            self._guest.send(b".")
+            return
+        heartbeat = _HEARTBEAT.search(line)
+        if heartbeat:
+            self._on_progress(int(heartbeat[1]))
             return
         self.lines.append(line)
         announcement = _BUFFER.match(line)
@@ -71,9 +76,8 @@ class _Collector:
     def drain(self) -> None:
         if self._buffer_size == 0:
             return
-        with self._ram.open("rb") as ram:
-            ram.seek(self._buffer_offset)
-            self.report += ram.read(self._buffer_size).partition(b"\0")[0]
+        buffer = self._guest.read_ram(self._buffer_offset, self._buffer_size)
+        self.report += buffer.partition(b"\0")[0]
         if len(self.report) > REPORT_LIMIT:
             raise UserError(f"the kernel's report passed {REPORT_LIMIT >> 20} MiB, which is too "
                             "much for a browser; use a shorter trace")
@@ -94,29 +98,34 @@ class _Collector:
         return Failure(message, console.with_source_lines(image, "\n".join(frames)))
 
 
-def record(machine: qemu.Machine, trace: Trace, patience: float) -> Recording:
+def record(machine: qemu.Machine, trace: Trace, patience: float,
+           on_progress: Callable[[int], None]) -> Recording:
     """A crash or a hang ends the recording, and is part of it. Raises UserError."""
     with tempfile.TemporaryDirectory(prefix="slubcore-viz-") as folder:
-        initrd, ram = Path(folder, "trace"), Path(folder, "ram")
+        initrd = Path(folder, "trace")
         initrd.write_bytes(trace.encode())
-        backend = (f"memory-backend-file,id=ram,share=on,size={machine.memory_mib}M,"
-                   f"mem-path={str(ram).replace(',', ',,')}")
-        machine = replace(
-            machine, initrd=initrd, words=trace.kernel_words() + machine.words + ["run=viz"],
-            extra=machine.extra + ["-object", backend, "-machine", "memory-backend=ram"])
-        collector, failure = _Collector(ram), None
+        machine = replace(machine, initrd=initrd, readable_ram=True,
+                          words=trace.kernel_words() + machine.words + ["run=viz"])
         with qemu.Guest(machine, patience, CONSOLE_LIMIT) as guest:
+            collector, failure = _Collector(guest, on_progress), None
             try:
-                collector.follow(guest)
+                collector.follow()
             except qemu.Stopped as reason:
                 failure = Failure(f"the kernel was stopped because {reason}")
+                collector.drain()
                 guest.process.kill()
             status = guest.process.wait()
-        collector.drain()
 
     output = "\n".join(console.kernel_lines("\n".join(collector.lines)))
     result = qemu.Result(status, output)
     console.raise_if_refused(result)
     if failure is None and not console.passed(result):
         failure = collector.explain_panic(machine.kernel, output)
-    return Recording(bytes(collector.report), output, failure)
+    recording = Recording(bytes(collector.report), output, failure)
+    if not recording.report.startswith(b"manager "):
+        reason = failure.message if failure else "the kernel's report could not be read from RAM"
+        raise UserError(f"nothing was recorded of {trace.name}: {reason}")
+    if failure is None and recording.steps_done != len(trace):
+        raise UserError(f"only {max(recording.steps_done, 0):,} of the {len(trace):,} steps of "
+                        f"{trace.name} were recorded, although the kernel ran them all")
+    return recording

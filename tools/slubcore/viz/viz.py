@@ -5,10 +5,11 @@ import gzip
 import json
 import os
 import re
+import sys
 from dataclasses import asdict, dataclass, field, replace
 from itertools import islice
 from pathlib import Path
-from typing import Dict, List, Optional, Tuple
+from typing import Callable, Dict, List, Optional, Tuple
 
 from .. import BUILD, ROOT, catalog, cli, lines, qemu, settings, text, trace
 from ..build import managers
@@ -23,6 +24,7 @@ DEFAULTS = {"PMM": "best_fit", "KMEM": "slub"}
 MOST_STEPS = 250_000
 PATIENCE = 20  # seconds without a heartbeat that count as a hang
 STUDENT_PATIENCE = 5  # a hang may be the very thing that the user wants to see
+LONG_TRACE = 20_000  # steps; from here on, progress is shown
 
 _FAULT = re.compile(r"([0-9]{1,9})(?:\s+(.*))?")
 _INCLUDE = re.compile(r'<script src="([\w.]+)"></script>|<link rel="stylesheet" href="([\w.]+)">')
@@ -32,6 +34,7 @@ _INCLUDE = re.compile(r'<script src="([\w.]+)"></script>|<link rel="stylesheet" 
 class Run:
     label: str
     manager: managers.Manager
+    kmem: str
     recording: recording.Recording
 
 
@@ -85,13 +88,27 @@ def _runs(workload: trace.Trace, pairs: List[Tuple[str, str]]) -> List[Run]:
     return [_run(workload, chosen[pmm], kmem) for pmm, kmem in pairs]
 
 
+def _progress(label: str, steps: int) -> Callable[[int], None]:
+    """Prints a line at each tenth of a long trace. On a terminal each replaces the last."""
+    tenths = 0
+
+    def show(step: int) -> None:
+        nonlocal tenths
+        if steps >= LONG_TRACE and tenths < 10 * step // steps:
+            tenths = 10 * step // steps
+            print(f"{label}: {10 * tenths}% of {steps:,} steps", flush=True,
+                  end="\r" if sys.stdout.isatty() else "\n")
+    return show
+
+
 def _run(workload: trace.Trace, manager: managers.Manager, kmem: str) -> Run:
     is_students = manager.build is not None
     machine = qemu.Machine(manager.image, settings.memory_mib(), settings.harts(),
                            [manager.word, f"kmem={kmem}"] + settings.arguments())
     label = manager.name if workload.layer == trace.PAGE else f"{kmem} over {manager.name}"
     patience = STUDENT_PATIENCE if is_students and workload.layer == trace.PAGE else PATIENCE
-    return Run(label, manager, recording.record(machine, workload, patience))
+    progress = _progress(label, len(workload))
+    return Run(label, manager, kmem, recording.record(machine, workload, patience, progress))
 
 
 def _captions(workload: trace.Trace) -> Dict[int, str]:
@@ -138,7 +155,8 @@ def _describe(chapter: Chapter) -> Dict[str, object]:
         "hasOwnRegions": "regions" in chapter.workload.notes,
         "runs": [{
             "label": run.label,
-            "hasOrders": run.manager.word == "pmm=buddy",
+            "hasOrders": run.manager.word in ("pmm=buddy", "pmm=zoned"),
+            "hasHeaders": run.kmem == "slub",
             "isStudents": run.manager.build is not None,
             "failure": run.recording.failure and asdict(run.recording.failure),
             "report": base64.b64encode(gzip.compress(run.recording.report, 4, mtime=0)).decode(),
