@@ -1,39 +1,52 @@
-/* Describes slub_percpu's slabs, for statistics, the invariant checker and the pictures. */
-#include <kmem_inspect.h>
+/* Looking into the harts' active slabs: for a second free, and for the walk. */
 #include <slub_percpu.h>
 
-static void describe_list(const struct percpu_cache *cache, size_t offset, struct slab_view *view) {
-    while (offset != NO_SLOT && slab_view_add_free(view, offset, cache->common.slot_size) &&
-           cache_is_slot(&cache->common, offset)) {
-        if (view->first_link == NULL)
-            view->first_link = link_in(cache, (uintptr_t)view->objects + offset);
-        offset = next_free(cache, (uintptr_t)view->objects + offset);
+#define LOOKS 64
+
+/* The owner may be changing its list, which spoils a look. One sound look settles the question. */
+__attribute__((no_sanitize_thread)) bool percpu_keeps(struct base_cache *base, struct Page *slab,
+                                                      const void *object) {
+    struct active_slab *active = ((struct percpu_cache *)base)->active;
+    char *start = page_address(slab);
+    for (size_t hart = 0; hart < hart_count; hart++) {
+        if (__atomic_load_n(&active[hart].start, __ATOMIC_ACQUIRE) != start)
+            continue;
+        for (size_t look = 0; look < LOOKS; look++)
+            if (base_list_lacks(base, slab, __atomic_load_n(&active[hart].free, __ATOMIC_ACQUIRE),
+                                (const char *)object - start))
+                return false;
+        return true;
     }
+    return false;
 }
 
-static void visit(struct percpu_cache *cache, struct Page *slab, enum slab_state state, int hart,
-                  struct slab_visitor *visitor) {
+static void visit_active(struct percpu_cache *cache, int hart, struct slab_visitor *visitor) {
+    struct Page *slab = page_of(cache->active[hart].start);
     struct slab_view view;
-    slab_view_begin(&view, &cache->common, slab, state);
+    base_view_begin(&view, &cache->base, slab, SLAB_ACTIVE);
     view.hart = hart;
-    if (state == SLAB_ACTIVE)
-        describe_list(cache, cache->active[hart].free, &view);
-    view.in_use = slab->slab_in_use - MIN(view.free_count, slab->slab_in_use);
-    describe_list(cache, slab->slab_free, &view);
-    if (slab->owner_state != (state == SLAB_ACTIVE))
-        view.problem = "it is frozen but not active, or the reverse";
+    base_view_add_list(&view, cache->active[hart].free);
+    view.in_use -= MIN(view.free_count, view.in_use);
+    base_view_add_list(&view, slab->slab_free);
+    if (!is_frozen(slab))
+        view.problem = "it is active but not frozen";
+    if (view.node != base_home_nodes[hart])
+        view.problem = "it is active on a hart of another node";
+    for (int other = 0; other < hart; other++)
+        if (cache->active[other].start == cache->active[hart].start)
+            view.problem = "it is active on two harts, so its slots are free twice";
     visitor->slab(visitor, &view);
 }
 
 void percpu_walk(struct kmem_cache *common, struct slab_visitor *visitor) {
     struct percpu_cache *cache = (struct percpu_cache *)common;
-    unsigned long irq = spin_lock(&cache->node.lock);
-    for (int hart = 0; hart < MAX_HARTS; hart++)
-        if (cache->active[hart].start != 0)
-            visit(cache, page_of((void *)cache->active[hart].start), SLAB_ACTIVE, hart, visitor);
-    list_for_each (link, &cache->node.partial)
-        visit(cache, slab_on_list(link), SLAB_PARTIAL, NO_HART, visitor);
-    list_for_each (link, &cache->node.full)
-        visit(cache, slab_on_list(link), SLAB_FULL, NO_HART, visitor);
-    spin_unlock(&cache->node.lock, irq);
+    for (int id = 0; id < numa_node_count(); id++) {
+        struct base_node *node = &cache->base.nodes[id];
+        unsigned long irq = spin_lock(&node->lock);
+        for (int hart = 0; hart < MAX_HARTS; hart++)
+            if (cache->active[hart].node == node && cache->active[hart].start != NULL)
+                visit_active(cache, hart, visitor);
+        base_walk_node(&cache->base, node, visitor);
+        spin_unlock(&node->lock, irq);
+    }
 }

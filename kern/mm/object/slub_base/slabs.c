@@ -1,0 +1,232 @@
+/* Making slabs, and moving objects out of them and back in. slub_base.h has the picture. */
+#include <misuse.h>
+#include <slub_base.h>
+
+/* --- New slabs --- */
+
+/*
+ * A slab of several pages packs its objects better, but is not worth reclaiming for. If no such
+ * block is free, the slab is the smallest that holds one object.
+ */
+static struct Page *grow(struct base_cache *cache, gfp_t flags, int node) {
+    struct kmem_cache *common = &cache->common;
+    size_t count = common->pages_per_slab, fewest = ROUNDUP(common->slot_size, PGSIZE) / PGSIZE;
+    struct Page *slab =
+        slab_pages_alloc_node(common, count, count > fewest ? flags | GFP_NOWAIT : flags, node);
+    if (unlikely(slab == NULL)) {
+        if (count == fewest || (slab = slab_pages_alloc_node(common, fewest, flags, node)) == NULL)
+            return NULL;
+        count = fewest;
+        uint64_t bound = bound_for_slots(cache, count * PGSIZE / common->slot_size);
+        __atomic_store_n(&cache->sure_bound, bound, __ATOMIC_RELAXED);
+    }
+    slab->owner_state = page_to_nid(slab) * STATE_NODE_UNIT + count;
+    if (unlikely(common->constructor != NULL))
+        cache_construct(common, page_address(slab), slab_slot_count(cache, slab));
+    return slab;
+}
+
+/* Another node's memory is better than reclaim, so with several nodes this does not wait. */
+struct Page *base_grow_local(struct base_cache *cache, gfp_t flags, int node) {
+    return grow(cache, numa_node_count() > 1 ? flags | GFP_THISNODE | GFP_NOWAIT : flags, node);
+}
+
+size_t base_carve(struct base_cache *cache, struct Page *slab, void **objects, size_t wanted) {
+    size_t size = cache->common.slot_size, mark_offset = cache->common.mark_offset;
+    size_t link_offset = cache->link_offset;
+    size_t slots = slab_slot_count(cache, slab), taken = MIN(wanted, slots), end = slots * size;
+    char *start = page_address(slab), *object = start;
+
+    /* The lowest goes on top, so that they are handed out in the order of their addresses. */
+    for (size_t left = taken; left > 0; left--, object += size) {
+        free_mark_set(object, mark_offset);
+        objects[left - 1] = object;
+    }
+    size_t next = NO_SLOT;
+    for (size_t offset = end; offset != taken * size; next = offset) {
+        offset -= size;
+        free_mark_set(start + offset, mark_offset);
+        link_set((uint16_t *)(start + link_offset + offset), next);
+    }
+    slab->slab_free = next;
+    slab->slab_in_use = taken;
+    return taken;
+}
+
+/* --- Many objects at once --- */
+
+static FAST_PATH size_t take_from_slab(struct base_cache *cache, struct base_node *node,
+                                       struct Page *slab, void **objects, size_t wanted,
+                                       void **broken) {
+    size_t slots = slab_slot_count(cache, slab), listed = slots - slab->slab_in_use;
+    uint64_t reciprocal = cache->common.slot_reciprocal, bound = bound_for_slots(cache, slots);
+    char *start = page_address(slab), *links = start + cache->link_offset;
+    void **place = objects, **end = objects + MIN(wanted, listed);
+    size_t offset = slab->slab_free;
+    for (; place != end && likely(offset * reciprocal < bound); place++) {
+        *place = start + offset;
+        offset = link_get((uint16_t *)(links + offset));
+    }
+    size_t count = place - objects;
+
+    /* The slots past a broken link cannot be found again. They stay counted as in use. */
+    if (unlikely(count == listed ? offset != NO_SLOT : offset * reciprocal >= bound)) {
+        *broken = start;
+        offset = NO_SLOT;
+    }
+    slab->slab_free = offset;
+    slab->slab_in_use = offset == NO_SLOT ? slots : slab->slab_in_use + count;
+    if (offset == NO_SLOT)
+        list_move_to_end(&node->full, &slab->owner_link);
+    return count;
+}
+
+/* The oldest partial slab has had the most time to collect free slots. */
+size_t base_take(struct base_cache *cache, struct base_node *node, void **objects, size_t wanted,
+                 void **broken) {
+    size_t count = 0;
+    while (count < wanted && !list_empty(&node->partial))
+        count += take_from_slab(cache, node, slab_on_list(list_next(&node->partial)),
+                                objects + count, wanted - count, broken);
+    return count;
+}
+
+/* Neighbours in the array are often of one slab, so its descriptor is touched once for each run. */
+void base_put(struct base_cache *cache, struct base_node *node, void *const *objects, size_t count,
+              list_entry_t *emptied) {
+    size_t link_offset = cache->link_offset;
+    for (void *const *end = objects + count; objects != end;) {
+        struct Page *slab = slab_of_page(page_of(*objects));
+        char *start = page_address(slab), *links = start + link_offset;
+        size_t bytes = slab_page_count(slab) * PGSIZE, first = slab->slab_free;
+        size_t offset = (char *)*objects - start;
+        bool was_full = first == NO_SLOT;
+        void *const *run = objects;
+        do {
+            link_set((uint16_t *)(links + offset), first);
+            first = offset;
+        } while (++objects != end && (offset = (char *)*objects - start) < bytes);
+
+        slab->slab_free = first;
+        slab->slab_in_use -= objects - run;
+        if (slab->slab_in_use == 0)
+            list_move_to_end(emptied, &slab->owner_link);
+        else if (was_full)
+            list_move_to_end(&node->partial, &slab->owner_link);
+    }
+}
+
+void base_release(list_entry_t *emptied) {
+    for (list_entry_t *link = list_next(emptied); link != emptied;) {
+        struct Page *slab = slab_on_list(link);
+        link = list_next(link);
+        slab_pages_free(slab, slab_page_count(slab));
+    }
+}
+
+/* --- One object, past whatever harts keep --- */
+
+/* Only an ordinary cache that is asked for DMA memory has to search. */
+static struct Page *find_partial(struct base_node *node, gfp_t flags) {
+    list_for_each (link, &node->partial)
+        if (!(flags & GFP_DMA) || page_is_dma(slab_on_list(link)))
+            return slab_on_list(link);
+    return NULL;
+}
+
+static void *alloc_on_node(struct base_cache *cache, struct base_node *node, gfp_t flags) {
+    for (;;) {
+        void *object = NULL, *broken = NULL;
+        unsigned long irq = spin_lock(&node->lock);
+        struct Page *slab = find_partial(node, flags);
+        if (slab != NULL)
+            take_from_slab(cache, node, slab, &object, 1, &broken);
+        spin_unlock(&node->lock, irq);
+        if (slab == NULL)
+            return NULL;
+        if (broken != NULL)
+            misuse_broken_free_list(&cache->common, broken);
+        if (object != NULL && free_mark_is_set(object, cache->common.mark_offset)) {
+            free_mark_clear(object, cache->common.mark_offset);
+            return object;
+        }
+        if (broken == NULL)
+            base_report_lost_mark(cache, object);
+    }
+}
+
+void *base_alloc_listed(struct base_cache *cache, gfp_t flags, int node) {
+    void *object = NULL;
+    int nodes = flags & GFP_THISNODE ? 1 : numa_node_count();
+    for (int rank = 0; rank < nodes && object == NULL; rank++)
+        object = alloc_on_node(cache, &cache->nodes[numa_fallback(node, rank)], flags);
+    return object;
+}
+
+static void *alloc_listed_or_new(struct base_cache *cache, gfp_t flags, int node,
+                                 enum kmem_path *path) {
+    *path = ALLOC_PARTIAL;
+    void *object = base_alloc_listed(cache, flags, node);
+    if (object != NULL)
+        return object;
+    struct Page *slab = grow(cache, flags, node);
+    if (slab == NULL)
+        return base_alloc_listed(cache, flags, node); /* reclaim may have freed objects */
+
+    *path = ALLOC_NEW_SLAB;
+    base_carve(cache, slab, &object, 1);
+    free_mark_clear(object, cache->common.mark_offset);
+    struct base_node *home = &cache->nodes[slab_node_id(slab)];
+    unsigned long irq = spin_lock(&home->lock);
+    base_file(home, slab);
+    spin_unlock(&home->lock, irq);
+    return object;
+}
+
+/* A new slab on the node that was asked for comes before another node's partial slabs. */
+void *base_alloc_quietly(struct base_cache *cache, gfp_t flags, int node, enum kmem_path *path) {
+    void *object = NULL;
+    if (numa_node_count() > 1 && !(flags & GFP_THISNODE))
+        object = alloc_listed_or_new(cache, flags | GFP_THISNODE | GFP_NOWAIT,
+                                     numa_memory_node(node), path);
+    return object != NULL ? object : alloc_listed_or_new(cache, flags, node, path);
+}
+
+static void *count_allocation(void *object, enum kmem_path path) {
+    unsigned long irq = irq_save();
+    if (object != NULL)
+        kmem_count(page_to_nid(page_of(object)) == base_home_node() ? path : ALLOC_OTHER_NODE);
+    irq_restore(irq);
+    return object;
+}
+
+void *base_alloc_one(struct base_cache *cache, gfp_t flags, int node) {
+    enum kmem_path path;
+    void *object = base_alloc_quietly(cache, flags, node, &path);
+    return count_allocation(object, path);
+}
+
+/* On one node, reclaim has run and found no page, but harts have given up what they kept. */
+void *base_alloc_elsewhere(struct base_cache *cache, gfp_t flags, int node) {
+    enum kmem_path path = ALLOC_PARTIAL;
+    void *object = numa_node_count() > 1 ? alloc_listed_or_new(cache, flags, node, &path)
+                                         : base_alloc_listed(cache, flags, node);
+    return count_allocation(object, path);
+}
+
+enum kmem_path base_free_one(struct base_cache *cache, void *object) {
+    struct Page *slab = slab_of_page(page_of(object));
+    struct base_node *node = &cache->nodes[slab_node_id(slab)];
+    list_entry_t emptied;
+    list_init(&emptied);
+    free_mark_set(object, cache->common.mark_offset);
+
+    unsigned long irq = spin_lock(&node->lock);
+    bool was_full = slab->slab_free == NO_SLOT;
+    base_put(cache, node, &object, 1, &emptied);
+    spin_unlock(&node->lock, irq);
+    if (list_empty(&emptied))
+        return was_full ? FREE_FULL_TO_PARTIAL : FREE_PARTIAL;
+    base_release(&emptied);
+    return FREE_SLAB_RELEASED;
+}
