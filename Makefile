@@ -6,7 +6,7 @@
 MAKEFLAGS += --no-builtin-rules
 
 # The tools read these from the environment, so no shell ever sees what a user typed.
-SETTINGS := PMM KMEM MEM SMP CHECK ARGS POLICY TRACE LAYER DISK QEMU SETUP ONLY
+SETTINGS := PMM KMEM MEM SMP NODES CHECK ARGS POLICY TRACE LAYER DISK QEMU SETUP ONLY
 define pass_on
 override $(1) := $$(value $(1))
 export $(1)

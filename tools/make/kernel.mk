@@ -41,7 +41,8 @@ kernel: | setup
 ## PMM: a page manager's name, or the path of a .c file that defines one (default: slub)
 ## KMEM: an object allocator's name (default: slub)
 ## MEM: RAM, from 16M (default: 128M)
-## SMP: harts, from 1 to 8 (default: 1)
+## SMP: harts, from 1 to 8 (default: one for each node)
+## NODES: NUMA nodes, from 1 to 4, each with a share of MEM and of the harts; for PMM=zoned (default: 1)
 ## CHECK: more suites to run at boot, separated by commas, or all
 ## ARGS: more words for the kernel command line
 ## QEMU: the emulator (default: qemu-system-riscv64)

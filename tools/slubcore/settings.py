@@ -4,7 +4,7 @@ import os
 import re
 from typing import List, Sequence
 
-from . import catalog, disk, qemu
+from . import catalog, disk, numa, qemu
 from .build import managers
 from .errors import UserError
 
@@ -42,8 +42,17 @@ def memory_advice(needed_mib: int = 0) -> str:
     return f"try a larger MEM=, such as MEM={mib}M"
 
 
+def _count(variable: str, default: int, most: int) -> int:
+    choices = [str(n + 1) for n in range(most)]
+    return int(require_choice(variable, text(variable, str(default)), choices))
+
+
+def nodes() -> int:
+    return _count("NODES", 1, numa.MOST_NODES)
+
+
 def harts() -> int:
-    return int(require_choice("SMP", text("SMP", "1"), [str(n + 1) for n in range(MOST_HARTS)]))
+    return _count("SMP", nodes(), MOST_HARTS)
 
 
 def object_allocator() -> str:
@@ -70,7 +79,7 @@ def _attach_disk_if_usable(boot: qemu.Machine) -> None:
 
 
 def machine(*more_words: str) -> qemu.Machine:
-    """The boot that PMM, KMEM, MEM, SMP, CHECK, ARGS and DISK ask for."""
+    """The boot that PMM, KMEM, MEM, SMP, NODES, CHECK, ARGS and DISK ask for."""
     words = [f"kmem={object_allocator()}"]
     if suites():
         words.append("check=" + ",".join(suites()))
@@ -78,5 +87,6 @@ def machine(*more_words: str) -> qemu.Machine:
     manager = managers.resolve(text("PMM", "slub"))
     boot = qemu.Machine(manager.image, size, count,
                         [manager.word, *words, *arguments(), *more_words])
+    numa.divide(boot, nodes())
     _attach_disk_if_usable(boot)
     return boot
