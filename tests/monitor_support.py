@@ -14,7 +14,7 @@ COMMAND = [sys.executable, "-m", "slubcore.monitor"]  # what `make monitor` runs
 
 
 def environment(settings):
-    return {**os.environ, "PYTHONPATH": str(ROOT / "tools"),
+    return {**os.environ, "PYTHONPATH": os.path.relpath(ROOT / "tools"),
             **{name: str(value) for name, value in settings.items()}}
 
 

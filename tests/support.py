@@ -32,6 +32,11 @@ def make(*arguments, **options):
     return run(["make", "--no-print-directory", *arguments], **options)
 
 
+def needs(feature):
+    """Skips a test on a QEMU that is too old for one of qemu.py's features."""
+    return unittest.skipUnless(qemu.can(feature), "needs QEMU %d.%d" % feature.since)
+
+
 class TestCase(unittest.TestCase):
     maxDiff = None
 

@@ -61,6 +61,7 @@ class Boot(support.TestCase):
                 result = self.assert_boots(harts=harts, memory_mib=16)
                 self.assertIn(f" {harts} harts", result.output)
 
+    @support.needs(qemu.NUMA)
     def test_two_memory_nodes(self):
         nodes = []
         for node, size in enumerate((64, 192)):
@@ -85,6 +86,7 @@ class Boot(support.TestCase):
         self.assertEqual(done.returncode, 0, done.stdout)
         return ["-dtb", str(folder / "new.dtb")]
 
+    @support.needs(qemu.OWN_DEVICE_TREE)
     def test_both_kinds_of_reservation_are_honoured(self):
         def reserve(source):
             source = source.replace("/dts-v1/;", "/dts-v1/; /memreserve/ 0x81000000 0x100000;")
@@ -96,6 +98,7 @@ class Boot(support.TestCase):
             self.assertEqual([row[:2] for row in memory_map(result) if row[2] == "reserved"],
                              [(0x81000000, 0x81100000), (0x83000000, 0x83002000)])
 
+    @support.needs(qemu.OWN_DEVICE_TREE)
     def test_power_off_falls_back_to_the_firmware(self):
         # The device is hidden from the kernel alone. Newer firmware reaches it as a syscon, and
         # older firmware takes a "sifive,test1" even if that is disabled.
@@ -137,6 +140,11 @@ class Failures(support.TestCase):
 
     def test_stack_overflow(self):
         self.assert_crash("stack", "stack overflow", "recurse")
+
+    def test_a_bad_instruction_is_reported_at_its_own_address(self):
+        for kind, name in (("illegal", "illegal instruction"), ("breakpoint", "breakpoint")):
+            self.assertRegex(support.boot(f"crash={kind}").output,
+                             rf"{name} at 0x(\w+)\nbacktrace:\n  \[<\1>\] crash_on_request")
 
     def test_a_failing_check_names_its_place_and_the_others_still_run(self):
         result = support.boot("regions=4096+4")

@@ -108,6 +108,7 @@ class DeviceTreeTest(host_support.TestCase):
                     self.assertEqual([f"{address:x}" for address in addresses],
                                      re.findall(rf"\t{name}@(\w+) {{", source))
 
+    @support.needs(qemu.NUMA)
     def test_qemus_tree_with_two_memory_nodes_and_an_initrd(self):
         initrd = self.folder() / "initrd"
         initrd.write_bytes(bytes(5000))

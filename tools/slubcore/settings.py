@@ -88,5 +88,7 @@ def machine(*more_words: str) -> qemu.Machine:
     boot = qemu.Machine(manager.image, size, count,
                         [manager.word, *words, *arguments(), *more_words])
     numa.divide(boot, nodes())
+    if nodes() > 1 and size == LEAST_MEMORY_MIB:
+        qemu.require(qemu.UNTRIMMED_16_MIB, f"MEM={size}M with NODES={nodes()}")
     _attach_disk_if_usable(boot)
     return boot
