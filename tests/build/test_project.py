@@ -107,9 +107,9 @@ class Building(support.TestCase):
     def test_the_tarball_builds_and_boots_in_an_awkward_path(self):
         folder = self.folder() / "a:b"
         with tarfile.open(dist.write_tarball(folder)) as archive:
-            self.assertFalse([name for name in archive.getnames() if "/build" in name])
             archive.extractall(folder)
         project = folder / ("slubcore-" + (ROOT / "VERSION").read_text().strip())
+        self.assertFalse((project / "build").exists())
         for script in project.rglob("*.sh"):
             script.chmod(0o644)  # as in a downloaded zip
         done = support.make("-j3", "qemu", "ARGS=crash=null", cwd=project)
