@@ -204,7 +204,7 @@ class DiskTest(monitor_support.TestCase):
         for data, message in [
                 (good[:600] + b"!" + good[601:], "at byte 512: the header's checksum is wrong"),
                 (good[:512] + bytes(512) + good[1024:], "at byte 512: a header is blank"),
-                (good[:3000], "at byte 512: it is cut short"), (good[:6100], "no end marker"),
+                (good[:5632], "at byte 512: it is cut short"), (good[:6100], "no end marker"),
                 (b"", "cut short"), (gzip.compress(good), "compressed")]:
             path.write_bytes(data)
             self.expect(*((command, "^error: corrupt tar archive.*" + re.escape(message))

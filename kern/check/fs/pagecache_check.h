@@ -13,6 +13,7 @@
     X(sequential_reads_grow_the_window)             \
     X(random_reads_do_not)                          \
     X(lookups_do_not_grow_with_the_cache)           \
+    X(files_do_not_share_pages)                     \
     X(a_file_larger_than_memory_reads_correctly)    \
     X(a_hot_set_survives_a_scan)                    \
     X(a_new_hot_set_replaces_the_old)               \
@@ -22,6 +23,7 @@
     /* write_check.c */                             \
     X(writes_wait_for_sync)                         \
     X(a_write_changes_only_its_own_bytes)           \
+    X(a_last_page_is_padded_with_zeros)             \
     X(dirty_pages_are_written_at_the_threshold)     \
     X(dirty_pages_are_written_by_age)               \
     X(dirty_pages_are_written_under_pressure)       \

@@ -70,6 +70,21 @@ void lookups_do_not_grow_with_the_cache(void) {
     }
 }
 
+/* With this many files, some of their first pages fall into one bucket. */
+void files_do_not_share_pages(void) {
+    char name[24];
+    for (uint64_t i = 0; i < 400; i++) {
+        snprintf(name, sizeof name, "view/%lu", i);
+        struct file *view = file_table_add(name);
+        assert(view != NULL);
+        view->first_sector = big_file->first_sector + i;
+        view->size = SECTOR_SIZE;
+        uint64_t word;
+        succeed(file_read(view, 0, &word, sizeof word));
+        assert(word == i * SECTOR_SIZE);
+    }
+}
+
 /* --- Evicting --- */
 
 void a_file_larger_than_memory_reads_correctly(void) {
@@ -151,6 +166,9 @@ void names_do_not_slow_down_as_they_multiply(void) {
         check_note("%zu names, each added and then found: %lu comparisons", count, steps);
         assert(steps <= 3 * count);
     }
+    /* The unmount must free the file that this replaces, too. */
+    const struct file *first = file_find(name), *second = file_table_add(name);
+    assert(second != NULL && second != first && file_find(name) == second);
 }
 
 void the_rings_lie_in_the_dma_zone_if_any(void) {

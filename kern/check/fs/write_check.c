@@ -35,12 +35,38 @@ void a_write_changes_only_its_own_bytes(void) {
     assert(memcmp(last + scratch_file->size % PGSIZE - 3, "end", 4) == 0);
 }
 
+static void soil(struct Page *base, size_t n, uintptr_t caller) {
+    memset(page_address(base), 0xee, n * PGSIZE);
+}
+
+/* Overwritten whole, it is not read first, so the padding would be what its frame held before. */
+void a_last_page_is_padded_with_zeros(void) {
+    static struct page_watcher soiler = {.allocated = soil};
+    uint8_t bytes[PGSIZE];
+    size_t size = scratch_file->size % PGSIZE;
+    pattern_fill(bytes, size, timer_now_us());
+    pmm_watch(&soiler);
+    const char *error = file_write(scratch_file, SCRATCH_PAGES * PGSIZE, bytes, size);
+    pmm_unwatch(&soiler);
+    succeed(error);
+    succeed(page_cache_sync());
+    const uint8_t *last = page_on_disk(scratch_file, SCRATCH_PAGES);
+    assert(memcmp(last, bytes, size) == 0 && is_zeroed(last + size, -size % SECTOR_SIZE));
+}
+
 void dirty_pages_are_written_at_the_threshold(void) {
     leave_pages_free(256);
     page_cache_tuning.dirty_ratio = 10;
     uint64_t seed = write_scratch(0, 100);
     size_t dirty = page_cache_counts().dirty;
     assert(dirty <= 256 / 10 && count_on_disk(0, 100, seed) == 100 - dirty);
+
+    /* These are no neighbours, so each is written only if it has to be: down to half. */
+    succeed(page_cache_sync());
+    size_t most = 0;
+    for (; (dirty = page_cache_counts().dirty) == most; most++)
+        write_scratch(2 * most, 1);
+    assert(dirty == (most - 1) / 2);
 }
 
 static void wait_until_clean(void) {

@@ -106,6 +106,22 @@ void vm_huge_collapse_check(void) {
     space_destroy(space);
 }
 
+/* One huge page would make the read-only page writable. */
+void vm_huge_mixed_rights_check(void) {
+    if (lacks_huge_pages(2))
+        return;
+    struct space *space = new_space(HEAP_TRANSPARENT, HUGE - PGSIZE);
+    run_to_exit(space, program_fill, HEAP, HUGE - PGSIZE);
+    pt_lock(&space->table);
+    enum vm_error error = pt_protect(&space->table, HEAP + PGSIZE, PGSIZE, PTE_R);
+    pt_unlock(&space->table);
+    assert(error == VM_OK && space_resize_heap(space, HUGE) == VM_OK);
+    run_to_exit(space, program_fill, HEAP + HUGE - PGSIZE, PGSIZE);
+    assert(space->collapses == 0);
+    assert(run_to_fault(space, program_store, HEAP + PGSIZE) == VM_FORBIDDEN);
+    space_destroy(space);
+}
+
 void vm_huge_split_check(void) {
     if (lacks_huge_pages(2))
         return;

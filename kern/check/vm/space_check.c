@@ -123,6 +123,16 @@ void vm_user_faults_check(void) {
     space_destroy(space);
 }
 
+/* What follows the code in the kernel's memory is none of the program's business. */
+void vm_code_page_check(void) {
+    static const char text[] = "code, and a secret";
+    struct space *space = space_create(text, 4, HEAP_SMALL);
+    assert(space != NULL && space_fault(space, USER_CODE_BASE, PTE_X) == VM_OK);
+    const char *page = (const char *)user_word(space, USER_CODE_BASE);
+    assert(memcmp(page, text, 4) == 0 && is_zeroed(page + 4, PGSIZE - 4));
+    space_destroy(space);
+}
+
 void vm_isolation_check(void) {
     struct space *owner = new_space(HEAP_SMALL, 2 * PGSIZE), *other = new_space(HEAP_SMALL, PGSIZE);
     run_to_exit(owner, program_fill, HEAP, 2 * PGSIZE);

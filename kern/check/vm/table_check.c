@@ -56,6 +56,7 @@ void vm_alias_check(void) {
     assert(kernel_map(SPARE_BASE, PADDR(rodata_start), PGSIZE, PTE_RW) == VM_FORBIDDEN);
     assert(kernel_map(SPARE_BASE, PADDR(rodata_start) - PGSIZE, 2 * PGSIZE, PTE_RX) ==
            VM_FORBIDDEN);
+    assert(kernel_map(SPARE_BASE, PADDR(backtrace_tables), PGSIZE, PTE_RW) == VM_FORBIDDEN);
     assert(kernel_map(SPARE_BASE, data, PGSIZE, PTE_RX) == VM_FORBIDDEN);
     assert(kernel_protect((uintptr_t)kernel_start, PGSIZE, PTE_RW) == VM_FORBIDDEN);
     assert(kernel_protect(data + va_pa_offset, PGSIZE, PTE_RX) == VM_FORBIDDEN);

@@ -31,6 +31,7 @@
     X(vm_heap_check)                    \
     X(vm_stack_check)                   \
     X(vm_user_faults_check)             \
+    X(vm_code_page_check)               \
     X(vm_isolation_check)               \
     X(vm_shared_half_check)             \
     X(vm_own_tlb_check)                 \
@@ -41,6 +42,7 @@
     X(vm_huge_fault_check)              \
     X(vm_huge_fallback_check)           \
     X(vm_huge_collapse_check)           \
+    X(vm_huge_mixed_rights_check)       \
     X(vm_huge_split_check)              \
     X(vm_huge_harts_check)              \
     X(vm_huge_pool_check)               \
