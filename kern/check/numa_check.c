@@ -295,9 +295,13 @@ static void only_atomic_requests_go_under_min(void) {
     assert(free_in(&zone) == 0 && nr_free_pages() == before - 2);
 }
 
-static void atomic_requests_never_reclaim(void) {
+static void requests_that_cannot_wait_never_reclaim(void) {
     struct zone_info zone = dma_zone();
     fill_stash(&zone);
+    lower_to(&zone, zone.low);
+    while (take(NUMA_NO_NODE, 1, GFP_DMA | GFP_NOWAIT) != NULL)
+        continue;
+    assert(free_in(&zone) == zone.min);
     lower_to(&zone, 0);
     assert(take(NUMA_NO_NODE, 1, GFP_DMA | GFP_ATOMIC) == NULL && shrinker_calls == 0);
     assert(lies_in(&zone, take(NUMA_NO_NODE, 1, GFP_DMA), 1) && shrinker_calls > 0);
@@ -370,7 +374,7 @@ static const struct check checks[] = {
     CHECK_WITH(with_zones, shrinkers_run_from_low_until_high),
     CHECK_WITH(with_zones, shrinkers_with_nothing_to_give_are_left_alone),
     CHECK_WITH(with_zones, only_atomic_requests_go_under_min),
-    CHECK_WITH(with_zones, atomic_requests_never_reclaim),
+    CHECK_WITH(with_zones, requests_that_cannot_wait_never_reclaim),
     CHECK_WITH(with_zones, numastat_counts_every_page_and_adds_up),
     CHECK_WITH(with_zones, a_harts_list_holds_only_local_pages),
 };

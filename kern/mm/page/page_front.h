@@ -17,7 +17,7 @@ struct list_source {
     struct spinlock *lock;
     struct Page *(*take)(size_t n);
     void (*give)(struct Page *base, size_t n);
-    size_t first, span; /* the indices of the pages that the list may hold */
+    const struct Page *first, *end; /* the pages that the list may hold */
 };
 
 /* What a manager with zones offers beyond struct pmm_manager. It takes its own locks. */
@@ -52,6 +52,10 @@ extern struct page_front page_front;
 
 /* The manager, under the front's lock. */
 extern const struct page_supply manager_supply;
+
+static FAST_PATH bool may_reclaim(gfp_t flags) {
+    return !(flags & (GFP_ATOMIC | GFP_NOWAIT));
+}
 
 /* Any pointer will do: one that is not in pages[] gives too large an index. */
 static FAST_PATH size_t index_of(const struct Page *page) {

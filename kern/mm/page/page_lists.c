@@ -13,17 +13,20 @@
 #define LARGEST_BATCH 64
 
 static struct page_list {
-    struct Page *top;
     size_t room;   /* how many more it may hold; other harts read this and the next */
     size_t served; /* pages handed out */
+    struct Page *top;
     struct list_source source;
 } __attribute__((aligned(64))) lists[MAX_HARTS];
 
 static size_t capacity;
 
-/* There is one writer, so the sum needs no atomic instruction: only a store that is not torn. */
 static FAST_PATH void add_to(size_t *counter, ptrdiff_t change) {
-    __atomic_store_n(counter, *counter + change, __ATOMIC_RELAXED);
+    __atomic_fetch_add(counter, change, __ATOMIC_RELAXED);
+}
+
+static FAST_PATH bool may_hold(const struct page_list *list, const struct Page *page) {
+    return page >= list->source.first && page < list->source.end;
 }
 
 static FAST_PATH void push(struct page_list *list, struct Page *page) {
@@ -60,8 +63,10 @@ static void refill(struct page_list *list) {
             spin_release(list->source.lock);
             check_answer(run, n); /* panics, before the link is written to who knows where */
         }
-        for (struct Page *page = run + n; page > run;)
-            push(list, --page);
+        for (struct Page *page = run; page < run + n - 1; page++)
+            page->owner_pointer = page + 1;
+        run[n - 1].owner_pointer = list->top;
+        list->top = run;
         got += n;
     }
     spin_release(list->source.lock);
@@ -78,40 +83,46 @@ static void drain(struct page_list *list, size_t count) {
 
 /* --- The supply --- */
 
-static struct Page *lists_take(size_t n);
-static void lists_give(struct Page *base, size_t n);
+static FAST_PATH struct Page *hand_out(struct page_list *list) {
+    add_to(&list->room, 1);
+    add_to(&list->served, 1);
+    return pop(list);
+}
+
+static FAST_PATH void take_back(struct page_list *list, struct Page *page) {
+    add_to(&list->room, -1);
+    push(list, page);
+}
 
 /* Interrupts are masked, and `irq` restores them. */
 static SLOW_PATH struct Page *take_from_empty(struct page_list *list, unsigned long irq) {
     refill(list);
-    bool has_pages = list->top != NULL;
+    struct Page *page = list->top != NULL ? hand_out(list) : NULL;
     irq_restore(irq);
-    return has_pages ? lists_take(1) : page_front.backing.take(1);
+    return page != NULL ? page : page_front.backing.take(1);
 }
 
 static struct Page *lists_take(size_t n) {
-    if (n != 1)
+    if (unlikely(n != 1))
         return page_front.backing.take(n);
     struct page_list *list = this_hart()->page_list;
     unsigned long irq = irq_save();
     if (unlikely(list->top == NULL))
         return take_from_empty(list, irq);
-    struct Page *page = pop(list);
-    add_to(&list->room, 1);
-    add_to(&list->served, 1);
+    struct Page *page = hand_out(list);
     irq_restore(irq);
     return page;
 }
 
 static SLOW_PATH void give_to_full(struct Page *page, struct page_list *list, unsigned long irq) {
     drain(list, page_lists_batch());
+    take_back(list, page);
     irq_restore(irq);
-    lists_give(page, 1);
 }
 
 static void lists_give(struct Page *base, size_t n) {
     struct page_list *list = this_hart()->page_list;
-    if (n != 1 || index_of(base) - list->source.first >= list->source.span) {
+    if (n != 1 || !may_hold(list, base)) {
         page_front.backing.give(base, n);
         return;
     }
@@ -120,8 +131,7 @@ static void lists_give(struct Page *base, size_t n) {
         give_to_full(base, list, irq);
         return;
     }
-    push(list, base);
-    add_to(&list->room, -1);
+    take_back(list, base);
     irq_restore(irq);
 }
 
@@ -163,7 +173,7 @@ static struct list_source source_for(int node) {
     if (page_front.zones != NULL)
         return page_front.zones->list_source(node);
     return (struct list_source){&page_front.lock, page_front.manager.alloc_pages,
-                                page_front.manager.free_pages, 0, npage - nbase};
+                                page_front.manager.free_pages, pages, &pages[npage - nbase]};
 }
 
 void page_lists_resize(size_t new_capacity) {
@@ -212,10 +222,9 @@ bool page_is_listed(const struct Page *wanted) {
 
 const char *page_lists_walk(free_block_visitor *visit, void *context) {
     for (size_t index = 0; index < hart_count; index++) {
-        const struct list_source *source = &lists[index].source;
         struct Page *page = lists[index].top;
         for (size_t left = page_list_length(index); left > 0; left--, page = page->owner_pointer) {
-            if (!page_is_managed(page) || index_of(page) - source->first >= source->span)
+            if (!page_is_managed(page) || !may_hold(&lists[index], page))
                 return "a hart's page list has a broken link, or a page from another zone";
             visit(page, 1, context);
         }

@@ -49,7 +49,8 @@ static SLOW_PATH struct Page *alloc_slowly(int node, size_t n, gfp_t flags, uint
     struct Page *base = take_or_reclaim(node, n, flags);
     if (base == NULL)
         return NULL;
-    check_answer(base, n);
+    if (page_front.fast_count == 0)
+        check_answer(base, n);
     runs_enter(index_of(base), n);
 
     for (struct page_watcher *watcher = page_front.watchers; watcher; watcher = watcher->next)
@@ -58,19 +59,25 @@ static SLOW_PATH struct Page *alloc_slowly(int node, size_t n, gfp_t flags, uint
     return base;
 }
 
-struct Page *alloc_pages(size_t n) {
+static FAST_PATH struct Page *alloc_quickly(size_t n, gfp_t flags) {
     if (unlikely(n - 1 >= page_front.fast_count))
-        return alloc_slowly(NUMA_NO_NODE, n, GFP_KERNEL, entry_caller());
+        return alloc_slowly(NUMA_NO_NODE, n, flags, entry_caller());
     struct Page *base = page_front.supply.take(n);
     if (unlikely(base == NULL))
-        return alloc_slowly(NUMA_NO_NODE, n, GFP_KERNEL, 0); /* no watcher wants the caller */
+        return alloc_slowly(NUMA_NO_NODE, n, flags, 0); /* no watcher wants the caller */
     run_enter(index_of(base), n);
     return base;
 }
 
+struct Page *alloc_pages(size_t n) {
+    return alloc_quickly(n, GFP_KERNEL);
+}
+
+/* Without zones a supply never reclaims, so it also serves the requests that forbid that. */
 struct Page *alloc_pages_node(int node, size_t n, gfp_t flags) {
-    if (flags == GFP_KERNEL && (node == NUMA_NO_NODE || node == numa_node_id()))
-        return alloc_pages(n);
+    gfp_t harmless = page_front.zones == NULL ? GFP_ATOMIC | GFP_NOWAIT : 0;
+    if ((flags & ~harmless) == GFP_KERNEL && (node == NUMA_NO_NODE || node == numa_node_id()))
+        return alloc_quickly(n, flags);
     return alloc_slowly(node, n, flags, entry_caller());
 }
 
@@ -85,10 +92,9 @@ static SLOW_PATH void free_slowly(struct Page *base, size_t n, uintptr_t caller)
 }
 
 void free_pages(struct Page *base, size_t n) {
-    size_t first = index_of(base);
-    bool is_one_run = first < page_front.fast_index && (uintptr_t)base % sizeof *base == 0 &&
-                      run_length(first) == n;
-    if (likely(is_one_run && !run_has_owner(base, n) && run_remove(first)))
+    bool is_descriptor =
+        index_of(base) < page_front.fast_index && (uintptr_t)base % sizeof *base == 0;
+    if (likely(is_descriptor && run_remove_exactly(base, n)))
         page_front.supply.give(base, n);
     else
         free_slowly(base, n, entry_caller());

@@ -40,7 +40,7 @@ size_t runs_remove(size_t first, size_t end) {
     runs_cut(first, end);
     for (size_t at = first, length; at < end; at += MAX(length, 1)) {
         length = run_length(at);
-        if (length != 0 && run_remove(at))
+        if (length != 0 && run_remove(&page_front.run_table[at]))
             removed += length;
     }
     return removed;

@@ -28,17 +28,24 @@ static FAST_PATH void run_enter(size_t first, size_t length) {
 }
 
 /*
- * Removes the run that starts here. Of two harts that try at once, one gets false. RISC-V has no
+ * Removes a run, given its byte. Of two harts that try at once, one gets false. RISC-V has no
  * atomic instruction for a byte, so this works on the word around it.
  */
-static FAST_PATH bool run_remove(size_t first) {
-    uint32_t *word = (uint32_t *)ROUNDDOWN(&page_front.run_table[first], sizeof *word);
-    uint32_t byte = 0xffu << (first * 8 % 32);
+static FAST_PATH bool run_remove(uint8_t *entry) {
+    uint64_t *word = (uint64_t *)ROUNDDOWN(entry, sizeof *word);
+    uint64_t byte = 0xffull << ((uintptr_t)entry * 8 % 64);
     return (__atomic_fetch_and(word, ~byte, __ATOMIC_RELAXED) & byte) != 0;
 }
 
 static FAST_PATH bool run_has_owner(const struct Page *base, size_t length) {
     return page_has_owner(base) || (length > 1 && page_has_owner(&base[length - 1]));
+}
+
+/* Removes these pages if they are exactly one run, and have no owner. */
+static FAST_PATH bool run_remove_exactly(const struct Page *base, size_t n) {
+    uint8_t *entry = &page_front.run_table[index_of(base)];
+    return __atomic_load_n(entry, __ATOMIC_RELAXED) == n && !run_has_owner(base, n) &&
+           run_remove(entry);
 }
 
 /* Enters any number of pages, none of which is in a run. */

@@ -29,7 +29,8 @@ static ppn_t end_of_lowest(size_t count) {
 }
 
 static void start_zone(struct zone *zone, int node, ppn_t first, ppn_t end) {
-    *zone = (struct zone){.node = node, .is_dma = zone == &zone_set.dma};
+    *zone =
+        (struct zone){.node = node, .is_dma = zone == &zone_set.dma, .end = &pages[end - nbase]};
     buddy_area_init(&zone->area, first, end);
 }
 
@@ -70,8 +71,7 @@ static void zoned_init_memmap(struct Page *base, size_t n) {
     region_unreserve(base, n);
     zones_give(base, n);
     for_each_zone (zone, 0) {
-        const struct buddy_area *area = &zone->area;
-        struct Page *first = MAX(base, area->base), *end = MIN(base + n, area->base + area->span);
+        struct Page *first = MAX(base, zone->area.base), *end = MIN(base + n, zone->end);
         zone->managed += first < end ? end - first : 0;
         set_watermarks(zone);
     }

@@ -54,7 +54,7 @@ static FAST_PATH struct Page *take_from_zone(struct zone *zone, int node, size_t
         /* Once is enough: shrinkers that could not reach `high` would only run again in vain. */
         if (likely(zone->area.free_count >= floor + zone->low))
             zone->has_reclaimed = false;
-        else if (!(flags & GFP_ATOMIC) && !zone->has_reclaimed)
+        else if (may_reclaim(flags) && !zone->has_reclaimed)
             must_reclaim = zone->has_reclaimed = true;
     }
     spin_unlock(&zone->lock, irq);
@@ -78,21 +78,27 @@ static struct Page *zones_take_from(int node, size_t n, gfp_t flags) {
 /* An ordinary request, which the first zone nearly always serves. */
 static struct Page *zones_take(size_t n) {
     int node = numa_node_id();
-    struct Page *base = take_from_zone(&zone_set.normal[node], node, n, GFP_KERNEL);
+    struct Page *base = take_from_zone(zone_set.zonelists[node][0], node, n, GFP_KERNEL);
     return likely(base != NULL) ? base : zones_take_from(node, n, GFP_KERNEL);
 }
 
 /* --- Freeing --- */
 
 /* One free may cover two allocations that happen to meet at a zone's end. */
+static SLOW_PATH void give_in_two(struct Page *base, size_t n, struct Page *boundary) {
+    zones_give(base, boundary - base);
+    zones_give(boundary, base + n - boundary);
+}
+
 void zones_give(struct Page *base, size_t n) {
     struct zone *zone = zone_of(base);
-    size_t room = zone->area.base + zone->area.span - base;
+    if (unlikely(base + n > zone->end)) {
+        give_in_two(base, n, zone->end);
+        return;
+    }
     unsigned long irq = spin_lock(&zone->lock);
-    buddy_area_give(&zone->area, base, MIN(n, room));
+    buddy_area_give(&zone->area, base, n);
     spin_unlock(&zone->lock, irq);
-    if (unlikely(n > room))
-        zones_give(base + room, n - room);
 }
 
 /* --- The harts' lists --- */
@@ -107,13 +113,13 @@ static struct Page *take_for_list(size_t n) {
 }
 
 static void give_from_list(struct Page *base, size_t n) {
-    buddy_area_give(&zone_set.normal[numa_node_id()].area, base, n);
+    buddy_area_give(&zone_set.zonelists[numa_node_id()][0]->area, base, n);
 }
 
 static struct list_source list_source_for(int node) {
     struct zone *zone = &zone_set.normal[node];
-    return (struct list_source){&zone->lock, take_for_list, give_from_list,
-                                index_of(zone->area.base), zone->area.span};
+    return (struct list_source){&zone->lock, take_for_list, give_from_list, zone->area.base,
+                                zone->end};
 }
 
 /* --- Counting --- */

@@ -6,9 +6,10 @@
 #include <page_front.h>
 
 struct zone {
-    /* Fixed once the manager has started. All but the first two are in pages. */
+    /* Fixed once the manager has started. */
     int node;
     bool is_dma;
+    struct Page *end; /* it starts at area.base */
     size_t managed, min, low, high, protection;
 
     struct spinlock lock; /* guards what follows; taken after the front's, and one at a time */
@@ -21,7 +22,7 @@ struct zone {
 
 struct zone_set {
     struct zone dma, normal[MAX_NODES];
-    /* For each node, the zones to try in turn, and then NULL. Every list has every zone. */
+    /* For each node, the zones to try in turn, and then NULL. The first is its Normal zone. */
     struct zone *zonelists[MAX_NODES][MAX_ZONES + 1];
 };
 
@@ -32,8 +33,7 @@ extern const struct zone_services zone_services;
     for (struct zone * zone, **next_ = zone_set.zonelists[node]; (zone = *next_) != NULL; next_++)
 
 static FAST_PATH struct zone *zone_of(const struct Page *page) {
-    const struct buddy_area *dma = &zone_set.dma.area;
-    return page < dma->base + dma->span ? &zone_set.dma : &zone_set.normal[page_to_nid(page)];
+    return page < zone_set.dma.end ? &zone_set.dma : zone_set.zonelists[page_to_nid(page)][0];
 }
 
 /* Gives pages to their zone or zones. */
