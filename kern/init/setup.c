@@ -35,7 +35,8 @@ const struct pmm_entry *setup_page_manager(void) {
 }
 
 size_t setup_stack_size(void) {
-    return page_manager->is_students ? STUDENT_STACK_SIZE : STACK_SIZE;
+    bool is_students = page_manager->is_students || strcmp(object_allocator->name, "student") == 0;
+    return is_students ? STUDENT_STACK_SIZE : STACK_SIZE;
 }
 
 void setup_page_descriptors(void) {

@@ -25,7 +25,8 @@ coverage: | setup
 
 # Suites that need no more of the machine than the shim supplies.
 PORTABLE_SUITES := $(patsubst %,kern/check/%_check.c,failure guards invariants kmem misuse numa pages paths pool smp)
-HOST_SHARED := $(filter-out kern/mm/debug/options.c,$(filter libs/% kern/mm/%,$(KERNEL_SOURCES))) \
+HOST_SHARED := $(filter-out kern/mm/debug/options.c kern/mm/object/student/%, \
+    $(filter libs/% kern/mm/%,$(KERNEL_SOURCES))) \
     kern/arch/spinlock.c kern/debug/fault.c \
     kern/driver/fdt.c kern/driver/machine.c kern/boot/options.c \
     kern/check/fixtures.c kern/check/slub_check.c kern/check/suite.c \
