@@ -150,6 +150,7 @@ static bool run(void) {
     if (pmm_current()->is_students)
         target.alloc_run = alloc_as_graded;
     replay.target = &target;
+    kmem_count_fast_paths();
     pmm_watch(&watcher);
     for (const struct trace_op *op; (op = replay_peek(&replay)) != NULL;) {
         step(op, steps_per_audit);

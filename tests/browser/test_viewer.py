@@ -147,7 +147,7 @@ class Tour(Page, shared.TestCase):
     @classmethod
     def setUpClass(cls):
         super().setUpClass()
-        cls.chapters = [lesson(number) for number in range(1, 8)]
+        cls.chapters = [lesson(number) for number in range(1, 9)]
 
     def test_it_fetches_nothing(self):
         self.show(*self.chapters)
@@ -186,6 +186,16 @@ class Tour(Page, shared.TestCase):
         self.show(*self.chapters, fragment="#5/47")
         self.assertEqual(self.texts(".array .chip")[:2], ["1:9", "3:13"])
         self.assertEqual(self.texts(".cache-summary"), ["45 objects in 4 slabs"])
+
+    def test_the_default_slubs_header(self):
+        self.show(*self.chapters, fragment="#7/6")
+        self.assertEqual(self.texts(".header .chip"), ["free_count 3", "first_free 3", "carved 4"])
+
+    def test_sheaves_and_the_barn(self):
+        self.show(*self.chapters, fragment="#8/49")
+        self.assertEqual([self.texts(f".{role} .sheaf") for role in ("main", "spare", "barn")],
+                         [["C 1/4"], ["B 4/4"], ["A 4/4"]])
+        self.assertIn("Sheaf A went to the barn.", self.texts(".sentence")[0])
 
     def test_every_step_looks_the_same_backwards_and_needs_no_scrolling(self):
         self.show(*self.chapters)

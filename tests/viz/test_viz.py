@@ -74,6 +74,16 @@ class Lessons(shared.TestCase):
                          ["full to partial", "empty, back to the page layer"])
         self.assertEqual(fields(run, "give"), ["4097 1"])
 
+    def test_sheaves_swap_trade_and_flush(self):
+        run, = lesson(8).runs
+        paths = fields(run, "path")
+        self.assertEqual({step: paths[step - 1] for step in (2, 37, 41, 43, 45, 49, 69, 73, 79)}, {
+            2: "fast path", 37: "fast path", 41: "to the spare sheaf", 43: "from the spare sheaf",
+            45: "to the spare sheaf", 49: "a full sheaf to the barn",
+            69: "a full sheaf to the barn", 73: "sheaf flushed to slabs",
+            79: "a full sheaf from the barn"})
+        self.assertEqual((len(fields(run, "take")), len(fields(run, "give"))), (10, 1))
+
     def test_remarks_are_dropped_for_another_allocator(self):
         self.assertEqual(lesson(2, PMM="tlsf").captions, {})
 

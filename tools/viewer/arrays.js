@@ -69,9 +69,8 @@ function describeSheaves(run, cache, number) {
   return run.arraysOf(cache, number).flatMap(({name, role, objects}) => {
     const old = before.find(array => array.name === name);
     const growth = objects.length - (old?.objects.length ?? 0);
-    const events = [old && old.role !== role && becomes[role],
-                    growth > 1 && "was refilled from slabs",
-                    growth < -1 && "was flushed to slabs"].filter(Boolean);
+    const events = [growth < -1 && "was flushed to slabs", old && old.role !== role && becomes[role],
+                    growth > 1 && "was filled from slabs"].filter(Boolean);
     return events.length > 0 ? [`Sheaf ${name} ${listed(events)}.`] : [];
   });
 }

@@ -167,7 +167,7 @@ class CacheView {
     return [heading, ...this.#header(cache, slabs),
             ...arrayRows(this.#run, cache, arrays, this.#drawn),
             ...this.#states().map(state =>
-              this.#list(state, slabs.filter(slab => slab.state === state), held))];
+              this.#list(cache, state, slabs.filter(slab => slab.state === state), held))];
   }
 
   /** The header of this step's slab, or else of the cache's first. */
@@ -179,10 +179,11 @@ class CacheView {
     return [headerRow(run, slab, changed.length > 0 ? run.slab(slab.first, step - 1) : slab)];
   }
 
-  #list(state, slabs, held) {
+  #list(cache, state, slabs, held) {
     const run = this.#run, {step, changed, width} = this.#drawn;
     const isChanged = slab => changed.some(object => contains(slab, pageOf(object.place)));
-    const limit = this.#limits.get(state) ?? (slabs.length > SLABS_IN_A_SHORT_LIST ? 1 : Infinity);
+    const isLong = slabs.length > SLABS_IN_A_SHORT_LIST / (hasSheaves(cache) ? 2 : 1);
+    const limit = this.#limits.get(state) ?? (isLong ? 1 : Infinity);
     const shown = slabs.filter((slab, index) => index < limit || isChanged(slab));
     const size = {width: width - 4.6 * rem, height: (run.isSmall ? 2.2 : 1.4) * rem,
                   showsIndices: run.hasHeaders};
