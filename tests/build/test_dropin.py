@@ -139,7 +139,8 @@ class DropInTest(support.TestCase):
     def test_a_new_file_in_kern_mm_is_a_choice_and_breaks_no_other_build(self):
         project = self.checkout()
         (project / "kern/mm/broken_pmm.c").write_text("not C")
-        (project / "kern/mm/mine_pmm.c").write_bytes((ROOT / "kern/mm/buddy_pmm.c").read_bytes())
+        built_in = next(ROOT.glob("kern/mm/page/**/buddy_pmm.c"))
+        (project / "kern/mm/mine_pmm.c").write_bytes(built_in.read_bytes())
         self.assertIn("broken_pmm.c:1:", support.make("qemu", "PMM=broken", cwd=project).stdout)
         self.assertRegex(support.make("qemu", "PMM=nope", cwd=project).stdout, "choices.* mine")
         done = support.make("qemu", "PMM=mine", cwd=project)

@@ -1,6 +1,6 @@
 /*
- * Names that some course files expect to be given and others define for themselves. dropin.py asks
- * for one only after the compiler has missed it.
+ * Names that some course files expect to be given and others define for themselves. compiler.py
+ * asks for one only after the compiler has missed it.
  */
 
 /* These two are always given: without them the compiler sees bad syntax, not a missing name. */
@@ -61,13 +61,23 @@ typedef unsigned long pde_t;
 #include <intr.h>
 #endif
 
-/* The course's picture of its 128 MiB machine. */
+/* The course's picture of RAM: this machine's, or for a file that needs constants, 128 MiB. */
+#ifdef NEEDS_CONSTANTS
+#define COURSE_RAM_END 0x88000000
+#else
+#define COURSE_RAM_END (npage * PGSIZE)
+#endif
+
 #ifdef WANTS_KMEMSIZE
-#define KMEMSIZE 0x7E00000
+#define KMEMSIZE (COURSE_RAM_END - KERNEL_LOAD_ADDRESS)
 #endif
 
 #ifdef WANTS_PHYSICAL_MEMORY_END
-#define PHYSICAL_MEMORY_END 0x88000000
+#define PHYSICAL_MEMORY_END COURSE_RAM_END
+#endif
+
+#if defined WANTS_get_memory_base || defined WANTS_get_memory_size
+unsigned long get_memory_base(void), get_memory_size(void);
 #endif
 
 #ifdef WANTS_KERNEL_BEGIN_PADDR

@@ -1,10 +1,16 @@
 /*
- * Gathers a student's objects into one. Their variables lie between marks, so that the grader can
- * put them back as they were at boot. The padding keeps a small overrun away from the kernel's own.
+ * Gathers a student's objects into one. Their code lies between marks, and so do their variables,
+ * which the grader puts back as they were at boot. The padding keeps a small overrun away from the
+ * kernel's own.
  */
 SECTIONS {
-    .text : { *(.text .text.*) }
-    .rodata : { KEEP(*(.page_layout)) *(.rodata .rodata.* .srodata .srodata.*) }
+    .text : {
+        slubcore_student_text = .;
+        EXCLUDE_FILE(*libgcc.a:*) *(.text .text.*)
+        slubcore_student_text_end = .;
+        *(.text .text.*)
+    }
+    .rodata : { KEEP(*(.exported)) *(.rodata .rodata.* .srodata .srodata.*) }
     .data : ALIGN(8) {
         slubcore_student_data = .;
         . += 4096;

@@ -1,18 +1,22 @@
 """`make qemu`: boots the kernel as the make variables ask, and shows its console."""
 
+from dataclasses import replace
+
 from . import cli, console, qemu, settings
 from .build import managers
 
 # A student's check that is silent for this long, or prints this much, is taken to be stuck.
 CHECK_PATIENCE_SECONDS = 3
 CHECK_OUTPUT_LIMIT = 1 << 20
+# An object allocator's second boot counts instructions, a thousand to the microsecond.
+OBJECTS_PATIENCE_MICROSECONDS = 600_000
 
 
 def _show_where_it_is_stuck(memory_mib: int) -> None:
     """The front masks interrupts, so it takes a second boot, under the grader's watchdog."""
     from .grade import conform, explain, scorecard  # here, so that an ordinary boot starts sooner
 
-    manager = managers.resolve(settings.text("PMM"))
+    manager = managers.resolve(settings.text("PMM", managers.DEFAULT))
     try:
         finding = conform.run_own_check(manager, memory_mib).finding
     except conform.PoweredOff:
@@ -22,16 +26,27 @@ def _show_where_it_is_stuck(memory_mib: int) -> None:
         print(scorecard.printable("\n".join(explain.fault(manager, finding))))
 
 
+def _show_where_objects_are_stuck(machine: qemu.Machine) -> None:
+    words = machine.words + [f"kmem_patience={OBJECTS_PATIENCE_MICROSECONDS}"]
+    result = qemu.run(replace(machine, words=words, harts=1, count_instructions=True))
+    _, heading, place = result.output.partition("slubcore: the file is stuck here:")
+    if heading:
+        print(console.with_source_lines(machine.kernel, heading + place.rstrip()))
+
+
 def main() -> int:
     machine = settings.machine()
     printer = console.Printer(machine.kernel)
-    is_students = managers.source_of(settings.text("PMM", "slub")) is not None
-    if is_students and not settings.suites() and not settings.arguments():
+    students_pages, students_objects = (f"{layer}=student" in machine.words
+                                        for layer in ("pmm", "kmem"))
+    if (students_pages or students_objects) and not settings.suites() and not settings.arguments():
         result = qemu.run(machine, printer, CHECK_PATIENCE_SECONDS, CHECK_OUTPUT_LIMIT)
     else:
         result = qemu.run(machine, printer)
     status = console.exit_status(result)
-    if is_students and result.stopped:
+    if result.stopped and students_objects and "check_alloc_page() succeeded!" in result.output:
+        _show_where_objects_are_stuck(machine)
+    elif result.stopped and students_pages:
         _show_where_it_is_stuck(machine.memory_mib)
     return status
 

@@ -2,9 +2,11 @@
 
 import re
 from functools import lru_cache
+from pathlib import Path
 from typing import List
 
 from . import ROOT
+from .build import dropin, entries, staging
 
 
 @lru_cache(maxsize=None)
@@ -22,9 +24,18 @@ def page_managers() -> List[str]:
     return sorted(set(_registered("PMM", "kern/mm/**/*_pmm.c")))
 
 
+def _has_only_objects(path: Path) -> bool:
+    source = staging.peek(path)
+    return entries.is_in(source) and not dropin.DEFINITION.search(source)
+
+
 def student_managers() -> List[str]:
-    """The names of the files kern/mm/NAME_pmm.c that do not register themselves."""
-    names = (path.name[:-len("_pmm.c")] for path in sorted(ROOT.glob("kern/mm/*_pmm.c")))
+    """The names of the files kern/mm/NAME_pmm.c that do not register themselves.
+
+    One that only allocates objects must not hide the built-in manager of its name.
+    """
+    names = (path.name[:-len("_pmm.c")] for path in sorted(ROOT.glob("kern/mm/*_pmm.c"))
+             if not _has_only_objects(path))
     return [name for name in names if name not in _registered("PMM", "kern/mm/*_pmm.c")]
 
 

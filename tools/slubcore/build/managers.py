@@ -1,20 +1,24 @@
-"""Turns the value of PMM into a kernel image that holds that page manager."""
+"""Turns the value of PMM or KMEM into a kernel image that holds that allocator."""
 
 import hashlib
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Optional
+from typing import Dict, Optional, Sequence, Tuple
 
 from .. import BUILD, ROOT, catalog, text
-from . import dropin, link
+from . import compiler, dropin, entries, link, objects, staging
 from ..errors import UserError
+
+DEFAULT = "slub"  # of PMM and of KMEM
 
 
 @dataclass(frozen=True)
 class Manager:
+    """A page manager or an object allocator."""
+
     name: str  # for people to read
     image: Path
     word: str  # selects it on the kernel command line
@@ -77,3 +81,97 @@ def resolve(value: str) -> Manager:
     if source is None:
         return Manager(value, link.KERNEL, f"pmm={value}")
     return from_source(source, BUILD / "students" / folder_name(source))
+
+
+def instrumented(manager: Manager, flags: Sequence[str], folder: Path) -> Manager:
+    """A student's file built again in `folder`, with more flags and no backtraces.
+
+    Raises UserError.
+    """
+    assert manager.build is not None and manager.build.recipe is not None
+    folder.mkdir(parents=True, exist_ok=True)
+    image = folder / "instrumented.elf"
+    compiler.rebuild(manager.build.recipe, flags, image)
+    return replace(manager, image=image)
+
+
+# --- Object allocators ---
+
+def looks_like_objects(source: Path) -> bool:
+    """Whether a .c file seems to hold an object allocator. It runs no compiler, and never fails."""
+    # In later labs the course's own pmm.c has a kmalloc.
+    return source.name != "pmm.c" and entries.is_in(staging.peek(source))
+
+
+def objects_source_of(value: str) -> Optional[Path]:
+    """The student's file that KMEM names, or None for a built-in allocator. Raises UserError."""
+    if value in catalog.object_allocators():
+        return None
+    path = user_path(value)
+    if os.path.isfile(path):
+        return path
+    if os.path.isdir(path):
+        raise UserError(f"KMEM={value} is a folder; name the .c file that allocates objects")
+    if "/" in value or value.lower().endswith(".c"):
+        raise UserError(f"KMEM={value}: no such file")
+    raise UserError(f"unknown KMEM={value}; the choices are: "
+                    f"{' '.join(catalog.object_allocators())}, or the path of a .c file")
+
+
+def object_names(from_rubric: Optional[Dict[str, str]] = None) -> Dict[str, str]:
+    """The functions that a rubric names, and over those the ones that make variables do."""
+    given = {key: os.environ.get(variable, "") for key, variable in entries.VARIABLES.items()}
+    return {key: name.strip() for names in (from_rubric or {}, given)
+            for key, name in names.items() if name.strip()}
+
+
+def objects_from_source(source: Path, folder: Path, names: Dict[str, str]) -> Manager:
+    """Builds a student's object allocator into a kernel in `folder`. Raises UserError.
+
+    `names` may say which functions to take, by the keys alloc, free, start and self_test.
+    """
+    registered = re.search(r"^REGISTER_KMEM\((\w+),", staging.peek(source), re.M)
+    if registered:
+        raise UserError(f"{source.name} registers itself, so it is built into the kernel: keep it "
+                        f"in kern/mm, and choose it with KMEM={registered[1]}")
+    folder.mkdir(parents=True, exist_ok=True)
+    image = folder / "objects.elf"
+    build = objects.build(source, image, {key: name for key, name in names.items() if name})
+    return Manager(name_of(source), image, "kmem=student", build)
+
+
+@lru_cache(maxsize=None)
+def _resolve_objects(value: str, **names: str) -> Manager:
+    source = objects_source_of(value)
+    if source is None:
+        return Manager(value, link.KERNEL, f"kmem={value}")
+    return objects_from_source(source, BUILD / "students" / folder_name(source), names)
+
+
+def resolve_objects(value: str, from_rubric: Optional[Dict[str, str]] = None) -> Manager:
+    """The allocator that KMEM names. A student's file is built only once. Raises UserError."""
+    return _resolve_objects(value, **object_names(from_rubric))
+
+
+@lru_cache(maxsize=None)
+def resolve_both(pmm: str, kmem: str) -> Tuple[Manager, Manager]:
+    """What PMM and KMEM name, in one image. Boot it with the word of each. Either may be ""."""
+    kmem = kmem or DEFAULT
+    if objects_source_of(kmem) is not None and not pmm:
+        pages = Manager(DEFAULT, link.KERNEL, f"pmm={DEFAULT}")  # even beside a kern/mm/slub_pmm.c
+    else:
+        pages = resolve(pmm or DEFAULT)
+    allocator = resolve_objects(kmem)
+    image = pages.image if allocator.build is None else allocator.image
+    if pages.build is not None and allocator.build is not None:
+        assert pages.build.recipe is not None and allocator.build.recipe is not None
+        image = image.with_name(f"on-{pages.image.parent.name}.elf")
+        compiler.link_together(pages.build.recipe, allocator.build.recipe, image)
+    return replace(pages, image=image), replace(allocator, image=image)
+
+
+def announce(allocator: Manager) -> None:
+    """Says how a student's object allocator will be driven."""
+    if allocator.build is not None and allocator.build.objects is not None:
+        name = text.decode(os.fsencode(allocator.build.files[0]))
+        print("\n  ".join([f"slubcore: taken from {name}:", *allocator.build.objects.lines]))

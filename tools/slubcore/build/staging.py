@@ -7,11 +7,12 @@ resolved here. The copies are UTF-8 with LF, and #line makes messages name the o
 
 import os
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import Dict, Iterator, List, Optional, Set
 
 from .. import ROOT, text
-from . import additions
+from . import additions, csource
 from ..errors import UserError
 
 COURSE = ROOT / "tools" / "course"
@@ -19,17 +20,22 @@ KERNEL_FOLDERS = [ROOT / "libs"] + sorted({path.parent for path in ROOT.glob("ke
 # These describe the kernel that the file runs in, so ours are used wherever the student's lie.
 INTERFACE = {"pmm.h", "memlayout.h", "mmu.h", "riscv.h", "list.h", "defs.h", "assert.h", "stdio.h",
              "string.h", "stdarg.h", "stddef.h", "stdint.h", "stdbool.h", "atomic.h", "error.h",
-             "intr.h", "sbi.h", "stdlib.h", "sync.h"}
+             "intr.h", "sbi.h", "stdlib.h", "sync.h", "dtb.h"}
 # Ours serve if the student has none.
 MANAGER_HEADERS = {"default_pmm.h", "best_fit_pmm.h", "slub_pmm.h"}
 # Included out of habit. They declare nothing that a page manager uses.
-IDLE_HEADERS = {"console.h", "clock.h", "dtb.h", "kdebug.h", "kmonitor.h"}
+IDLE_HEADERS = {"console.h", "clock.h", "kdebug.h", "kmonitor.h"}
 # Students add to these, each of which may use those before it.
 EDITED_HEADERS = ["defs.h", "list.h", "mmu.h", "memlayout.h", "pmm.h"]
 COMPILERS_NAMES = {"NULL", "offsetof", "size_t", "intptr_t", "uintptr_t",
                    "__always_inline", "__noinline",
                    *(f"{sign}int{bits}_t" for sign in ("", "u") for bits in (8, 16, 32, 64))}
+# extras.h has these right for this machine, so a tree's own definitions are left behind.
+MACHINES_NAMES = {"PHYSICAL_MEMORY_END", "KMEMSIZE", "uint_t", "sint_t"}
+# A tree's folders that drive the course's machine. Nothing in them would work here.
+MACHINE_FOLDERS = {"driver", "trap", "init", "debug"}
 LARGEST_SOURCE = 4 << 20
+COURSE_PAGE = "struct Page { int ref; uint64_t flags; unsigned property; list_entry_t page_link; };"
 
 _INCLUDE = re.compile(r'^[ \t]*#[ \t]*include[ \t]*[<"]([^>"\n]+)[>"]', re.M)
 # Facts about the course's kernel that a file may spell out, and what they are in this one.
@@ -41,7 +47,7 @@ _RESPELLINGS = [
     (re.compile(r"(csr[^;\n]{0,40}?)\bsstatus\b"), r"\1scounteren"),
 ]
 # For tools/course/own_pages.c.
-_PAGE_LAYOUT = ('const size_t slubcore_student_page[] __attribute__((weak, section(".page_layout")'
+_PAGE_LAYOUT = ('const size_t slubcore_student_page[] __attribute__((weak, section(".exported")'
                 ')) = {sizeof(struct Page), offsetof(struct Page, flags)};')
 
 
@@ -56,17 +62,54 @@ def _literal(path: Path) -> str:
     return '"' + "".join(f"\\{byte:03o}" for byte in os.fsencode(shown)) + '"'
 
 
-def _is_in_course_tree(source: Path) -> bool:
-    return source.parent.parent.name == "kern" and source.parent.parent.parent != ROOT
+def tree_of(source: Path) -> Optional[Path]:
+    """The top of the course tree that the file lies in: the folder that holds kern."""
+    kern = next((folder for folder in list(source.parents)[1:3] if folder.name == "kern"), None)
+    return kern.parent if kern is not None and kern.parent != ROOT else None
+
+
+def _tree_folders(tree: Path) -> List[Path]:
+    patterns = ("libs", "kern/*", "kern/*/*", "kern", "test", "tests")
+    return [folder for pattern in patterns for folder in sorted(tree.glob(pattern))
+            if folder.is_dir() and not folder.name.startswith(".")]
 
 
 def _search_folders(including: Path, main: Path) -> Iterator[Path]:
     yield including.parent
     yield main.parent
-    if _is_in_course_tree(main):
-        kern = main.parent.parent
-        yield kern.parent / "libs"
-        yield from sorted(folder for folder in kern.iterdir() if folder.is_dir())
+    tree = tree_of(main)
+    if tree is not None:
+        yield from _tree_folders(tree)
+
+
+def sources_in(folders: List[Path]) -> List[Path]:
+    return [path.resolve() for folder in dict.fromkeys(folders)
+            for path in sorted(folder.glob("*.c"))
+            if path.is_file() and not path.name.startswith(".")]
+
+
+def tree_sources(main: Path) -> List[Path]:
+    """The other .c files of its course tree, the nearest first."""
+    tree = tree_of(main)
+    found = sources_in([main.parent] + _tree_folders(tree)) if tree is not None else []
+    return [path for path in found if path != main]
+
+
+def peek(path: Path) -> str:
+    """The text of a file that may turn out to be of no use, or "" if it cannot be read."""
+    try:
+        if not path.is_file() or path.stat().st_size > LARGEST_SOURCE:
+            return ""
+        return text.decode(path.read_bytes())
+    except OSError:
+        return ""
+
+
+@lru_cache(maxsize=None)
+def _kernels_names() -> Set[str]:
+    ours = [folder / name for folder in KERNEL_FOLDERS
+            for name in EDITED_HEADERS + ["assert.h", "riscv.h"] if (folder / name).is_file()]
+    return additions.words("\n".join(map(_read, ours))) | COMPILERS_NAMES | MACHINES_NAMES
 
 
 def _find(name: str, folders: Iterator[Path]) -> Optional[Path]:
@@ -92,41 +135,58 @@ def _read(path: Path) -> str:
 
 
 class Stage:
-    """A stage that `makes_allowances` is for a file that did not build on a plain one.
+    """A stage that `makes_allowances` is for a file that may not build on a plain one.
 
-    It does without any header that is missing, and without our slub_pmm.h, whose declarations may
+    It does without any header that is missing, and without those of ours whose declarations may
     clash with the file's own. And it brings in what the student has added to the course's headers.
+    An object allocator is compiled with the course's struct Page, unless it was written for ours.
     """
 
-    def __init__(self, main: Path, folder: Path, makes_allowances: bool):
+    def __init__(self, main: Path, folder: Path, makes_allowances: bool, for_objects: bool = False):
         self.main = main
         self.folder = folder
         self.makes_allowances = makes_allowances
+        self.for_objects = for_objects
         self.copies: Dict[Path, Path] = {}  # by original
         self.wants_real_bool = False  # it was written against this kernel, or for stdbool.h
-        self.has_own_page = False  # it is compiled with its own struct Page
+        self.wants_our_page = False
+        self.has_own_page = False  # it is compiled with a struct Page that is not ours
+        self.hints: List[str] = []  # why something that it needs was not brought in
+        self._tried: Set[Path] = set()
 
-    def add(self, original: Path) -> Path:
-        """Copies a file and, in turn, what it includes. Returns the copy."""
+    def add(self, original: Path, source: Optional[str] = None) -> Path:
+        """Copies a file, or this part of it, and in turn what it includes. Returns the copy."""
         if original not in self.copies:
             copy = self.copies[original] = self.folder / f"{len(self.copies)}.staged"
-            source = _INCLUDE.sub(lambda line: self._redirect(line[1], original), _read(original))
+            source = _read(original) if source is None else source
+            self.wants_our_page |= bool(re.search(r"->owner_(link|pointer|data|number)\b", source))
+            source = _INCLUDE.sub(lambda line: self._redirect(line[1], original), source)
             copy.write_text(f"#line 1 {_literal(original)}\n{source}\n\n", encoding="utf-8")
         return self.copies[original]
 
+    def append(self, original: Path, source: str) -> None:
+        with self.copies[original].open("a", encoding="utf-8") as copy:
+            copy.write(source)
+
+    def words(self) -> Set[str]:
+        return additions.words("\n".join(map(_read, self.copies.values())))
+
     def options(self) -> List[str]:
-        """What the compiler needs for the files copied so far."""
+        """What the compiler needs for the files copied so far, besides -I for the stage."""
         options = [] if self.wants_real_bool else ["-DSLUBCORE_COURSE_BOOL"]
         added = self._additions() if self.makes_allowances else []
+        if self.for_objects and not self.wants_our_page and (
+                "Page" not in map(additions.changed_type, added)):
+            added.insert(0, COURSE_PAGE)
         if added:
-            header = self.folder / "additions.h"
+            header = self.folder / f"additions-{len(self.copies)}.staged"
             header.write_text(self._header_of(added), encoding="utf-8")
-            options += ["-include", str(header)]
+            options += ["-include", header.name]
         return options
 
     def _header_of(self, added: List[str]) -> str:
         """Our headers and the additions. A type that the student has changed displaces ours."""
-        types = [additions.changed_type(each) for each in added]
+        types = ["Page" if each == COURSE_PAGE else additions.changed_type(each) for each in added]
         self.has_own_page = "Page" in types
         # pmm.h needs the whole of struct Page, so the student's goes ahead of it.
         ahead = types.index("Page") + 1 if self.has_own_page else 0
@@ -136,28 +196,71 @@ class Stage:
             "#include <memlayout.h>\n#include <mmu.h>",
             *(f"#undef {name}" for name in types if name),
             *added[:ahead], "#include <pmm.h>", *added[ahead:],
-            _PAGE_LAYOUT if self.has_own_page else "", ""])
+            _PAGE_LAYOUT if self.has_own_page and not self.for_objects else "", ""])
 
     def _additions(self) -> List[str]:
         found = (_find(name, _search_folders(self.main, self.main)) for name in EDITED_HEADERS)
         theirs = [_read(path) for path in found if path is not None and not is_ours(path)]
-        ours = [folder / name for folder in KERNEL_FOLDERS
-                for name in EDITED_HEADERS + ["assert.h", "riscv.h"] if (folder / name).is_file()]
-        known = additions.words("\n".join(map(_read, ours))) | COMPILERS_NAMES
-        used = additions.words("\n".join(map(_read, self.copies)))
-        return additions.pick(theirs, known, used)
+        return additions.pick(theirs, _kernels_names(), self.words()) if theirs else []
 
     def next_companion(self, missing: Set[str]) -> Optional[Path]:
-        """A .c file that goes with a copied header, or else a neighbour that names what is missing.
+        """Adds a .c file that may define something that is missing, and returns it.
 
-        Outside a course tree, a neighbour may be another student's.
+        Outside a course tree, a neighbour may be another student's, so only one that goes with a
+        copied header will do.
         """
-        sources = [path.with_suffix(".c") for path in self.copies]
-        if missing and _is_in_course_tree(self.main):
-            names = re.compile(rf"\b({'|'.join(map(re.escape, missing))})\b".encode())
-            sources += [path for path in sorted(self.main.parent.glob("*.c")) if path.is_file()
-                        and path.name != "pmm.c" and names.search(path.read_bytes())]
-        return next((path for path in sources if path not in self.copies and path.is_file()), None)
+        if not missing:
+            return None
+        names = re.compile(rf"\b({'|'.join(map(re.escape, missing))})\b")
+        beside = [path.with_suffix(".c") for path in self.copies]
+        in_tree = [path for path in tree_sources(self.main)
+                   if path.parent.name not in MACHINE_FOLDERS]
+        in_tree.sort(key=lambda path: path.name == "pmm.c")
+        for path in beside + in_tree + [COURSE / "machine.c"]:
+            source = "" if path in self.copies or path in self._tried else peek(path)
+            if not names.search(source) or not (path in beside
+                                                or missing & csource.exported(source)):
+                continue
+            self._tried.add(path)
+            if "\0" in source:
+                continue
+            excerpt = self._excerpt(_read(path), missing) if path.name == "pmm.c" else _read(path)
+            if excerpt is not None:
+                self.add(path, excerpt)
+                return path
+        return None
+
+    def _excerpt(self, source: str, wanted: Set[str]) -> Optional[str]:
+        """A tree's pmm.c with only what is wanted of the student's additions. Ours does the rest.
+
+        None if that leaves out code that sets a wanted variable.
+        """
+        found = [each for each in csource.symbols(source) if each.is_defined]
+        kept: List[csource.Symbol] = []
+        while more := [each for each in found if each.name in wanted - _kernels_names()
+                       and each not in kept]:
+            kept += more
+            wanted = wanted.union(*(each.body for each in more))
+        dropped = [each for each in found if each.span not in [other.span for other in kept]]
+        for function in dropped:
+            for variable in kept:
+                if (variable.name, "=") in zip(function.body, function.body[1:]):
+                    self.hints.append(
+                        f"Your pmm.c sets {variable.name} in {function.name}, but this kernel's "
+                        f"pmm.c takes its place. Move the variable out of pmm.c, into "
+                        f"{self.main.name}, and set it there.")
+                    return None
+        for start, end in (each.span for each in dropped):
+            source = source[:start] + re.sub(r"[^\n]", " ", source[start:end]) + source[end:]
+        return source
+
+    def _would_clash(self, header: Path) -> bool:
+        """Whether one of our headers only has the name of one of the student's that is missing."""
+        if not self.for_objects:
+            return header.name == "slub_pmm.h"
+        return header.name in ("slab.h", "slub.h") or bool(
+            additions.words(_read(header)) & {each.name for each in csource.symbols(
+                _read(self.main)) if each.is_defined and each.parameters is not None})
 
     def _redirect(self, name: str, including: Path) -> str:
         name = name.replace("\\", "/")
@@ -168,13 +271,19 @@ class Stage:
         own = _find(name, _search_folders(including, self.main))
         if own is not None and not is_ours(own) and base not in IDLE_HEADERS:
             return f'#include "{self.add(own).name}"'
-        if base in MANAGER_HEADERS and not (self.makes_allowances and base == "slub_pmm.h"):
+        ours = next((folder / base for folder in KERNEL_FOLDERS
+                     if os.path.isfile(folder / base) and is_ours(folder / base)), None)
+        if ours is not None and self.makes_allowances and self._would_clash(ours):
+            return "#include <pmm.h>"
+        if base in MANAGER_HEADERS:
             return f"#include <{base}>"
         # A manager's header seldom does more than declare it, so a file can do without.
         if base in IDLE_HEADERS or base.endswith("_pmm.h") or base == f"{self.main.stem}.h".lower():
             return "#include <pmm.h>"
-        is_kernels = any(os.path.isfile(folder / base) for folder in KERNEL_FOLDERS)
-        self.wants_real_bool |= is_kernels
-        if is_kernels or not self.makes_allowances:
-            return f"#include <{base if is_kernels else name}>"
-        return "#include <pmm.h>"
+        if ours is not None:
+            self.wants_real_bool = True
+            self.wants_our_page |= ours.parent.name != "libs" and base != "kmalloc.h"
+            return f"#include <{base}>"
+        if self.makes_allowances and base != "limits.h":
+            return "#include <pmm.h>"
+        return f"#include <{name}>"

@@ -1,0 +1,93 @@
+/*
+ * What the glue round a student's object allocator is made of. tools/slubcore/build/glue.py writes
+ * that glue for each file; nothing else includes this but the files beside it.
+ *
+ * The file is compiled with the course's struct Page, or its own, and has an array of those to
+ * itself. A pointer to one of them is a `void *` here.
+ */
+#ifndef SLUBCORE_STUDENT_FILE_H
+#define SLUBCORE_STUDENT_FILE_H
+
+#include <student_objects.h>
+
+struct student_file {
+    struct student_objects objects;
+    size_t page_size, ref_offset, flags_offset; /* of its struct Page */
+    /* Not 0 if its own tree's manager leaves the count in `property`, which it relies on. */
+    size_t property_offset;
+    /* If the file reads the replaced layer's count of free pages, that variable. */
+    void *free_count;
+    size_t free_count_size;
+    /* The kernel's care of a student's variables and output. */
+    void (*save_variables)(void), (*restore_variables)(void);
+    void (*limit_output)(size_t bytes);
+};
+
+/* Sets student_objects. It calls boot_alloc. */
+void student_attach(const struct student_file *file);
+extern const struct student_file *student_file;
+
+/* --- Starting --- */
+
+typedef void region_adder(struct Page *base, size_t n);
+
+/*
+ * Forgets all earlier runs, and makes `manager` the file's pmm_manager. With `replace`, the
+ * functions of its page layer go to the page source in place of running their own code.
+ */
+void file_begin(const struct pmm_manager *manager, bool replace);
+
+/* Three ways to call init_memmap: with where the source's pages lie, which it must not touch; */
+void file_tell_span(region_adder *init_memmap);
+/* with as large a region as the source has, to keep; */
+void file_give_region(region_adder *init_memmap);
+/* and with such a region, of which what it passes to a sibling's manager goes back. */
+void file_lend_region(region_adder *init_memmap);
+
+/* Brings the file's variable of free pages up to date. */
+void file_update_count(void);
+
+/* --- The file's view of the page layer --- */
+
+extern char *file_pages;
+extern const struct pmm_manager *file_pmm_manager;
+extern bool file_layer_is_replaced;
+
+struct Page *file_alloc_pages(size_t n);
+void file_free_pages(struct Page *base, size_t n);
+size_t file_nr_free_pages(void);
+
+/* The page source, in the file's terms. */
+struct Page *file_take(size_t n);
+void file_give(struct Page *base, size_t n);
+size_t file_count(void);
+void file_add_region(struct Page *base, size_t n);
+void file_do_nothing(void);
+
+/* A manager that takes the place of a sibling's. */
+#define FILE_STAND_IN(name)                                                                        \
+    { name, file_do_nothing, file_add_region, file_take, file_give, file_count, file_do_nothing }
+
+bool file_is_descriptor(const void *address);
+void *file_page_address(const void *descriptor);
+
+/* For an allocation function that returns a descriptor when it has used whole pages. */
+void *file_object_of(void *result);
+void *file_result_of(void *object);
+
+/* For a file that calls a kmalloc which it does not have: whole pages, from the source. */
+void *file_borrowed_alloc(size_t size);
+void file_borrowed_free(void *object);
+
+/* --- For a file that has only caches --- */
+
+#define FILE_CLASSES 13
+
+/* `create` is told which class it is making, and returns NULL if it cannot. */
+void file_create_classes(void *(*create)(const char *name, size_t size, size_t number),
+                         size_t most_caches, size_t largest);
+
+/* The cache of the smallest class that holds this size, or NULL. */
+void *file_cache_for(size_t size);
+
+#endif

@@ -1,0 +1,335 @@
+"""Finds an object allocator's entry points, by their signatures, their names and who calls whom."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Callable, Dict, List, Optional
+
+from . import csource
+from .csource import PAGE, VOID, Symbol, Type
+from .program import MANAGER, Program
+from ..toolchain import ToolFailed
+
+# The keys of a rubric that name the functions, and the make variables that do.
+VARIABLES = {"alloc": "KMEM_ALLOC", "free": "KMEM_FREE", "start": "KMEM_START",
+             "self_test": "KMEM_SELF_TEST"}
+NONE = "none"  # as a name: the file has no such function
+TEXT = Type("char", 1)
+
+_PREFIX = r"(?:(?:my|sl[uao]b|kmem|mem|obj|object)_?)*k?"
+_SUFFIX = r"(?:_?(?:obj|object|bytes|size|sized|mem|memory))?"
+_ALLOC, _FREE = "(?<!de)m?alloc(?:ate)?", "free|release|dealloc(?:ate)?"
+_USUAL = re.compile(rf"{_PREFIX}(?:cache_?)?(?:{_ALLOC}|{_FREE}|create){_SUFFIX}|"
+                    rf"{_PREFIX}(?:m?alloc_|allocator_|system_|caches?_)?init(?:ialize)?|"
+                    rf"{_PREFIX}(?:check|(?:self_?)?test)|(?:check|test)_sl[ua]b", re.I)
+_TEST = re.compile("test|check|demo|stress|bench", re.I)
+_HELPER = re.compile("page|large|big|huge|small|[zc]alloc|zero|realloc|align|debug|dump|print|"
+                     "stat(?!ic|e)|verify|valid", re.I)
+_NO_SIZE = re.compile("order|idx|index|class|page|flag|gfp|^(?:i|k|id|cls|level)$", re.I)
+_ROLE_NAMES = {
+    "alloc": re.compile(r"(?<!de)alloc|(?:^|_)(?:new|acquire|obtain|request|take)(?:_|$)|"
+                        r"get_?(?:obj|mem|block)|_get$", re.I),
+    "free": re.compile(r"free|release|dealloc|(?:^|_)(?:put|delete|give|return|dispose)(?:_|$)",
+                       re.I),
+    "start": re.compile("init|set_?up|start|boot", re.I),
+    "create": re.compile("create|new|make|init|set_?up", re.I),
+}
+
+
+class Unclear(ToolFailed):
+    """The file's functions cannot be told without its author's help."""
+
+
+@dataclass
+class Entries:
+    alloc: Symbol
+    free: Symbol
+    create: Optional[Symbol]  # of a file that has only caches
+    instance: Optional[Type]  # of an allocator whose functions all take a pointer to its state
+
+    @property
+    def names(self) -> List[str]:
+        return [each.name for each in (self.alloc, self.free, self.create) if each is not None]
+
+
+def how_to_name(key: str) -> str:
+    return f"{VARIABLES[key]}=NAME (in a rubric, the key `{key}`)"
+
+
+# --- Signatures ---
+
+def size_position(function: Symbol) -> Optional[int]:
+    """Which parameter is a size in bytes."""
+    return next((index for index, (name, kind) in enumerate(function.parameters or [])
+                 if kind.is_integer and not _NO_SIZE.search(name) and "align" not in name.lower()
+                 and index != object_position(function)), None)
+
+
+def object_position(function: Symbol) -> Optional[int]:
+    """Which parameter of a free function is the object."""
+    if function.type.stars > 0 or function.type.is_memory:
+        return None
+    return next((index for index, kind in enumerate(function.types)
+                 if kind.is_memory or kind == PAGE), None)
+
+
+def _structures(function: Symbol) -> List[Type]:
+    return [kind for kind in function.types if kind.is_structure]
+
+
+def _allocates_by_size(function: Symbol) -> bool:
+    others = [kind for kind in function.types if not kind.is_integer and kind != TEXT]
+    return function.type.is_memory and size_position(function) is not None and not others
+
+
+def _allocates_from(function: Symbol) -> bool:
+    """From a cache, or from an allocator that is passed by pointer."""
+    others = [kind for kind in function.types if not kind.is_integer]
+    return function.type.is_memory and len(others) == 1 and others[0].is_structure
+
+
+def _takes_bytes(program: Program, function: Symbol) -> bool:
+    """Whether a manager's alloc_pages measures its argument against the size of a page."""
+    if function.type.stars != 1 or [kind.is_integer for kind in function.types] != [True]:
+        return False
+    assert function.parameters is not None
+    name = function.parameters[0].name
+    body = " ".join(token for token in function.body if token not in ("(", ")"))
+    return "byte" in name.lower() or any(
+        _allocates_by_size(program.symbols[callee]) and f"{callee} {name} " in body
+        for callee in program.mentions(function.name) if callee in program.homes) or bool(re.search(
+            rf"(?<![.>*] )\b{name} (?:[+/%]|[<>]=?) (?:uintptr_t )?(?:4096|4095|PGSIZE)\b", body))
+
+
+def managers_taking_bytes(program: Program) -> List[Dict[str, str]]:
+    return [slots for slots in map(program.slots, program.managers())
+            if slots.get("alloc_pages") in program.homes
+            and _takes_bytes(program, program.symbols[slots["alloc_pages"]])]
+
+
+def _frees(function: Symbol, structure: Optional[Type]) -> bool:
+    others = [kind for kind in function.types if not kind.is_integer or kind.is_memory]
+    memory = [kind for kind in others if kind != structure]
+    return object_position(function) is not None and len(memory) == 1 and memory[0].is_memory
+
+
+def _creates(function: Symbol, cache: Type) -> bool:
+    return size_position(function) is not None and (
+        function.type == cache or (function.types[:1] == [cache] and function.type.stars == 0))
+
+
+def takes_region(function: Symbol) -> bool:
+    kinds = function.types
+    return len(kinds) == 2 and (kinds[0] == PAGE or kinds[0].is_memory) and kinds[1].is_integer
+
+
+def _can_start(function: Symbol, instance: Optional[Type]) -> bool:
+    return function.types in ([], [Type(MANAGER.base, 1)], [instance]) or takes_region(function)
+
+
+def may_start(function: Symbol) -> bool:
+    return bool(_by_name([function], "start"))
+
+
+# --- Choosing ---
+
+def is_usual(function: Symbol) -> bool:
+    """Whether it has one of the names that most students give to a function of its kind."""
+    return _USUAL.fullmatch(function.name) is not None
+
+
+def _best(program: Program, found: List[Symbol]) -> List[Symbol]:
+    """Narrows the candidates down to the outermost, and then to the likeliest."""
+    def prefer(is_good: Callable[[Symbol], object]) -> List[Symbol]:
+        return [each for each in found if is_good(each)] or found
+
+    def is_inside(inner: Symbol, outer: Symbol) -> bool:
+        """A static function with an odd name that calls a usual one is a test's helper."""
+        return (program.calls(outer.name, [inner.name])
+                and (is_usual(outer) or not outer.is_static or not is_usual(inner)))
+
+    found = prefer(lambda each: not _HELPER.search(each.name))
+    found = prefer(lambda each: not any(is_inside(each, other) for other in found))
+    found = prefer(lambda each: not each.is_static or is_usual(each))
+    found = prefer(lambda each: not each.is_static)
+    # Names for one function, each of which only passes its arguments on, are no real choice.
+    targets = {tuple(name for name in program.mentions(each.name) if name in program.homes)
+               for each in found}
+    if len(targets) == 1 and targets != {()} and all(each.body.count(";") == 1 for each in found):
+        return found[:1]
+    return found
+
+
+def _named(program: Program, key: str, name: str, fitting: List[Symbol]) -> Symbol:
+    for function in fitting:
+        if function.name == name:
+            return function
+    problem = ("its signature does not suit" if name in program.homes
+               else f"{program.files[0].name} defines no such function")
+    choices = " ".join(each.name for each in fitting) or "none"
+    raise Unclear(f"{VARIABLES[key]}={name} (in a rubric, `{key}`): {problem}; "
+                  f"the candidates are: {choices}")
+
+
+def _by_name(found: List[Symbol], role: str) -> List[Symbol]:
+    return [each for each in found
+            if _ROLE_NAMES[role].search(each.name) and not _TEST.search(each.name)]
+
+
+def _only(program: Program, key: str, doing: str, found: List[Symbol]) -> Symbol:
+    if len(found) > 1:
+        raise Unclear(f"{program.files[0].name}: it is unclear which function {doing}. The "
+                      f"candidates are: {' '.join(each.name for each in found)}. "
+                      f"Name one with {how_to_name(key)}.")
+    return found[0]
+
+
+def _creators(program: Program, alloc: Symbol) -> List[Symbol]:
+    found = [each for each in program.functions() if _structures(alloc)
+             and _creates(each, _structures(alloc)[0])]
+    found = _by_name(found, "create")
+    return _best(program, [each for each in found if each.type.stars > 0] or found)
+
+
+def _takes_instance(alloc: Symbol) -> bool:
+    position = size_position(alloc)
+    return _allocates_from(alloc) and position is not None and alloc.parameters is not None and (
+        re.search("size|sz|byte|len|^n$", alloc.parameters[position].name, re.I) is not None)
+
+
+def _alloc_candidates(program: Program) -> List[Symbol]:
+    functions = program.functions(program.files[0])
+    by_size = list(filter(_allocates_by_size, functions))
+    through_caches = [each for each in functions
+                      if _allocates_from(each) and _creators(program, each)]
+    through_instance = list(filter(_takes_instance, functions))
+    in_tables = [program.symbols[slots["alloc_pages"]] for slots in managers_taking_bytes(program)]
+    named = _by_name(by_size, "alloc")
+    general = [each for each in named if not _HELPER.search(each.name)]
+    # A cache's descriptor may come from a private helper, which serves no objects.
+    creating = program.reach(creator.name for each in through_caches
+                             for creator in _creators(program, each))
+    serving = [each for each in general if not each.is_static or each.name not in creating]
+    # What a table reaches is only its small half, or the manager would have no need of bytes.
+    outer = [each for each in serving if not each.is_static
+             or not any(program.calls(table.name, [each.name]) for table in in_tables)]
+    for found in (outer, in_tables, _by_name(through_instance, "alloc"),
+                  _by_name(through_caches, "alloc"), named):
+        if found:
+            return _best(program, found)
+    return []
+
+
+def _stem(name: str) -> str:
+    return re.sub(f"{_FREE}|{_ALLOC}|_", "", name.lower())
+
+
+def _free_candidates(program: Program, alloc: Symbol, fitting: List[Symbol]) -> List[Symbol]:
+    for slots in map(program.slots, program.managers()):
+        if slots.get("alloc_pages") == alloc.name and slots.get("free_pages") in program.homes:
+            return [program.symbols[slots["free_pages"]]]
+    found = _by_name(fitting, "free")
+    found = [each for each in found if _stem(each.name) == _stem(alloc.name)] or found
+    found = [each for each in found if _structures(each) == _structures(alloc)] or found
+    return _best(program, found)
+
+
+def _none_found(program: Program, key: str, example: str, fitting: List[Symbol]) -> Unclear:
+    hint = (f" By their signatures the candidates are: {' '.join(each.name for each in fitting)}."
+            if fitting else "")
+    return Unclear(f"{program.files[0].name} defines no object allocator that can be found: it "
+                   f"needs a function like `{example}`.{hint} Name yours with {how_to_name(key)}.")
+
+
+def find(program: Program, names: Dict[str, str]) -> Entries:
+    """The functions that allocate and free. Raises Unclear."""
+    functions = program.functions()
+    fitting = [each for each in functions if _allocates_by_size(each) or _takes_instance(each)
+               or (_allocates_from(each) and _creators(program, each))]
+    found = _alloc_candidates(program)
+    if "alloc" in names:
+        in_tables = [each for each in functions
+                     if each.type == PAGE and [kind.is_integer for kind in each.types] == [True]]
+        found = [_named(program, "alloc", names["alloc"], fitting + in_tables)]
+    elif "free" in names:
+        found = [each for each in fitting if _stem(each.name) == _stem(names["free"])] or found
+    if not found:
+        raise _none_found(program, "alloc", "void *slub_alloc(size_t size)", fitting)
+    alloc = _only(program, "alloc", "allocates objects", found)
+
+    structure = next(iter(_structures(alloc)), None)
+    fitting = [each for each in functions if _frees(each, structure)
+               or (alloc.type == PAGE and each.types[:1] == [PAGE] and each.type.stars == 0)]
+    found = ([_named(program, "free", names["free"], fitting)] if "free" in names
+             else _free_candidates(program, alloc, fitting))
+    if not found:
+        raise _none_found(program, "free", "void slub_free(void *object)", fitting)
+    free = _only(program, "free", f"frees what {alloc.name} returns", found)
+    if structure is None or _takes_instance(alloc):
+        return Entries(alloc, free, None, structure)
+    return Entries(alloc, free, _creators(program, alloc)[0], None)
+
+
+def starts(program: Program, entries: Entries, by_manager: List[str],
+           names: Dict[str, str]) -> List[Symbol]:
+    """What must be called first, in order, besides the manager's functions. Raises Unclear."""
+    fitting = [each for each in program.functions() if _can_start(each, entries.instance)]
+    if "start" in names:
+        return [_named(program, "start", name, fitting)
+                for name in names["start"].replace(",", " ").split() if name != NONE]
+    used = program.reach(entries.names)
+    state = {name.partition(".")[0] for name in program.variables(used)}
+    called = set(used + program.reach(by_manager))
+
+    def matters(function: Symbol) -> bool:
+        touched = program.variables(program.reach([function.name]))
+        return (entries.instance in function.types or is_usual(function)
+                or any(name.partition(".")[0] in state for name in touched))
+
+    # One that calls the manager's own would start the file a second time.
+    found = [each for each in _by_name(fitting, "start") if each.name not in called
+             and not program.calls(each.name, by_manager) and matters(each)
+             and not re.search("re_?(init|start)|deinit|uninit|(^|_)is_|ized$|ised$|inited",
+                               each.name)
+             and (each.type == VOID or each.type.is_integer)]
+    if called & {each.name for each in _by_name(fitting, "start") if is_usual(each)}:
+        found = [each for each in found if is_usual(each) or not each.is_static]
+    found = _best(program, found)
+    if len(found) > 1:
+        # A self-test that calls them all shows their order.
+        for test in self_tests(program, entries, program.files[0]):
+            ordered = [program.symbols[name] for name in program.reach([test.name])
+                       if any(name == each.name for each in found)]
+            if len(ordered) == len(found):
+                return ordered
+        _only(program, "start", "starts the allocator (several may be named, with commas)", found)
+    return found
+
+
+def self_tests(program: Program, entries: Entries, home: Path) -> List[Symbol]:
+    """The outermost tests of one file that allocate objects, the likeliest first."""
+    inside = set(program.reach(entries.names))
+    allocators = [each.name for each in program.functions() if each.name in inside
+                  and (each is entries.alloc or each.type.is_memory)]
+    found = [each for each in program.functions(home) if not each.parameters
+             and _TEST.search(each.name) and each.name not in inside
+             and (program.calls(each.name, allocators) or is_usual(each))]
+    found = [each for each in found if program.calls(each.name, allocators)] or found
+    found = [each for each in found
+             if not any(program.calls(other.name, [each.name]) for other in found)]
+    return sorted(found, key=lambda each: (each.is_static, not is_usual(each),
+                                           "check" not in each.name))
+
+
+def named_self_test(program: Program, name: str) -> Symbol:
+    return _named(program, "self_test", name,
+                  [each for each in program.functions() if not each.parameters])
+
+
+def is_in(source: str) -> bool:
+    """Whether the text of a .c file looks like an object allocator. It runs no compiler."""
+    program = Program()
+    program.add(Path(), csource.symbols(source))
+    return any(_free_candidates(program, alloc, [
+        each for each in program.functions() if _frees(each, next(iter(_structures(alloc)), None))])
+        for alloc in _alloc_candidates(program))

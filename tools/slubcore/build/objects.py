@@ -1,0 +1,313 @@
+"""Builds a kernel around a student's object allocator.
+
+The exercise fixes no interface, so the file is read before it is compiled: entries.py finds its
+functions, page_layer.py decides where its pages come from, and glue.py writes what joins it to us.
+"""
+
+import re
+import tempfile
+from pathlib import Path
+from typing import Dict, List, Optional, Set, Tuple
+
+from . import compiler, csource, entries, glue, largest, page_layer, staging
+from .compiler import Hopeless, Workshop
+from .csource import Symbol
+from .dropin import Build, Objects, originals
+from .glue import Plan
+from .program import Program, spelling
+from ..toolchain import ToolFailed
+
+_OUR_ALLOCATORS = re.compile(r"k(re|z|m)alloc|kfree|ksize|kmem_\w+|slub_\w+|pool_\w+|vmalloc")
+
+
+class _TestFailed(Exception):
+    """The build failed, and may succeed without the self-test."""
+
+
+# --- Reading ---
+
+def _read(shop: Workshop, program: Program, path: Path) -> None:
+    program.add(path, csource.symbols(shop.preprocess(path)))
+
+
+def _read_companions(shop: Workshop, program: Program, roots: List[str]) -> None:
+    """A sibling's manager is never needed, since a stand-in takes its place."""
+    provided = compiler.interface() | {"free_area"}
+    while True:
+        missing = {name for name in program.missing(roots) - provided
+                   if "pmm_manager" not in glue.stand_ins(program, {name}).get(name, "")}
+        companion = shop.stage.next_companion(missing)
+        if companion is None:
+            return
+        try:
+            _read(shop, program, companion)
+        except ToolFailed as failure:
+            shop.stage.hints.append(str(failure))
+
+
+def _test_files(stage: staging.Stage, program: Program, alloc: str,
+                wanted: Optional[str]) -> List[Path]:
+    """Other files that seem to hold a test of this one."""
+    candidates = [path for path in staging.tree_sources(stage.main) if path.name != "pmm.c"
+                  and path.parent.name not in staging.MACHINE_FOLDERS]
+    if staging.tree_of(stage.main) is None:
+        # Any other neighbour may be another student's.
+        stem = re.escape(re.sub("_pmm$", "", stage.main.stem))
+        related = re.compile(rf"{stem}(_pmm)?[_-]?(self_?)?(test|check)s?|(test|check)[_-]?{stem}")
+        candidates = [path for path in staging.sources_in([stage.main.parent])
+                      if related.fullmatch(path.stem)]
+    own = {each.name for each in program.functions(stage.main) if not each.is_static}
+    found = []
+    for path in candidates:
+        source = "" if path in stage.copies else staging.peek(path)
+        if not re.search(rf"\b{wanted or alloc}\b", source) or re.search(r'include.*\.c"', source):
+            continue
+        functions = {each.name: each for each in csource.symbols(source) if each.is_defined}
+        # One that has the allocator's own names is an older copy, or a program for the host.
+        if not own & set(functions) - {wanted} and "main" not in functions and any(
+                name == wanted or (not each.parameters and re.search("test|check", name))
+                for name, each in functions.items()):
+            found.append(path)
+    return found
+
+
+def _find_self_test(shop: Workshop, plan: Plan, name: Optional[str]) -> Tuple[
+        Optional[Symbol], List[Symbol]]:
+    """The self-test, and the other functions that might be it."""
+    program, main = plan.program, shop.stage.main
+    if name == entries.NONE:
+        return None, []
+    found = [each for path in program.files
+             for each in entries.self_tests(program, plan.found, path)]
+    in_table = plan.layer.slots.get("check", "")
+    if name not in program.homes and (name is not None or not found):
+        for path in _test_files(shop.stage, program, plan.found.alloc.name, name):
+            try:
+                _read(shop, program, path)
+            except ToolFailed as failure:
+                raise _TestFailed(path.name, failure) from None
+            found = entries.self_tests(program, plan.found, path)
+            if name in program.homes or (found and name is None):
+                break
+    if name is not None:
+        return entries.named_self_test(program, name), []
+    if in_table in program.homes and program.homes[plan.layer.table or ""] == main and (
+            not found or any(each.name in program.reach([in_table]) for each in found)):
+        return program.symbols[in_table], []
+    if len(found) > 1 and not entries.is_usual(found[0]) and (
+            found[0].is_static == found[1].is_static):
+        return None, found
+    return next(iter(found), None), found[1:]
+
+
+def _boot_calls(stage: staging.Stage, function: str) -> bool:
+    return any(re.search(rf"^[ \t]+{function}\s*\(", staging.peek(path), re.M)
+               for path in staging.tree_sources(stage.main) if path.name in ("pmm.c", "init.c"))
+
+
+def _test_starts_it(stage: staging.Stage, plan: Plan, test: str) -> bool:
+    """Whether the self-test starts the file before it uses it, when nothing else has."""
+    starts = [each.name for each in plan.starts]
+    order = [name for name in plan.program.reach([test]) if name in starts + plan.found.names]
+    return bool(order) and order[0] in starts and not _boot_calls(stage, spelling(order[0]))
+
+
+def _trees_manager_sets_property(stage: staging.Stage) -> bool:
+    """Whether one of the tree's managers leaves the size of an allocation in its descriptor."""
+    return any(f"-> property = {each.parameters[0].name} ;" in " ".join(each.body)
+               for path in staging.tree_sources(stage.main) if path.parent == stage.main.parent
+               for each in csource.symbols(staging.peek(path))
+               if each.parameters and page_layer.takes(each))
+
+
+def _definitions(stage: staging.Stage, program: Program, name: str) -> List[Tuple[Path, Symbol]]:
+    """Where a function is written out, in the copy of its file or of a header."""
+    copies = [copy for path, copy in stage.copies.items()
+              if path == program.homes[name] or path not in program.files]
+    return [(copy, each) for copy in copies
+            if spelling(name) in (source := copy.read_text("utf-8"))
+            for each in csource.symbols(source) if each.name == spelling(name) and each.body_offset]
+
+
+def _plan(shop: Workshop, names: Dict[str, str]) -> Tuple[Plan, List[Symbol]]:
+    stage, program = shop.stage, Program()
+    _read(shop, program, stage.main)
+    try:
+        found = entries.find(program, names)
+    except entries.Unclear:
+        shop.compile(stage.main)  # A syntax error is the better explanation.
+        raise
+    starters = [each.name for each in program.functions() if entries.may_start(each)]
+    _read_companions(shop, program, found.names + starters + [
+        name for each in program.managers() for slot, name in program.slots(each).items()
+        if slot != "check"])
+    layer = page_layer.own_manager(program, found)
+    starts = entries.starts(program, found, [layer.slots[slot] for slot in ("init", "init_memmap")
+                                             if slot in layer.slots], names)
+    for each in filter(entries.takes_region, starts):
+        layer = page_layer.without_table(program, each)
+    starts = [each for each in starts if not entries.takes_region(each)]
+    page_layer.decide(program, found, layer, [each.name for each in starts],
+                      lambda name: bool(_definitions(stage, program, name)))
+
+    plan = Plan(program, found, layer, starts)
+    plan.largest = largest.stated(program, found.create or found.alloc)
+    plan.sets_property = "property" in page_layer.reads_descriptors(
+        program, program.reach(found.names, layer.replaced)) and _trees_manager_sets_property(stage)
+    plan.self_test, other_tests = _find_self_test(shop, plan, names.get("self_test"))
+    if plan.self_test is not None:
+        test = plan.self_test.name
+        _read_companions(shop, program, [test])
+        plan.test_starts_it = _test_starts_it(stage, plan, test)
+        plan.test_needs_layer = page_layer.is_tested_by(
+            program, layer, test, found.names + [each.name for each in starts]
+            + [layer.slots.get("init", "")])
+    return plan, other_tests
+
+
+# --- Telling ---
+
+def _layers_functions(plan: Plan) -> List[str]:
+    """The functions of the page layer, but for those that are the object allocator's."""
+    slots = [plan.layer.slots.get(slot, "") for slot in page_layer.ROLES]
+    reached = plan.program.reach(slots, plan.found.names)
+    return [spelling(each.name) for each in plan.program.functions()
+            if each.name in reached and each.name not in plan.found.names]
+
+
+def _where_pages_come_from(plan: Plan, stood_in: List[str]) -> str:
+    program, layer = plan.program, plan.layer
+    if layer.kept_because:
+        return (f"its own page layer, which cannot be replaced because {layer.kept_because}. "
+                "A fault in that layer may show as one of the objects'")
+    reached = program.reach(plan.found.names + [each.name for each in plan.starts], layer.replaced)
+    theirs = [spelling(name) for name in reached if layer.replaced.get(name) == "alloc_pages"]
+    theirs += [name for name in stood_in if name in reached and name not in glue.BORROWED
+               and re.search("alloc|manager", name) and "alloc_pages" not in reached
+               and "pmm_manager" not in reached]
+    if theirs:
+        return f"a sound page layer, in place of {', '.join(theirs)}"
+    if "alloc_pages" in reached or "->alloc_pages" in reached:
+        return "alloc_pages" if "alloc_pages" in reached else "pmm_manager->alloc_pages"
+    borrowed = [name for name in stood_in if name in glue.BORROWED and name in reached]
+    return (f"calls of {', '.join(borrowed)}, which it does not define" if borrowed
+            else "nowhere: it never asks for any")
+
+
+def _describe(plan: Plan, other_tests: List[Symbol], stood_in: List[str]) -> List[str]:
+    found, layer, program = plan.found, plan.layer, plan.program
+    size = " (which takes the size too)" if glue.free_size_position(found.free) is not None else ""
+    objects = f"{found.alloc.name} and {found.free.name}{size}"
+    if found.create is not None:
+        objects += f", on a cache from {found.create.name} for each size class"
+    if plan.largest is not None:
+        objects += f", up to {plan.largest} bytes"
+    starts = [layer.slots[slot] for slot in ("init", "init_memmap") if slot in layer.slots and (
+        slot == "init" or layer.kept_because or layer.needs_span)]
+    starts += [each.name for each in plan.starts]
+    test = "none found"
+    others = f"{' '.join(each.name for each in other_tests)}; choose with " + entries.how_to_name(
+        "self_test")
+    if plan.self_test is not None:
+        home = program.homes[plan.self_test.name]
+        test = spelling(plan.self_test.name) + (
+            f", in {home.name}" if home != program.files[0] else "") + (
+            ", on the file's own page layer" if plan.test_needs_layer else "") + (
+            f". Not run: {others}" if other_tests else "")
+    elif other_tests:
+        test = f"unclear, so none is run. The candidates are: {others}"
+    return [f"objects: {objects}",
+            f"start: {', then '.join(map(spelling, starts)) or 'nothing to call'}",
+            f"self-test: {test}", f"pages: {_where_pages_come_from(plan, stood_in)}"]
+
+
+# --- Building ---
+
+def _replace_page_layer(stage: staging.Stage, plan: Plan) -> None:
+    for name, slot in plan.layer.replaced.items():
+        # The last first, so that the offsets of the others stay true.
+        for copy, function in reversed(_definitions(stage, plan.program, name)):
+            source, at = copy.read_text("utf-8"), function.body_offset
+            copy.write_text(source[:at] + glue.detour(function, slot) + source[at:], "utf-8")
+
+
+def _assemble(shop: Workshop, plan: Plan, image: Path) -> Tuple[compiler.Recipe, List[str], int]:
+    """Returns the recipe, the names that got stand-ins, and the size of the variables."""
+    stage, program = shop.stage, plan.program
+    _replace_page_layer(stage, plan)
+    joint = glue.Glue(plan)
+    for path in program.files:
+        stage.append(path, "#include <pmm.h>\n" + compiler.exports(joint.exports.get(path, {})))
+    for path in program.files:
+        declared: Set[str] = set(program.symbols)
+        shop.expect_missing({name for each in program.functions(path)
+                             for name in ("page2kva", "kva2page") if name in each.body} - declared)
+        shop.compile(path)
+    shop.join()
+    shop.add_companions({*glue.stand_ins(program, shop.needed), *glue.SOURCE.values(),
+                               "file_layer_is_replaced"})
+    definitions = glue.stand_ins(program, shop.needed)
+    ours = sorted(filter(_OUR_ALLOCATORS.fullmatch, shop.needed - set(definitions)))
+    if ours:
+        raise ToolFailed("\n".join([f"{stage.main.name} does not link: nothing of its own defines "
+                                    f"{', '.join(ours)}", *stage.hints]))
+    variable_bytes = shop.variable_bytes()
+    source = stage.folder / "glue.c"
+    words = set(re.findall(r"\w+", " ".join(token for name in program.homes
+                                            for token in program.body(name))))
+    source.write_text(joint.source(definitions, words), encoding="utf-8")
+    renames = {**glue.PAGE_LAYER, **{name: f"slubcore_for_{name}" for name in definitions}}
+    return shop.link(image, source, renames), list(definitions), variable_bytes
+
+
+def _build(source: Path, image: Path, names: Dict[str, str], makes_allowances: bool) -> Build:
+    with tempfile.TemporaryDirectory(dir=image.parent) as folder:
+        stage = staging.Stage(source.resolve(), Path(folder).resolve(), makes_allowances, True)
+        shop = Workshop(stage, glue.FIRST_EXPORT)
+        try:
+            plan, other_tests = _plan(shop, names)
+        except entries.Unclear as unclear:
+            raise Hopeless(str(unclear)) from None
+        try:
+            recipe, stood_in, variable_bytes = _assemble(shop, plan, image)
+        except ToolFailed as failure:
+            if plan.self_test is None or str(failure).startswith(f"{source.name} does not compile"):
+                raise
+            raise _TestFailed(spelling(plan.self_test.name), failure) from None
+    found, paths = plan.found, originals(stage)
+    reached = plan.program.reach(found.names + [each.name for each in plan.starts])
+    facts = Objects(
+        _describe(plan, other_tests, stood_in), found.alloc.name, found.free.name,
+        glue.free_size_position(found.free) is not None, found.create is not None,
+        spelling(plan.self_test.name) if plan.self_test is not None else None,
+        _layers_functions(plan) if plan.layer.kept_because else [],
+        sorted(map(spelling, plan.layer.replaced)), plan.largest)
+    return Build(found.alloc.name, "", [path.name for path in paths], shop.warnings,
+                 [name for name in stood_in if name in glue.BORROWED and name in reached],
+                 variable_bytes, paths, True, facts, recipe)
+
+
+def build(source: Path, image: Path, names: Dict[str, str]) -> Build:
+    """Links `image`, in which `kmem=student` is the file's allocator. Raises UserError."""
+    failed_tests: List[_TestFailed] = []
+
+    def attempt(makes_allowances: bool) -> Build:
+        try:
+            return _build(source, image, names, makes_allowances)
+        except _TestFailed as failed:
+            failed_tests.append(failed)
+            raise failed.args[1] from None
+
+    try:
+        return compiler.first_success(attempt, (True, False))
+    except ToolFailed:
+        if not failed_tests or "self_test" in names:
+            raise
+    # A self-test that will not build here is no reason to leave the allocator untried.
+    names = {**names, "self_test": entries.NONE}
+    result = compiler.first_success(attempt, (True, False))
+    assert result.objects is not None
+    test, failure = failed_tests[0].args
+    reason = [line for line in str(failure).splitlines() if "error" in line] or [str(failure)]
+    result.objects.lines[2] = f"self-test: {test} is left out: {reason[0].splitlines()[0]}"
+    return result

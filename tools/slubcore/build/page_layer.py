@@ -1,0 +1,180 @@
+"""Decides where an object allocator's pages will come from.
+
+The aim is that a fault in the student's page layer costs the objects nothing. So the lowest
+functions that take, give and count pages are made to call the kernel's page source in place of
+their own code. That is unsafe only where the objects reach into the layer's lists, or read what it
+leaves in a descriptor. Such a file keeps its layer, and is given a region for it.
+"""
+
+import re
+from dataclasses import dataclass, field
+from typing import Callable, Collection, Dict, Iterable, List, Optional, Set
+
+from . import entries
+from .csource import PAGE, Symbol
+from .program import Program, spelling
+
+_ASSIGNMENTS = ("=", "+=", "-=", "|=", "++", "--")
+_USES_ADDRESSES = re.compile("va_pa_offset|kva|kaddr|to_virt|2v(a|irt)|0xffffffc0", re.I)
+
+
+def takes(function: Symbol) -> bool:
+    return function.type == PAGE and [kind.is_integer for kind in function.types] == [True]
+
+
+def gives(function: Symbol) -> bool:
+    return function.types[:1] == [PAGE] and entries.takes_region(function)
+
+
+def counts(function: Symbol) -> bool:
+    return function.parameters == [] and function.type.is_integer
+
+
+# For each slot of a manager's table: the signature, and the name, of a function that does its job.
+ROLES: Dict[str, Callable[[Symbol], bool]] = {
+    "alloc_pages": takes, "free_pages": gives, "nr_free_pages": counts, "init_memmap": gives}
+_NAMES = {"alloc_pages": r"alloc(ate)?_?pages|pages?_alloc$|buddy\w*_alloc$",
+          "free_pages": r"(?<!nr_)free_?pages|pages?_free$|buddy\w*_free$",
+          "nr_free_pages": "nr_free", "init_memmap": "memmap"}
+
+
+def role_by_name(function: Symbol) -> Optional[str]:
+    if any("order" in parameter.name.lower() for parameter in function.parameters or []):
+        return None
+    return next((slot for slot, fits in ROLES.items()
+                 if fits(function) and re.search(_NAMES[slot], spelling(function.name))), None)
+
+
+@dataclass
+class PageLayer:
+    table: Optional[str] = None  # the variable that holds the files' own manager
+    slots: Dict[str, str] = field(default_factory=dict)  # its functions
+    replaced: Dict[str, str] = field(default_factory=dict)  # by function, the slot whose job it did
+    count: Optional[str] = None  # its variable of free pages, if others read that
+    kept_because: str = ""  # empty if it is replaced, or if there is none
+    needs_span: bool = False  # the objects depend on init_memmap
+    keeps_part: bool = False  # init_memmap keeps some pages, and passes the rest to a sibling
+    state: Set[str] = field(default_factory=set)  # the variables that hold its free blocks
+
+
+def own_manager(program: Program, found: entries.Entries) -> PageLayer:
+    """The files' table, or what would be in one. The main file's last comes before any other."""
+    managers = program.managers()
+    mine = [each for each in managers if program.homes[each.name] == program.files[0]]
+    state = program.variables(program.reach(found.names))
+    related = [each for each in mine if state & program.variables(
+        program.reach(program.slots(each).get(slot, "") for slot in ("init", "init_memmap")))]
+    for manager in (related or mine)[-1:] + managers:
+        return PageLayer(manager.name, program.slots(manager))
+    functions = program.functions()
+    uncalled = [each for each in functions if role_by_name(each) == "init_memmap"
+                and not any(each.name in program.mentions(other.name) for other in functions)]
+    return without_table(program, uncalled[-1]) if uncalled else PageLayer()
+
+
+def without_table(program: Program, adds_region: Symbol) -> PageLayer:
+    """The layer of a file that waits to be given a region, but has no table to say how."""
+    slots = {role: each.name for each in program.functions() if (role := role_by_name(each))}
+    return PageLayer(None, {**slots, "init_memmap": adds_region.name})
+
+
+def _lowest(program: Program, slot: str, avoid: Collection[str]) -> List[str]:
+    """The functions that do a slot's job themselves, and do not pass it on."""
+    named = {program.slots(each).get(slot) for each in program.managers()}
+    found = [each.name for each in program.functions() if ROLES[slot](each)
+             and (each.name in named or role_by_name(each) == slot) and each.name not in avoid]
+    outside = [slot, f"->{slot}"] + [name for name, each in program.symbols.items()
+                                     if name not in program.homes and role_by_name(each) == slot]
+    return [name for name in found if not program.calls(name, [*found, *outside, *avoid])]
+
+
+def _members(program: Program, functions: Iterable[str], *, assigned: bool) -> Set[str]:
+    """The members that these functions assign, or else mention, through a pointer or an index."""
+    return {body[at] for body in map(program.body, functions) for at in range(2, len(body) - 1)
+            if (body[at - 1] == "->" or body[at - 2:at] == ["]", "."])
+            and (not assigned or body[at + 1] in _ASSIGNMENTS)}
+
+
+def reads_descriptors(program: Program, objects: List[str]) -> Set[str]:
+    """The members that the objects' code reads and never sets, so that somebody else must."""
+    return (_members(program, objects, assigned=False) - _members(program, objects, assigned=True)
+            - {"next", "prev", "flags", "ref"})
+
+
+def _count_variable(program: Program, counters: List[str]) -> Optional[str]:
+    for name in counters:
+        used = program.variables([name])
+        if len(used) == 1 and program.body(name).count(";") == 1 and not (
+                {"[", "->", "+", "-", "*"} & set(program.body(name))):
+            return used.pop()
+    return None
+
+
+def _is_plain(program: Program, variable: str) -> bool:
+    symbol = program.symbols[variable.partition(".")[0]]
+    return "." not in variable and not symbol.is_array and (
+        symbol.type.is_integer or symbol.type == PAGE)
+
+
+def decide(program: Program, found: entries.Entries, layer: PageLayer, starts: List[str],
+           is_editable: Callable[[str], bool]) -> None:
+    """Fills in the rest of a layer whose slots are known."""
+    if not layer.slots:
+        return
+    in_bytes = [slots[slot] for slots in entries.managers_taking_bytes(program)
+                for slot in ("alloc_pages", "free_pages") if slot in slots]
+    lowest = {slot: list(filter(is_editable, _lowest(program, slot, found.names + in_bytes)))
+              for slot in ROLES}
+    takers, seeders = lowest["alloc_pages"], lowest.pop("init_memmap")
+    if takers:
+        layer.replaced = {name: slot for slot, names in lowest.items() for name in names}
+    inside = {*layer.replaced, *starts, layer.slots.get("init", "")}
+    reached = program.reach(found.names, stop=inside)
+    objects = [name for name in reached if name not in inside]
+    used = program.variables(objects)
+
+    def seeding(roots: List[str]) -> List[str]:
+        return [name for name in program.reach(roots, layer.replaced) if name not in layer.replaced]
+
+    memmap = [layer.slots.get("init_memmap", "")]
+    count = _count_variable(program, lowest["nr_free_pages"])
+    seeded = program.variables(program.reach(memmap)) - {count}
+    layer.state = {name for name in program.variables(program.reach(takers)) & seeded
+                   if not _is_plain(program, name)}
+    layer.count = count if takers else None
+    # What init_memmap does for the page layer alone is left undone.
+    for name in seeders:
+        if takers and not (program.variables(seeding([name])) - {count}) & used and (
+                not program.calls(name, takers)):
+            layer.replaced[name] = "init_memmap"
+    rest = seeding(memmap)
+    layer.needs_span = bool((program.variables(rest) - {count}) & used)
+    carves = layer.needs_span and any(_USES_ADDRESSES.search(token) for name in rest
+                                      if name not in reached for token in program.body(name))
+    asks = {"alloc_pages", "->alloc_pages", *takers} & set(reached) or any(
+        role_by_name(program.symbols[name]) == "alloc_pages" for name in reached
+        if name in program.symbols and name not in program.homes)
+    left = reads_descriptors(program, objects + program.reach(starts)) & _members(
+        program, program.reach(takers), assigned=True)
+
+    if layer.state & used:
+        layer.kept_because = f"its objects' code uses {spelling(min(layer.state & used))} itself"
+    elif left:
+        layer.kept_because = f"its objects' code reads the `{min(left)}` that the layer sets"
+    elif seeded & used and not asks:
+        layer.kept_because = "its objects' code takes pages through no function of its own"
+    elif carves and takers:
+        layer.kept_because = "its init_memmap keeps data in the region"
+    layer.keeps_part = carves and not takers and "->init_memmap" in rest
+    if layer.kept_because:
+        layer.replaced, layer.count = {}, None
+
+
+def is_tested_by(program: Program, layer: PageLayer, test: str, others: List[str]) -> bool:
+    """Whether a self-test examines the replaced layer too, and so needs the real one."""
+    stop = {*layer.replaced, *others}
+    reached = program.reach([test], stop)
+    takers = [name for name, slot in layer.replaced.items() if slot == "alloc_pages"]
+    return bool(takers) and bool(
+        {"alloc_pages", "->alloc_pages", *takers} & set(reached)
+        or layer.state & program.variables(name for name in reached if name not in stop))
