@@ -22,20 +22,21 @@ void slob_descriptor_release(struct kmem_cache *cache) {
     slob_allocator.free(cache, page_of(cache));
 }
 
-static void set_up(const char *name, size_t least_size) {
+static void set_up(const char *name, size_t least_size, size_t shelf_shift) {
     struct slob_list *list = slob_list_for(least_size);
     *list = (struct slob_list){.common = cache_request(name, 0, 0),
-                               .least_units = slob_units_for(least_size)};
+                               .least_units = slob_units_for(least_size),
+                               .shelf_shift = shelf_shift};
     list->common.allocator = &slob_allocator;
     list->common.is_general = true;
     list->common.pages_per_slab = 1;
-    list_init(&list->partial);
-    list_init(&list->full);
+    for (size_t shelf = 0; shelf < SLOB_SHELVES; shelf++)
+        list_init(&list->shelves.pages[shelf]);
     cache_register(&list->common, false);
 }
 
 void slob_lists_init(void) {
-    set_up("slob-small", 1);
-    set_up("slob-medium", SLOB_MEDIUM_FROM);
-    set_up("slob-large", SLOB_LARGE_FROM);
+    set_up("slob-small", 1, 0);
+    set_up("slob-medium", SLOB_MEDIUM_FROM, 1);
+    set_up("slob-large", SLOB_LARGE_FROM, 3);
 }

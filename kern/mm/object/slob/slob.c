@@ -14,47 +14,81 @@
  * Beside these two files, caches.c makes caches, repair.c mends a chain and walk.c describes it
  * all.
  */
+#include <bits.h>
 #include <misuse.h>
 #include <slob_lists.h>
 
-/* --- Allocating --- */
+/* --- Shelves --- */
 
-static void retire_if_full(struct slob_list *list, struct Page *page) {
-    if (page->slob_largest < list->least_units) {
-        list_move_to_end(&list->full, &page->owner_link);
-        page->owner_state = true;
-    }
+static FAST_PATH size_t shelf_for(const struct slob_list *list, size_t units) {
+    if (units < list->least_units)
+        return SLOB_FULL_SHELF;
+    return MIN(1 + ((units - list->least_units) >> list->shelf_shift), SLOB_SHELVES - 1);
 }
 
-static void *search(struct slob_list *list, struct slob_request *request) {
-    size_t largest = 0, units = request->units;
-    if (units > list->largest_bound)
-        return NULL;
-    for (list_entry_t *link = list_next(&list->partial), *next; link != &list->partial;
-         link = next) {
-        struct Page *page = slab_on_list(link);
-        next = list_next(link);
-        if (page->slob_largest >= units) {
-            void *object = slob_page_alloc(page, request);
-            /* The next search starts here, and not at the pages that this one had to pass. */
-            if (object != NULL && link != list_next(&list->partial)) {
-                list_del(&list->partial);
-                list_add_before(link, &list->partial);
-            }
-            retire_if_full(list, page);
-            if (object != NULL)
-                return object;
-        }
-        largest = MAX(largest, page->slob_largest);
+/* Puts a page that is on no shelf first on the one that its bound calls for. */
+static FAST_PATH void shelve(struct slob_list *list, struct Page *page) {
+    size_t shelf = shelf_for(list, page->slob_largest);
+    list_add(&list->shelves.pages[shelf], &page->owner_link);
+    list->shelves.stocked |= 1ull << shelf;
+}
+
+/* The same for a page that is on a shelf. Returns the new one. */
+static FAST_PATH size_t reshelve(struct slob_list *list, struct Page *page) {
+    size_t shelf = shelf_for(list, page->slob_largest);
+    if (list_prev(&page->owner_link) != &list->shelves.pages[shelf]) {
+        list_del(&page->owner_link);
+        shelve(list, page);
     }
-    list->largest_bound = largest;
+    return shelf;
+}
+
+/* --- Allocating --- */
+
+/*
+ * A page that fails usually had too high a bound, and drops to a lower shelf. One that stays is a
+ * near miss: a little too small, or badly aligned. Trying all of those for each request would take
+ * quadratic time, so only a `thorough` search goes on after the first.
+ */
+static FAST_PATH void *search_shelf(struct slob_list *list, size_t shelf,
+                                    struct slob_request *request, bool thorough) {
+    list_entry_t *on_shelf = &list->shelves.pages[shelf];
+    const struct Page *first_miss = NULL;
+    while (!list_empty(on_shelf)) {
+        struct Page *page = slab_on_list(list_next(on_shelf));
+        if (page == first_miss)
+            return NULL;
+        void *object = slob_page_alloc(page, request);
+        bool has_stayed = reshelve(list, page) == shelf;
+        if (object != NULL)
+            return object;
+        if (has_stayed) {
+            list_move_to_end(on_shelf, &page->owner_link);
+            first_miss = first_miss != NULL ? first_miss : page;
+            if (!thorough)
+                return NULL;
+        }
+    }
+    list->shelves.stocked &= ~(1ull << shelf);
     return NULL;
+}
+
+/* Goes up the shelves, from the lowest whose pages may have room. */
+static void *search(struct slob_list *list, struct slob_request *request, bool thorough) {
+    uint64_t untried = ~0ull << shelf_for(list, request->units);
+    void *object = NULL;
+    while (object == NULL && (list->shelves.stocked & untried) != 0) {
+        size_t shelf = lowest_bit(list->shelves.stocked & untried);
+        object = search_shelf(list, shelf, request, thorough);
+        untried = ~1ull << shelf;
+    }
+    return object;
 }
 
 static void *alloc_block(size_t size, struct slob_request *request) {
     struct slob_list *list = slob_list_for(size);
     unsigned long irq = spin_lock(&list->lock);
-    void *object = search(list, request);
+    void *object = search(list, request, false);
     if (object != NULL)
         kmem_count(request->was_split ? ALLOC_SPLIT : ALLOC_EXACT_FIT);
     spin_unlock(&list->lock, irq);
@@ -66,17 +100,14 @@ static void *alloc_block(size_t size, struct slob_request *request) {
     struct Page *page = slab_pages_alloc(&list->common, 1);
     if (page != NULL) {
         slob_page_init(page);
-        page->owner_state = false;
         object = slob_page_alloc(page, request);
     }
     irq = spin_lock(&list->lock);
     if (page != NULL) {
-        list_add(&list->partial, &page->owner_link);
-        list->largest_bound = MAX(list->largest_bound, page->slob_largest);
-        retire_if_full(list, page);
+        shelve(list, page);
         kmem_count(ALLOC_NEW_SLAB);
     } else {
-        object = search(list, request); /* reclaim may have freed objects, if not pages */
+        object = search(list, request, true); /* reclaim may have freed objects, if not pages */
     }
     spin_unlock(&list->lock, irq);
     return object;
@@ -124,11 +155,7 @@ static void slob_cache_free(struct kmem_cache *cache, void *object, struct Page 
         list_del(&page->owner_link);
         kmem_count(FREE_SLAB_RELEASED);
     } else if (outcome == SLOB_MERGED || outcome == SLOB_UNMERGED) {
-        if (page->owner_state && page->slob_largest >= list->least_units) {
-            list_move_to_end(&list->partial, &page->owner_link);
-            page->owner_state = false;
-        }
-        list->largest_bound = MAX(list->largest_bound, page->slob_largest);
+        reshelve(list, page);
         kmem_count(outcome == SLOB_MERGED ? FREE_MERGED : FREE_UNMERGED);
     }
     spin_unlock(&list->lock, irq);

@@ -7,15 +7,23 @@
 #define SLOB_MEDIUM_FROM 256
 #define SLOB_LARGE_FROM  1024
 
+#define SLOB_SHELVES    64
+#define SLOB_FULL_SHELF 0 /* its pages have no room for any request of their list */
+
+/* Pages, sorted by the bound on their largest free block. A higher shelf has more room. */
+struct slob_shelves {
+    uint64_t stocked; /* a bit for each shelf that may have a page */
+    list_entry_t pages[SLOB_SHELVES];
+};
+
 /* It passes for a cache, so that statistics and pictures need no special case. */
 struct slob_list {
     struct kmem_cache common;
     size_t least_units; /* of any request that comes to this list */
+    size_t shelf_shift; /* each shelf spans 2^this sizes */
 
     struct spinlock lock; /* guards what follows, and the list's pages */
-    list_entry_t partial;
-    list_entry_t full;    /* pages with no room for such a request; owner_state is true on these */
-    size_t largest_bound; /* no free block on `partial` has more units */
+    struct slob_shelves shelves;
 };
 
 extern struct slob_list slob_lists[3];

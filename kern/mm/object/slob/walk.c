@@ -40,7 +40,8 @@ void slob_walk_cache(struct kmem_cache *cache, struct slab_visitor *visitor) {
         return;
     struct slob_list *list = (struct slob_list *)cache;
     unsigned long irq = spin_lock(&list->lock);
-    walk_pages(list, &list->partial, SLAB_PARTIAL, visitor);
-    walk_pages(list, &list->full, SLAB_FULL, visitor);
+    for (size_t shelf = SLOB_FULL_SHELF + 1; shelf < SLOB_SHELVES; shelf++)
+        walk_pages(list, &list->shelves.pages[shelf], SLAB_PARTIAL, visitor);
+    walk_pages(list, &list->shelves.pages[SLOB_FULL_SHELF], SLAB_FULL, visitor);
     spin_unlock(&list->lock, irq);
 }
