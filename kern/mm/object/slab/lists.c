@@ -10,112 +10,158 @@
 #include <misuse.h>
 #include <slab.h>
 
-/* --- Growing and shrinking --- */
+/* --- Growing and releasing --- */
 
-/* Management data skips the arrays, both ways, so that reaping can return all of it. */
-static struct slab *management_alloc(struct slab_cache *holder) {
-    void *object;
-    while (slab_take(holder, &object, 1) == 0)
-        if (!slab_grow(holder))
-            return NULL;
-    return object;
+static bool has_free_object(struct slab_node *node) {
+    unsigned long irq = spin_lock(&node->lock);
+    bool has_one = node->free_objects + node->shared_count > 0;
+    spin_unlock(&node->lock, irq);
+    return has_one;
 }
 
-bool slab_grow(struct slab_cache *cache) {
-    size_t page_count = cache->common.pages_per_slab, slots = cache->common.slots_per_slab;
-    struct Page *first = slab_pages_alloc(&cache->common, page_count);
-    if (first == NULL)
-        return false;
-    struct slab *slab =
-        cache->management != NULL ? management_alloc(cache->management) : page_address(first);
-    if (slab == NULL) {
-        slab_pages_free(first, page_count);
-        return false;
+static void add_slab(struct slab_node *node, struct slab *slab, struct Page *first,
+                     size_t page_count) {
+    const struct slab_cache *cache = node->cache;
+    size_t slots = cache->common.slots_per_slab, offset = cache->first_offset;
+    if (likely(page_count == cache->common.pages_per_slab)) {
+        size_t colour = __atomic_fetch_add(&node->next_colour, 1, __ATOMIC_RELAXED);
+        offset += colour % cache->colours * cache->colour_step;
+    } else {
+        slots = (page_count * PGSIZE - offset) / cache->common.slot_size;
     }
-    for (size_t i = 0; i < page_count; i++)
-        first[i].owner_pointer = slab;
-
-    size_t colour = __atomic_fetch_add(&cache->next_colour, 1, __ATOMIC_RELAXED) % cache->colours;
-    slab->objects = (char *)page_address(first) + cache->first_offset + colour * cache->colour_step;
-    slab->in_use = slab->first_free = 0;
-    for (size_t slot = 0; slot < slots - 1; slot++)
+    *slab = (struct slab){
+        .objects = (char *)page_address(first) + offset, .slots = slots, .node = node->id};
+    /* The slots that a smaller slab lacks are set too, so that none can pass for a live one. */
+    for (size_t slot = 0, end = cache->common.slots_per_slab; slot < end; slot++)
         slab->next[slot] = slot + 1;
     slab->next[slots - 1] = SLOT_CHAIN_END;
+    for (size_t i = 0; i < page_count; i++)
+        first[i].owner_pointer = slab;
     cache_construct(&cache->common, slab->objects, slots);
 
-    unsigned long irq = spin_lock(&cache->lock);
-    list_add(&cache->empty, &slab->link);
-    cache->free_objects += slots;
-    spin_unlock(&cache->lock, irq);
-    return true;
+    unsigned long irq = spin_lock(&node->lock);
+    list_add(&node->empty, &slab->link);
+    node->free_objects += slots;
+    spin_unlock(&node->lock, irq);
 }
 
-static void release(struct slab_cache *cache, struct slab *slab) {
-    slab_pages_free(slab_first_page(slab), cache->common.pages_per_slab);
-    if (cache->management != NULL)
-        slab_put(cache->management, (void *[]){slab}, 1, cache->management->free_limit);
-}
-
-/* --- Objects in and out --- */
-
-size_t slab_take(struct slab_cache *cache, void **objects, size_t wanted) {
-    size_t slots = cache->common.slots_per_slab, size = cache->common.slot_size, count = 0;
-    const struct slab *broken = NULL;
-    unsigned long irq = spin_lock(&cache->lock);
-    while (count < wanted && broken == NULL &&
-           !(list_empty(&cache->partial) && list_empty(&cache->empty))) {
-        struct slab *slab =
-            slab_of_link(list_next(list_empty(&cache->partial) ? &cache->empty : &cache->partial));
-        size_t before = count, end = MIN(wanted, count + slots - slab->in_use),
-               slot = slab->first_free;
-        /* The chain stops early only if it is broken. */
-        while (count < end && slot < slots && slab->next[slot] != SLOT_IN_USE) {
-            size_t next = slab->next[slot];
-            slab->next[slot] = SLOT_IN_USE;
-            objects[count++] = slab->objects + slot * size;
-            slot = next;
-        }
-        slab->first_free = slot;
-        slab->in_use += count - before;
-        if (unlikely(count < end)) {
-            slab_rechain(slab, slots);
-            broken = slab;
-        }
-        list_move_to_end(slab->in_use == slots ? &cache->full : &cache->partial, &slab->link);
+struct slab_node *slab_grow_on(struct slab_node *node, gfp_t flags) {
+    struct slab_cache *cache = node->cache;
+    size_t page_count = cache->common.pages_per_slab;
+    struct Page *first = slab_pages_alloc_node(&cache->common, page_count, flags, node->id);
+    if (unlikely(first == NULL) && slab_least_pages(cache) < page_count) {
+        page_count = slab_least_pages(cache);
+        first = slab_pages_alloc_node(&cache->common, page_count, flags, node->id);
     }
-    cache->free_objects -= count;
-    const void *place = broken != NULL ? broken->objects : NULL;
-    spin_unlock(&cache->lock, irq);
-    if (place != NULL)
-        misuse_broken_free_list(&cache->common, place);
+    if (first == NULL)
+        return NULL;
+
+    /* The page layer may have fallen back on another node, which may need no new slab. */
+    struct slab_node *source = cache->nodes[page_to_nid(first)];
+    if (unlikely(source != node) && has_free_object(source)) {
+        slab_pages_free(first, page_count);
+        return source;
+    }
+    struct slab *slab = cache->management != NULL
+                            ? slab_own_alloc(cache->management, source->id, flags)
+                            : page_address(first);
+    if (slab == NULL) {
+        slab_pages_free(first, page_count);
+        return NULL;
+    }
+    add_slab(source, slab, first, page_count);
+    return source;
+}
+
+static void release(const struct slab_cache *cache, struct slab *slab) {
+    slab_pages_free(slab_first_page(slab), slab_page_count(cache, slab));
+    if (cache->management != NULL)
+        slab_own_free(slab);
+}
+
+/* --- Objects out --- */
+
+/* Follows the slab's chain for `wanted` objects. It gets fewer only if the chain is broken. */
+static FAST_PATH size_t take_slots(struct slab *slab, size_t size, void **objects, size_t wanted) {
+    size_t count = 0, slot = slab->first_free, slots = slab->slots;
+    char *first = slab->objects;
+    for (size_t next; count < wanted && slot < slots && (next = slab->next[slot]) < SLOT_HELD;
+         slot = next) {
+        slab->next[slot] = SLOT_HELD;
+        objects[count++] = first + slot * size;
+    }
+    slab->first_free = slot;
+    slab->in_use += count;
     return count;
 }
 
-void slab_put(struct slab_cache *cache, void *const *objects, size_t count, size_t free_limit) {
-    size_t slots = cache->common.slots_per_slab;
-    const void *freed_twice = NULL;
-    unsigned long irq = spin_lock(&cache->lock);
-    for (size_t i = 0; i < count; i++) {
-        struct slab *slab = page_of(objects[i])->owner_pointer;
-        size_t slot = cache_slot_index(&cache->common, (char *)objects[i] - slab->objects);
-        if (unlikely(slab->next[slot] != SLOT_IN_USE)) {
-            freed_twice = objects[i];
-            continue;
+size_t slab_take_from(struct slab_node *node, void **objects, size_t wanted) {
+    const struct kmem_cache *cache = &node->cache->common;
+    const void *broken = NULL;
+    size_t count = 0;
+    unsigned long irq = spin_lock(&node->lock);
+    while (count < wanted && broken == NULL) {
+        list_entry_t *list = list_empty(&node->partial) ? &node->empty : &node->partial;
+        if (list_empty(list))
+            break;
+        node->free_touched |= list == &node->empty;
+        struct slab *slab = slab_of_link(list_next(list));
+        size_t due = MIN(wanted - count, (size_t)(slab->slots - slab->in_use));
+        size_t taken = take_slots(slab, cache->slot_size, &objects[count], due);
+        count += taken;
+        if (unlikely(taken < due)) {
+            slab_rechain(node, slab);
+            broken = slab->objects;
         }
-        slab->next[slot] = slab->first_free;
-        slab->first_free = slot;
-        cache->free_objects++;
-        size_t in_use = --slab->in_use;
-        if (in_use == 0 || in_use == slots - 1)
-            list_move_to_end(in_use == 0 ? &cache->empty : &cache->partial, &slab->link);
+        list_move_to_end(slab->in_use == slab->slots ? &node->full : &node->partial, &slab->link);
+    }
+    node->free_objects -= count;
+    spin_unlock(&node->lock, irq);
+    if (broken != NULL)
+        misuse_broken_free_list(cache, broken);
+    return count;
+}
+
+/* --- Objects in --- */
+
+/* False if the object is not held: two harts freed it at one instant, and both saw it live. */
+static FAST_PATH bool put_slot(const struct slab_cache *cache, struct slab_node *node,
+                               const void *object) {
+    struct slab *slab = slab_of_object(object);
+    size_t slot = slab_slot_of(cache, slab, object), in_use = slab->in_use;
+    if (unlikely(slab->next[slot] != SLOT_HELD))
+        return false;
+    slab->next[slot] = slab->first_free;
+    slab->first_free = slot;
+    slab->in_use = in_use - 1;
+    if (in_use == 1 || in_use == slab->slots)
+        list_move_to_end(in_use == 1 ? &node->empty : &node->partial, &slab->link);
+    return true;
+}
+
+void slab_give_to(struct slab_node *node, void *const *objects, size_t count, size_t to_share,
+                  size_t free_limit) {
+    const struct slab_cache *cache = node->cache;
+    const void *freed_twice = NULL;
+    unsigned long irq = spin_lock(&node->lock);
+    size_t shared = MIN(to_share, slab_shared_limit(cache) - node->shared_count);
+    slab_move_objects(&node->shared[node->shared_count], objects, shared);
+    node->shared_count += shared;
+    node->free_objects += count - shared;
+    for (size_t i = shared; i < count; i++) {
+        if (!put_slot(cache, node, objects[i])) {
+            freed_twice = objects[i];
+            node->free_objects--;
+        }
     }
 
     list_entry_t surplus;
     list_init(&surplus);
-    for (; cache->free_objects > free_limit && !list_empty(&cache->empty);
-         cache->free_objects -= slots)
-        list_move_to_end(&surplus, list_next(&cache->empty));
-    spin_unlock(&cache->lock, irq);
+    while (node->free_objects > free_limit && !list_empty(&node->empty)) {
+        node->free_objects -= slab_of_link(list_next(&node->empty))->slots;
+        list_move_to_end(&surplus, list_next(&node->empty));
+    }
+    spin_unlock(&node->lock, irq);
 
     while (!list_empty(&surplus)) {
         struct slab *slab = slab_of_link(list_next(&surplus));

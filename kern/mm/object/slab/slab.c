@@ -9,69 +9,92 @@
  *
  * Only the first level needs no lock. An allocation from an empty array refills it with a batch. A
  * free to a full one flushes its oldest batch. Objects are never written to while they are free, so
- * a constructor runs only when a slab is made. The price is memory: all those objects sit idle.
+ * a constructor runs only when a slab is made. The price is memory: all those objects sit idle,
+ * until reap.c takes them back. A slab marks the slots that callers have, so a second free is seen
+ * wherever the first one left the object.
  *
- * Beside these two files, caches.c makes caches, repair.c mends a chain and walk.c describes it
- * all.
+ * Each node has its own two lower levels, and nodes.c deals with objects that cross between nodes.
+ * Beside these files, caches.c makes caches, repair.c mends a chain and walk.c describes it all.
  */
 #include <bits.h>
 #include <misuse.h>
 #include <slab.h>
 
-static FAST_PATH struct hart_array *my_array(struct slab_cache *cache) {
-    return &cache->arrays[this_hart()->index];
-}
-
-static void move_objects(void **to, void *const *from, size_t count) {
-    for (size_t i = 0; i < count; i++)
-        to[i] = from[i];
-}
-
 /* --- Allocating --- */
 
-static FAST_PATH void *pop(struct hart_array *array, enum kmem_path path, unsigned long irq) {
-    void *object = array->entries[array->count--];
+static FAST_PATH void *hand_out(struct slab_cache *cache, void *object, enum kmem_path path,
+                                unsigned long irq) {
+    struct slab *slab = slab_of_object(object);
+    slab->next[slab_slot_of(cache, slab, object)] = SLOT_LIVE;
     kmem_count(path);
     irq_restore(irq);
     return object;
 }
 
-static SLOW_PATH void *refill(struct slab_cache *cache, struct hart_array *array,
-                              unsigned long irq) {
-    size_t batch = cache->common.batch_count;
-    spin_acquire(&cache->lock);
-    enum kmem_path path = cache->shared_count > 0        ? ALLOC_SHARED_ARRAY
-                          : !list_empty(&cache->partial) ? ALLOC_PARTIAL
-                          : !list_empty(&cache->empty)   ? ALLOC_EMPTY_SLAB
-                          : !list_empty(&cache->full)    ? ALLOC_NEW_SLAB
-                                                         : ALLOC_FIRST_SLAB;
-    array->count = MIN(batch, cache->shared_count);
-    cache->shared_count -= array->count;
-    move_objects(&array->entries[1], &cache->shared[cache->shared_count], array->count);
-    spin_release(&cache->lock);
-
-    /* Another hart may empty a new slab first. Reclaim may find no page, yet free some objects. */
-    bool can_grow = true;
-    while (array->count == 0 && (array->count = slab_take(cache, &array->entries[1], batch)) == 0) {
-        if (!can_grow) {
-            irq_restore(irq);
-            return NULL;
-        }
-        can_grow = slab_grow(cache);
-    }
-    return pop(array, path, irq);
+static FAST_PATH void *pop(struct hart_array *array) {
+    array->touched = true;
+    return array->entries[array->count--];
 }
 
-static FAST_PATH void *alloc_from(struct slab_cache *cache) {
+/* Only local objects may enter the hart's array, so one from elsewhere goes to the caller alone. */
+static SLOW_PATH void *alloc_elsewhere(struct slab_node *wanted, struct slab_node *source,
+                                       gfp_t flags) {
+    void *object = slab_alloc_one(wanted, source, flags);
+    if (object == NULL)
+        return NULL;
+    bool is_local = slab_of_object(object)->node == slab_my_array(wanted->cache)->node->id;
+    return hand_out(wanted->cache, object, is_local ? ALLOC_PARTIAL : ALLOC_OTHER_NODE, irq_save());
+}
+
+static SLOW_PATH void *refill(struct slab_cache *cache, gfp_t flags, struct hart_array *array,
+                              unsigned long irq) {
+    struct slab_node *node = array->node;
+    size_t batch = cache->common.batch_count;
+    spin_acquire(&node->lock);
+    enum kmem_path path = node->shared_count > 0        ? ALLOC_SHARED_ARRAY
+                          : !list_empty(&node->partial) ? ALLOC_PARTIAL
+                          : !list_empty(&node->empty)   ? ALLOC_EMPTY_SLAB
+                          : !list_empty(&node->full)    ? ALLOC_NEW_SLAB
+                                                        : ALLOC_FIRST_SLAB;
+    array->count = MIN(batch, node->shared_count);
+    node->shared_count -= array->count;
+    node->shared_touched = true;
+    slab_move_objects(&array->entries[1], &node->shared[node->shared_count], array->count);
+    spin_release(&node->lock);
+
+    /* Another hart may empty a new slab first. Reclaim may find no page, yet free some objects. */
+    struct slab_node *source = node;
+    while (array->count == 0 &&
+           (array->count = slab_take_from(node, &array->entries[1], batch)) == 0) {
+        irq_restore(irq); /* a constructor runs with interrupts as the caller had them */
+        if (source != node)
+            return alloc_elsewhere(node, source, flags);
+        source = slab_grow_on(node, flags);
+        irq = irq_save();
+    }
+    return hand_out(cache, pop(array), path, irq);
+}
+
+static FAST_PATH void *alloc_from(struct slab_cache *cache, gfp_t flags) {
     unsigned long irq = irq_save();
-    struct hart_array *array = my_array(cache);
+    struct hart_array *array = slab_my_array(cache);
     if (unlikely(array->count == 0))
-        return refill(cache, array, irq);
-    return pop(array, ALLOC_FAST, irq);
+        return refill(cache, flags, array, irq);
+    return hand_out(cache, pop(array), ALLOC_FAST, irq);
 }
 
 static void *slab_alloc_from(struct kmem_cache *cache) {
-    return alloc_from((struct slab_cache *)cache);
+    return alloc_from((struct slab_cache *)cache, GFP_KERNEL);
+}
+
+static void *slab_alloc_from_node(struct kmem_cache *common, gfp_t flags, int id) {
+    struct slab_cache *cache = (struct slab_cache *)common;
+    if ((flags & GFP_DMA) && !(common->flags & SLAB_CACHE_DMA))
+        return whole_pages_allocator.cache_alloc_node(common, flags, id);
+    struct slab_node *node = flags & GFP_THISNODE ? cache->nodes[id] : slab_node_near(cache, id);
+    if (node == slab_my_array(cache)->node)
+        return alloc_from(cache, flags);
+    return alloc_elsewhere(node, node, flags);
 }
 
 static FAST_PATH struct slab_cache *general_cache_for(size_t size) {
@@ -85,7 +108,12 @@ static struct kmem_cache *slab_cache_for(size_t size) {
 }
 
 static void *slab_alloc(size_t size) {
-    return alloc_from(general_cache_for(size));
+    return alloc_from(general_cache_for(size), GFP_KERNEL);
+}
+
+static void *slab_alloc_node(size_t size, gfp_t flags, int node) {
+    struct slab_cache *twins = flags & GFP_DMA ? slab_general_dma : slab_general;
+    return slab_alloc_from_node(&twins[general_cache_for(size) - slab_general].common, flags, node);
 }
 
 /* --- Freeing --- */
@@ -100,60 +128,52 @@ static FAST_PATH void push(struct hart_array *array, void *object, enum kmem_pat
 static SLOW_PATH void flush_and_push(void *object, struct slab_cache *cache,
                                      struct hart_array *array, unsigned long irq) {
     size_t batch = cache->common.batch_count;
-    void *oldest[SLAB_MAX_LIMIT];
-    spin_acquire(&cache->lock);
-    bool fits_shared = cache->shared_count + batch <= cache->common.shared_factor * batch;
-    move_objects(fits_shared ? &cache->shared[cache->shared_count] : oldest, &array->entries[1],
-                 batch);
-    cache->shared_count += fits_shared ? batch : 0;
-    spin_release(&cache->lock);
-
+    slab_give_to(array->node, &array->entries[1], batch, batch, cache->free_limit);
     array->count -= batch;
-    move_objects(&array->entries[1], &array->entries[1 + batch], array->count);
+    slab_move_objects(&array->entries[1], &array->entries[1 + batch], array->count);
     push(array, object, FREE_FLUSH, irq);
-    if (!fits_shared)
-        slab_put(cache, oldest, batch, cache->free_limit);
 }
 
-static FAST_PATH bool is_object(const void *object, const struct Page *page) {
-    const struct slab *slab = page->owner_pointer;
-    return cache_is_slot(page->owner_data, (uintptr_t)object - (uintptr_t)slab->objects);
-}
-
-static void slab_free(void *object, struct Page *page) {
-    struct slab_cache *cache = page->owner_data;
-    if (unlikely(!is_object(object, page))) {
-        misuse_inner_pointer(&cache->common, object);
-        return;
-    }
-    unsigned long irq = irq_save();
-    struct hart_array *array = my_array(cache);
-    if (unlikely(array->entries[array->count] == object)) {
-        irq_restore(irq);
-        misuse_double_free(&cache->common, object);
-    } else if (unlikely(array->count == cache->common.limit)) {
-        flush_and_push(object, cache, array, irq);
-    } else {
-        push(array, object, FREE_FAST, irq);
-    }
+static SLOW_PATH void free_elsewhere(void *object, int home, struct hart_array *array,
+                                     unsigned long irq) {
+    kmem_count(slab_free_alien(array->node, home, object) ? FREE_ALIEN_DRAIN : FREE_ALIEN);
+    irq_restore(irq);
 }
 
 static size_t slab_usable_size(const void *object, struct Page *page) {
-    return is_object(object, page) ? ((struct kmem_cache *)page->owner_data)->object_size : 0;
+    const struct slab_cache *cache = page->owner_data;
+    const struct slab *slab = page->owner_pointer;
+    bool is_object = cache_is_slot(&cache->common, (uintptr_t)object - (uintptr_t)slab->objects) &&
+                     slab_slot_of(cache, slab, object) < slab->slots;
+    return is_object ? cache->common.object_size : 0;
 }
 
-/* Reaping: empties this hart's array and the shared one, and releases every free slab. */
-static void slab_shrink(struct kmem_cache *common) {
-    struct slab_cache *cache = (struct slab_cache *)common;
-    struct hart_array *array = my_array(cache);
-    void *objects[SLAB_MAX_SHARED + SLAB_MAX_LIMIT];
-    spin_acquire(&cache->lock);
-    size_t count = cache->shared_count + array->count;
-    move_objects(objects, cache->shared, cache->shared_count);
-    move_objects(&objects[cache->shared_count], &array->entries[1], array->count);
-    cache->shared_count = array->count = 0;
-    spin_release(&cache->lock);
-    slab_put(cache, objects, count, 0);
+static SLOW_PATH void reject(void *object, struct Page *page) {
+    if (slab_usable_size(object, page) == 0)
+        misuse_inner_pointer(page->owner_data, object);
+    else
+        misuse_double_free(page->owner_data, object);
+}
+
+/* While a slot is live only its caller's free changes its mark, so that needs no lock. */
+static void slab_free(void *object, struct Page *page) {
+    struct slab_cache *cache = page->owner_data;
+    struct slab *slab = page->owner_pointer;
+    if (unlikely(!cache_is_slot(&cache->common, (uintptr_t)object - (uintptr_t)slab->objects) ||
+                 slab->next[slab_slot_of(cache, slab, object)] != SLOT_LIVE)) {
+        reject(object, page);
+        return;
+    }
+    slab->next[slab_slot_of(cache, slab, object)] = SLOT_HELD;
+
+    unsigned long irq = irq_save();
+    struct hart_array *array = slab_my_array(cache);
+    if (unlikely(slab->node != array->node->id))
+        free_elsewhere(object, slab->node, array, irq);
+    else if (unlikely(array->count == cache->common.limit))
+        flush_and_push(object, cache, array, irq);
+    else
+        push(array, object, FREE_FAST, irq);
 }
 
 const struct kmem_allocator slab_allocator = {
@@ -169,8 +189,10 @@ const struct kmem_allocator slab_allocator = {
     .cache_create = slab_descriptor_create,
     .cache_release = slab_descriptor_release,
     .cache_alloc = slab_alloc_from,
-    .shrink = slab_shrink,
+    .shrink = slab_shrink_cache,
     .walk = slab_walk_cache,
+    .alloc_node = slab_alloc_node,
+    .cache_alloc_node = slab_alloc_from_node,
 };
 
 REGISTER_KMEM(slab, slab_allocator);

@@ -1,39 +1,71 @@
 /* Describes SLAB's slabs and arrays to kmem_inspect.h's visitors. */
 #include <slab.h>
+#include <slab_walk.h>
 
-static void walk_list(struct slab_cache *cache, list_entry_t *list, enum slab_state state,
-                      struct slab_visitor *visitor) {
-    size_t size = cache->common.slot_size;
-    struct slab_view view;
-    list_for_each (link, list) {
-        struct slab *slab = slab_of_link(link);
-        slab_view_begin(&view, &cache->common, slab_first_page(slab), state);
-        view.objects = slab->objects;
-        view.in_use = slab->in_use;
-        size_t slot = slab->first_free;
-        if (slot < cache->common.slots_per_slab)
-            view.first_link = &slab->next[slot];
-        while (slot != SLOT_CHAIN_END && slab_view_add_free(&view, slot * size, size) &&
-               slot < cache->common.slots_per_slab)
-            slot = slab->next[slot];
-        visitor->slab(visitor, &view);
-    }
+static void describe(struct kmem_cache *cache, list_entry_t *link, enum slab_state state,
+                     struct slab_view *view) {
+    struct slab *slab = slab_of_link(link);
+    size_t size = cache->slot_size, slot = slab->first_free;
+    slab_view_begin(view, cache, slab_first_page(slab), state);
+    view->page_count = slab_page_count((struct slab_cache *)cache, slab);
+    view->slot_count = slab->slots;
+    view->objects = slab->objects;
+    view->in_use = slab->in_use;
+    if (slot < slab->slots)
+        view->first_link = &slab->next[slot];
+    while (slot != SLOT_CHAIN_END && slab_view_add_free(view, slot * size, size) &&
+           slot < slab->slots)
+        slot = slab->next[slot];
 }
 
 void slab_walk_lists(struct slab_cache *cache, struct slab_visitor *visitor) {
-    walk_list(cache, &cache->partial, SLAB_PARTIAL, visitor);
-    walk_list(cache, &cache->full, SLAB_FULL, visitor);
-    walk_list(cache, &cache->empty, SLAB_EMPTY, visitor);
+    for (int id = 0; id < numa_node_count(); id++) {
+        struct slab_node *node = cache->nodes[id];
+        walk_slab_list(&cache->common, &node->partial, SLAB_PARTIAL, describe, visitor);
+        walk_slab_list(&cache->common, &node->full, SLAB_FULL, describe, visitor);
+        walk_slab_list(&cache->common, &node->empty, SLAB_EMPTY, describe, visitor);
+    }
+}
+
+static void walk_node_arrays(const struct slab_node *node, struct slab_visitor *visitor) {
+    struct object_array array = {.role = "shared",
+                                 .hart = NO_HART,
+                                 .objects = node->shared,
+                                 .count = node->shared_count,
+                                 .capacity = slab_shared_limit(node->cache),
+                                 .node = node->id};
+    if (array.capacity > 0)
+        walk_object_array(&node->cache->common, &array, visitor);
+    array.role = "alien";
+    array.capacity = SLAB_ALIEN_LIMIT;
+    for (array.home = 0; array.home < numa_node_count(); array.home++) {
+        array.objects = node->aliens[array.home].objects;
+        array.count = node->aliens[array.home].count;
+        if (array.home != node->id)
+            walk_object_array(&node->cache->common, &array, visitor);
+    }
+}
+
+static void walk_hart_array(struct slab_cache *cache, int hart, struct slab_visitor *visitor) {
+    struct object_array array = {.role = "array",
+                                 .hart = hart,
+                                 .objects = &cache->arrays[hart].entries[1],
+                                 .count = cache->arrays[hart].count,
+                                 .capacity = cache->common.limit};
+    walk_object_array(&cache->common, &array, visitor);
 }
 
 void slab_walk_cache(struct kmem_cache *common, struct slab_visitor *visitor) {
     struct slab_cache *cache = (struct slab_cache *)common;
-    unsigned long irq = spin_lock(&cache->lock);
+    unsigned long irq = irq_save();
+    for (int id = 0; id < numa_node_count(); id++)
+        spin_acquire(&cache->nodes[id]->lock);
     slab_walk_lists(cache, visitor);
-    for (size_t i = 0; visitor->held != NULL && i < cache->shared_count; i++)
-        visitor->held(visitor, common, NO_HART, cache->shared[i]);
-    for (int hart = 0; visitor->held != NULL && hart < MAX_HARTS; hart++)
-        for (size_t i = 1; i <= cache->arrays[hart].count; i++)
-            visitor->held(visitor, common, hart, cache->arrays[hart].entries[i]);
-    spin_unlock(&cache->lock, irq);
+    for (int id = 0; id < numa_node_count(); id++)
+        walk_node_arrays(cache->nodes[id], visitor);
+    for (size_t hart = 0; hart < hart_count; hart++)
+        walk_hart_array(cache, hart, visitor);
+    for (int id = 0; id < numa_node_count(); id++)
+        spin_release(&cache->nodes[id]->lock);
+    irq_restore(irq);
 }

@@ -1,5 +1,6 @@
 /* SLOB's three lists, and its custom caches, which are only descriptors. */
 #include <slob_lists.h>
+#include <string.h>
 
 struct slob_list slob_lists[3];
 
@@ -24,14 +25,16 @@ void slob_descriptor_release(struct kmem_cache *cache) {
 
 static void set_up(const char *name, size_t least_size, size_t shelf_shift) {
     struct slob_list *list = slob_list_for(least_size);
-    *list = (struct slob_list){.common = cache_request(name, 0, 0),
-                               .least_units = slob_units_for(least_size),
-                               .shelf_shift = shelf_shift};
+    memset(list, 0, sizeof *list);
+    list->common = cache_request(name, 0, 0);
+    list->least_units = slob_units_for(least_size);
+    list->shelf_shift = shelf_shift;
     list->common.allocator = &slob_allocator;
     list->common.is_general = true;
     list->common.pages_per_slab = 1;
-    for (size_t shelf = 0; shelf < SLOB_SHELVES; shelf++)
-        list_init(&list->shelves.pages[shelf]);
+    for (size_t place = 0; place < SLOB_PLACES; place++)
+        for (size_t shelf = 0; shelf < SLOB_SHELVES; shelf++)
+            list_init(&list->places[place].pages[shelf]);
     cache_register(&list->common, false);
 }
 

@@ -4,130 +4,100 @@
  * (page.c), and pages are kept on three lists, so that small objects do not break up the room
  * that large ones need.
  *
- *   small   below 256 bytes    [page] <-> [page] <-> [page]
- *   medium  below 1,024        [page]
- *   large   up to a page       [page] <-> [page]
+ *   small   below 256 bytes    in each list:  shelf 63  [page]              most room
+ *   medium  below 1,024                       shelf 2   [page] <-> [page]
+ *   large   up to a page                      shelf 0   [page] <-> [page]   full
+ *
+ * Within a list, pages lie on shelves by their largest free block. A search starts at the lowest
+ * shelf that may have room, so it never passes the pages that have none (shelves.c).
  *
  * A custom cache has no pages of its own: it is only a size, an alignment and a constructor. No
  * freed object is kept as an object, so the constructor runs on every allocation.
  *
- * Beside these two files, caches.c makes caches, repair.c mends a chain and walk.c describes it
+ * Beside these files, caches.c makes caches, repair.c mends a chain and walk.c describes it
  * all.
  */
-#include <bits.h>
 #include <misuse.h>
 #include <slob_lists.h>
 
-/* --- Shelves --- */
-
-static FAST_PATH size_t shelf_for(const struct slob_list *list, size_t units) {
-    if (units < list->least_units)
-        return SLOB_FULL_SHELF;
-    return MIN(1 + ((units - list->least_units) >> list->shelf_shift), SLOB_SHELVES - 1);
-}
-
-/* Puts a page that is on no shelf first on the one that its bound calls for. */
-static FAST_PATH void shelve(struct slob_list *list, struct Page *page) {
-    size_t shelf = shelf_for(list, page->slob_largest);
-    list_add(&list->shelves.pages[shelf], &page->owner_link);
-    list->shelves.stocked |= 1ull << shelf;
-}
-
-/* The same for a page that is on a shelf. Returns the new one. */
-static FAST_PATH size_t reshelve(struct slob_list *list, struct Page *page) {
-    size_t shelf = shelf_for(list, page->slob_largest);
-    if (list_prev(&page->owner_link) != &list->shelves.pages[shelf]) {
-        list_del(&page->owner_link);
-        shelve(list, page);
-    }
-    return shelf;
-}
-
 /* --- Allocating --- */
 
-/*
- * A page that fails usually had too high a bound, and drops to a lower shelf. One that stays is a
- * near miss: a little too small, or badly aligned. Trying all of those for each request would take
- * quadratic time, so only a `thorough` search goes on after the first.
- */
-static FAST_PATH void *search_shelf(struct slob_list *list, size_t shelf,
-                                    struct slob_request *request, bool thorough) {
-    list_entry_t *on_shelf = &list->shelves.pages[shelf];
-    const struct Page *first_miss = NULL;
-    while (!list_empty(on_shelf)) {
-        struct Page *page = slab_on_list(list_next(on_shelf));
-        if (page == first_miss)
-            return NULL;
-        void *object = slob_page_alloc(page, request);
-        bool has_stayed = reshelve(list, page) == shelf;
-        if (object != NULL)
-            return object;
-        if (has_stayed) {
-            list_move_to_end(on_shelf, &page->owner_link);
-            first_miss = first_miss != NULL ? first_miss : page;
-            if (!thorough)
-                return NULL;
+/* A search mends the chain that it finds broken, but cannot say so under the lock. */
+static FAST_PATH void report_damage(const struct slob_list *list, struct slob_request *request) {
+    if (unlikely(request->broken != NULL)) {
+        misuse_broken_free_list(&list->common, page_address(request->broken));
+        request->broken = NULL;
+    }
+}
+
+static SLOW_PATH void *grow(struct slob_list *list, struct slob_request *request,
+                            size_t wanted_place, gfp_t flags, int node) {
+    struct Page *page = slab_pages_alloc_node(&list->common, 1, flags, node);
+    void *object = NULL;
+    unsigned long irq = spin_lock(&list->lock);
+    if (page == NULL) {
+        /* Near misses are worth trying now, and reclaim may have freed objects, if not pages. */
+        object = slob_search_everywhere(list, request, flags, node);
+    } else {
+        /* The page layer may have fallen back on another place, which may need no new page. */
+        page->owner_state = page_is_dma(page) ? SLOB_DMA_PLACE : page_to_nid(page);
+        if (page->owner_state != wanted_place)
+            object = slob_search(list, page->owner_state, request, false);
+        if (object == NULL) {
+            slob_page_init(page);
+            object = slob_page_alloc(page, request);
+            slob_shelve(list, page);
+            kmem_count(ALLOC_NEW_SLAB);
+            page = NULL;
         }
     }
-    list->shelves.stocked &= ~(1ull << shelf);
-    return NULL;
-}
-
-/* Goes up the shelves, from the lowest whose pages may have room. */
-static void *search(struct slob_list *list, struct slob_request *request, bool thorough) {
-    uint64_t untried = ~0ull << shelf_for(list, request->units);
-    void *object = NULL;
-    while (object == NULL && (list->shelves.stocked & untried) != 0) {
-        size_t shelf = lowest_bit(list->shelves.stocked & untried);
-        object = search_shelf(list, shelf, request, thorough);
-        untried = ~1ull << shelf;
-    }
+    spin_unlock(&list->lock, irq);
+    if (page != NULL)
+        slab_pages_free(page, 1);
+    report_damage(list, request);
     return object;
 }
 
-static void *alloc_block(size_t size, struct slob_request *request) {
+static FAST_PATH void *alloc_block(size_t size, struct slob_request *request, gfp_t flags,
+                                   int node) {
     struct slob_list *list = slob_list_for(size);
+    if ((flags & GFP_DMA) && !slob_may_use_dma(flags, node))
+        return NULL;
+    size_t place = flags & GFP_DMA ? SLOB_DMA_PLACE : node;
     unsigned long irq = spin_lock(&list->lock);
-    void *object = search(list, request, false);
-    if (object != NULL)
-        kmem_count(request->was_split ? ALLOC_SPLIT : ALLOC_EXACT_FIT);
+    void *object = slob_search(list, place, request, false);
     spin_unlock(&list->lock, irq);
-    if (unlikely(request->broken != NULL))
-        misuse_broken_free_list(&list->common, page_address(request->broken));
-    if (object != NULL)
-        return object;
-
-    struct Page *page = slab_pages_alloc(&list->common, 1);
-    if (page != NULL) {
-        slob_page_init(page);
-        object = slob_page_alloc(page, request);
-    }
-    irq = spin_lock(&list->lock);
-    if (page != NULL) {
-        shelve(list, page);
-        kmem_count(ALLOC_NEW_SLAB);
-    } else {
-        object = search(list, request, true); /* reclaim may have freed objects, if not pages */
-    }
-    spin_unlock(&list->lock, irq);
+    report_damage(list, request);
+    if (object == NULL)
+        object = grow(list, request, place, flags, node);
     return object;
+}
+
+static FAST_PATH void *slob_alloc_node(size_t size, gfp_t flags, int node) {
+    struct slob_request request = {.units = slob_units_for(size), .align = 1};
+    return alloc_block(size, &request, flags, node);
 }
 
 static void *slob_alloc(size_t size) {
-    struct slob_request request = {.units = slob_units_for(size), .align = 1};
-    return alloc_block(size, &request);
+    return slob_alloc_node(size, GFP_KERNEL, numa_node_id());
 }
 
-static void *slob_cache_alloc(struct kmem_cache *cache) {
+static void *slob_cache_alloc_node(struct kmem_cache *cache, gfp_t flags, int node) {
     struct slob_request request = {.units = slob_units_for(cache->object_size),
                                    .align = cache->align / SLOB_UNIT,
                                    .for_cache = true};
-    void *object = alloc_block(cache->object_size, &request);
+    if (cache->flags & SLAB_CACHE_DMA)
+        flags |= GFP_DMA;
+    void *object = alloc_block(cache->object_size, &request, flags, node);
     if (object != NULL) {
         __atomic_fetch_add(&cache->guest_objects, 1, __ATOMIC_RELAXED);
         cache_construct(cache, object, 1);
     }
     return object;
+}
+
+static void *slob_cache_alloc(struct kmem_cache *cache) {
+    return slob_cache_alloc_node(cache, GFP_KERNEL, numa_node_id());
 }
 
 /* --- Freeing --- */
@@ -155,7 +125,7 @@ static void slob_cache_free(struct kmem_cache *cache, void *object, struct Page 
         list_del(&page->owner_link);
         kmem_count(FREE_SLAB_RELEASED);
     } else if (outcome == SLOB_MERGED || outcome == SLOB_UNMERGED) {
-        reshelve(list, page);
+        slob_reshelve(list, page);
         kmem_count(outcome == SLOB_MERGED ? FREE_MERGED : FREE_UNMERGED);
     }
     spin_unlock(&list->lock, irq);
@@ -203,6 +173,8 @@ const struct kmem_allocator slob_allocator = {
     .cache_alloc = slob_cache_alloc,
     .cache_free = slob_cache_free,
     .walk = slob_walk_cache,
+    .alloc_node = slob_alloc_node,
+    .cache_alloc_node = slob_cache_alloc_node,
 };
 
 REGISTER_KMEM(slob, slob_allocator);

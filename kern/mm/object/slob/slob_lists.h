@@ -10,7 +10,14 @@
 #define SLOB_SHELVES    64
 #define SLOB_FULL_SHELF 0 /* its pages have no room for any request of their list */
 
-/* Pages, sorted by the bound on their largest free block. A higher shelf has more room. */
+/* A page's place is its node, or this if it lies in the DMA zone. owner_state holds it. */
+#define SLOB_DMA_PLACE MAX_NODES
+#define SLOB_PLACES    (MAX_NODES + 1)
+
+/*
+ * The pages of one place, sorted by the bound on their largest free block. A higher shelf has more
+ * room.
+ */
 struct slob_shelves {
     uint64_t stocked; /* a bit for each shelf that may have a page */
     list_entry_t pages[SLOB_SHELVES];
@@ -23,7 +30,7 @@ struct slob_list {
     size_t shelf_shift; /* each shelf spans 2^this sizes */
 
     struct spinlock lock; /* guards what follows, and the list's pages */
-    struct slob_shelves shelves;
+    struct slob_shelves places[SLOB_PLACES];
 };
 
 extern struct slob_list slob_lists[3];
@@ -32,6 +39,27 @@ extern const struct kmem_allocator slob_allocator;
 static inline struct slob_list *slob_list_for(size_t size) {
     return &slob_lists[(size >= SLOB_MEDIUM_FROM) + (size >= SLOB_LARGE_FROM)];
 }
+
+static inline bool slob_may_use_dma(gfp_t flags, int node) {
+    return dma_limit != 0 &&
+           (!(flags & GFP_THISNODE) || page_to_nid(pa2page(dma_limit - 1)) == node);
+}
+
+/* --- shelves.c. The caller holds the list's lock. --- */
+
+/* Puts a new page first on the shelf that its bound calls for. */
+void slob_shelve(struct slob_list *list, struct Page *page);
+
+/* The same for a page that is on a shelf already. Returns its new shelf. */
+size_t slob_reshelve(struct slob_list *list, struct Page *page);
+
+/* Allocates from the pages of one place. Unless it is `thorough`, it may overlook a near miss. */
+void *slob_search(struct slob_list *list, size_t place, struct slob_request *request,
+                  bool thorough);
+
+/* The last resort: a thorough search of each place that the flags allow, nearest first. */
+void *slob_search_everywhere(struct slob_list *list, struct slob_request *request, gfp_t flags,
+                             int node);
 
 /* --- caches.c and walk.c --- */
 

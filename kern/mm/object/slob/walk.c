@@ -1,4 +1,5 @@
 /* Describes SLOB's pages to kmem_inspect.h's visitors. */
+#include <slab_walk.h>
 #include <slob_block.h>
 #include <slob_lists.h>
 
@@ -25,14 +26,17 @@ void slob_page_describe(struct Page *page, struct slab_view *view) {
         view->problem = "its blocks or its free list do not end with the page";
 }
 
-static void walk_pages(struct slob_list *list, list_entry_t *pages_on_list, enum slab_state state,
-                       struct slab_visitor *visitor) {
-    struct slab_view view;
-    list_for_each (link, pages_on_list) {
-        slab_view_begin(&view, &list->common, slab_on_list(link), state);
-        slob_page_describe(view.page, &view);
-        visitor->slab(visitor, &view);
-    }
+static void describe(struct kmem_cache *list, list_entry_t *link, enum slab_state state,
+                     struct slab_view *view) {
+    slab_view_begin(view, list, slab_on_list(link), state);
+    slob_page_describe(view->page, view);
+}
+
+static void walk_place(struct slob_list *list, size_t place, struct slab_visitor *visitor) {
+    list_entry_t *shelves = list->places[place].pages;
+    for (size_t shelf = SLOB_FULL_SHELF + 1; shelf < SLOB_SHELVES; shelf++)
+        walk_slab_list(&list->common, &shelves[shelf], SLAB_PARTIAL, describe, visitor);
+    walk_slab_list(&list->common, &shelves[SLOB_FULL_SHELF], SLAB_FULL, describe, visitor);
 }
 
 void slob_walk_cache(struct kmem_cache *cache, struct slab_visitor *visitor) {
@@ -40,8 +44,9 @@ void slob_walk_cache(struct kmem_cache *cache, struct slab_visitor *visitor) {
         return;
     struct slob_list *list = (struct slob_list *)cache;
     unsigned long irq = spin_lock(&list->lock);
-    for (size_t shelf = SLOB_FULL_SHELF + 1; shelf < SLOB_SHELVES; shelf++)
-        walk_pages(list, &list->shelves.pages[shelf], SLAB_PARTIAL, visitor);
-    walk_pages(list, &list->shelves.pages[SLOB_FULL_SHELF], SLAB_FULL, visitor);
+    for (int node = 0; node < numa_node_count(); node++)
+        walk_place(list, node, visitor);
+    if (dma_limit != 0)
+        walk_place(list, SLOB_DMA_PLACE, visitor);
     spin_unlock(&list->lock, irq);
 }
