@@ -26,11 +26,18 @@ struct debug_record {
     uintptr_t allocated_by, freed_by;
     unsigned flags;
     bool is_free;
+    bool is_guest; /* its cache could not grow, so its block is a page of its own */
 };
 
 void record_store_reset(void);
-struct debug_record *record_alloc(void); /* NULL if memory has run out */
 void record_free(struct debug_record *record);
+
+/* NULL if memory has run out. */
+struct debug_record *record_alloc_with(gfp_t flags);
+
+static inline struct debug_record *record_alloc(void) {
+    return record_alloc_with(GFP_KERNEL);
+}
 
 /* Returns its argument, after panicking if an overrun has reached that record's page. */
 struct debug_record *record_checked(struct debug_record *record);
@@ -43,6 +50,14 @@ void record_check(const struct debug_record *record);
 
 struct misuse_report record_report(const struct debug_record *record, enum misuse_kind kind,
                                    const char *detail);
+
+/* debug_alloc and debug_cache_alloc, for memory in a particular place (zone.h). */
+void *debug_alloc_node(const struct kmem_allocator *allocator, size_t size, gfp_t flags, int node,
+                       uintptr_t caller);
+void *debug_cache_alloc_node(struct kmem_cache *cache, gfp_t flags, int node, uintptr_t caller);
+
+/* Reports a second free, and returns true, if the pointer is what one that left quarantine had. */
+bool debug_report_late_free(const void *pointer);
 
 /* Copies the record, live or quarantined, whose block holds the address. False if there is none. */
 bool debug_find_record(const void *pointer, struct debug_record *copy);

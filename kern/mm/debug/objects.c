@@ -7,7 +7,7 @@
  * a late write or a second free would be gone.
  */
 #include <debug_record.h>
-#include <kmem_inspect.h>
+#include <slab_walk.h>
 #include <stdio.h>
 
 #define BUCKETS            2048
@@ -71,14 +71,19 @@ static void check_last_free(const struct kmem_cache *cache) {
 }
 
 static void give_back(const struct debug_record *record) {
-    untracked_free(record->cache->is_general ? NULL : record->cache, record->block);
+    slab_touched(record->block);
+    untracked_free(record->cache->is_general || record->is_guest ? NULL : record->cache,
+                   record->block);
+    if (record->is_guest)
+        __atomic_fetch_sub(&record->cache->guest_objects, 1, __ATOMIC_RELAXED);
 }
 
 /* Completes the draft for a new block of `length` bytes, and returns the caller's object. */
-static void *track(struct debug_record draft, size_t offset, size_t length, uintptr_t caller) {
+static void *track(struct debug_record draft, size_t offset, size_t length, gfp_t flags,
+                   uintptr_t caller) {
     if (draft.block == NULL)
         return NULL;
-    struct debug_record *record = record_alloc();
+    struct debug_record *record = record_alloc_with(flags & ~(GFP_DMA | GFP_THISNODE));
     if (record == NULL) {
         give_back(&draft);
         return NULL;
@@ -99,22 +104,61 @@ static void *track(struct debug_record draft, size_t offset, size_t length, uint
     return record->object;
 }
 
-void *debug_alloc(const struct kmem_allocator *allocator, size_t size, uintptr_t caller) {
+/* Watching an object must not be the reason that it needs pages in a row, when there are none. */
+static bool only_red_zones_pass_a_page(const struct debug_record *draft, size_t length) {
+    return (draft->flags & DEBUG_RED_ZONES) && draft->size <= PGSIZE && length > PGSIZE;
+}
+
+static void drop_red_zones(struct debug_record *draft) {
+    draft->flags = (draft->flags & ~DEBUG_RED_ZONES) | DEBUG_CHECKS;
+}
+
+void *debug_alloc_node(const struct kmem_allocator *allocator, size_t size, gfp_t flags, int node,
+                       uintptr_t caller) {
     struct kmem_cache *cache = allocator_for_size(allocator, size)->cache_for(size);
     struct debug_record draft = {
         .cache = cache, .size = size, .flags = debug_flags_for(cache->name)};
     size_t offset = draft.flags & DEBUG_RED_ZONES ? RED_ZONE_SIZE : 0;
     size_t length =
         offset == 0 ? size : MAX(cache->slot_size, ROUNDUP(size, KMEM_ALIGN)) + 2 * offset;
-    draft.block = allocator_for_size(allocator, length)->alloc(length);
-    return draft.flags != 0 ? track(draft, offset, length, caller) : draft.block;
+    draft.block = untracked_alloc(allocator, length, flags, node);
+    if (draft.block == NULL && only_red_zones_pass_a_page(&draft, length)) {
+        length = PGSIZE;
+        if (size + 2 * offset > PGSIZE) {
+            drop_red_zones(&draft);
+            offset = 0;
+        }
+        draft.block = untracked_alloc(allocator, length, flags, node);
+    }
+    return draft.flags != 0 ? track(draft, offset, length, flags, caller) : draft.block;
+}
+
+void *debug_cache_alloc_node(struct kmem_cache *cache, gfp_t flags, int node, uintptr_t caller) {
+    struct debug_record draft = {
+        .cache = cache, .size = cache->debug.size, .flags = cache->debug.flags};
+    draft.block = untracked_cache_alloc(cache, flags, node);
+    if (draft.block != NULL || !only_red_zones_pass_a_page(&draft, cache->slot_size))
+        return track(draft, cache->debug.offset, cache->object_size, flags, caller);
+
+    /* The cache's slots cannot shrink, so the object gets a page, which suits any alignment. */
+    if (cache->flags & SLAB_CACHE_DMA)
+        flags |= GFP_DMA;
+    if ((draft.block = untracked_alloc(&whole_pages_allocator, PGSIZE, flags, node)) == NULL)
+        return NULL;
+    drop_red_zones(&draft);
+    draft.is_guest = true;
+    __atomic_fetch_add(&cache->guest_objects, 1, __ATOMIC_RELAXED);
+    if (cache->constructor != NULL)
+        cache->constructor(draft.block);
+    return track(draft, 0, draft.size, flags, caller);
+}
+
+void *debug_alloc(const struct kmem_allocator *allocator, size_t size, uintptr_t caller) {
+    return debug_alloc_node(allocator, size, GFP_KERNEL, NUMA_NO_NODE, caller);
 }
 
 void *debug_cache_alloc(struct kmem_cache *cache, uintptr_t caller) {
-    struct debug_record draft = {
-        .cache = cache, .size = cache->debug.size, .flags = cache->debug.flags};
-    draft.block = cache->allocator->cache_alloc(cache);
-    return track(draft, cache->debug.offset, cache->object_size, caller);
+    return debug_cache_alloc_node(cache, GFP_KERNEL, NUMA_NO_NODE, caller);
 }
 
 /* --- Freeing --- */
@@ -178,7 +222,7 @@ bool debug_free(struct kmem_cache *cache, void *object, uintptr_t caller) {
         is_its_cache(record, cache))
         quarantine(record, caller);
     spin_unlock(&table.lock, irq);
-    return record != NULL;
+    return record != NULL || debug_report_late_free(object);
 }
 
 bool debug_size(const void *object, size_t *size) {

@@ -4,17 +4,19 @@
  * come in chunks whose first page is left empty:
  *
  *   | guard page | magic, counts | record | record | ... |
+ *
+ * When no two free pages touch, a chunk goes without its guard, and relies on the magic number.
  */
 #include <debug_record.h>
 
 #define OWNER_RECORDS 'D'
-#define CHUNK_PAGES   2
 #define CHUNK_MAGIC   0x7265636f72647321ull
 
 struct chunk {
     uint64_t magic;
     list_entry_t link; /* on `roomy` while it has a free record */
-    size_t in_use;
+    uint32_t in_use;
+    uint32_t page_count;       /* 2 with the guard */
     struct debug_record *free; /* chained through next_in_bucket */
     struct debug_record records[];
 };
@@ -43,13 +45,15 @@ struct debug_record *record_checked(struct debug_record *record) {
     return record;
 }
 
-static struct chunk *new_chunk(void) {
-    struct Page *guard = alloc_pages(CHUNK_PAGES);
-    if (guard == NULL)
+static struct chunk *new_chunk(gfp_t flags) {
+    size_t page_count = 2;
+    struct Page *first = alloc_pages_node(NUMA_NO_NODE, page_count, flags);
+    if (first == NULL && (first = alloc_pages_node(NUMA_NO_NODE, --page_count, flags)) == NULL)
         return NULL;
-    guard[0].owner = guard[1].owner = OWNER_RECORDS;
-    struct chunk *chunk = page_address(guard + 1);
-    *chunk = (struct chunk){.magic = CHUNK_MAGIC};
+    struct Page *last = first + page_count - 1;
+    first->owner = last->owner = OWNER_RECORDS;
+    struct chunk *chunk = page_address(last);
+    *chunk = (struct chunk){.magic = CHUNK_MAGIC, .page_count = page_count};
     for (size_t i = 0; i < RECORDS_PER_CHUNK; i++) {
         chunk->records[i].next_in_bucket = chunk->free;
         chunk->free = &chunk->records[i];
@@ -57,11 +61,11 @@ static struct chunk *new_chunk(void) {
     return chunk;
 }
 
-struct debug_record *record_alloc(void) {
+struct debug_record *record_alloc_with(gfp_t flags) {
     unsigned long irq = spin_lock(&store_lock);
     if (list_empty(&roomy)) {
         spin_unlock(&store_lock, irq);
-        struct chunk *added = new_chunk();
+        struct chunk *added = new_chunk(flags);
         irq = spin_lock(&store_lock);
         if (added != NULL)
             list_add(&roomy, &added->link);
@@ -91,8 +95,8 @@ void record_free(struct debug_record *record) {
     spin_unlock(&store_lock, irq);
 
     if (is_empty) {
-        struct Page *guard = page_of(chunk) - 1;
-        guard[0].owner = guard[1].owner = OWNER_NONE;
-        free_pages(guard, CHUNK_PAGES);
+        struct Page *last = page_of(chunk), *first = last + 1 - chunk->page_count;
+        first->owner = last->owner = OWNER_NONE;
+        free_pages(first, chunk->page_count);
     }
 }
