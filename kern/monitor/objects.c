@@ -2,6 +2,7 @@
 #include <bits.h>
 #include <kmem_inspect.h>
 #include <monitor_parts.h>
+#include <placement.h>
 #include <string.h>
 
 #define MAX_CACHES 64
@@ -17,6 +18,7 @@ struct snapshot {
 };
 
 static struct snapshot take_snapshot(void) {
+    kmem_count_fast_paths();
     struct snapshot snapshot = {.free_pages = nr_free_pages()};
     memcpy(snapshot.paths, this_hart()->counters, sizeof snapshot.paths);
     return snapshot;
@@ -50,17 +52,24 @@ bool name_is_watched(const struct name *name, struct debug_record *record) {
            record->is_free != name->is_live;
 }
 
+static void fail_for_lack_of_room(size_t size, struct placement place) {
+    if (place.flags & GFP_DMA)
+        command_fail("out of memory: no room for %zu bytes in the DMA zone", size);
+    if (place.flags & GFP_THISNODE)
+        command_fail("out of memory: no room for %zu bytes on node %d", size, place.node);
+    command_fail("out of memory: no room for %zu bytes in the %zu free pages", size,
+                 nr_free_pages());
+}
+
 static struct name *define_object(const char *text, const char *freed_with, void *object,
                                   size_t size, const struct snapshot *before) {
-    if (object == NULL)
-        command_fail("out of memory: no room for %zu bytes in the %zu free pages", size,
-                     nr_free_pages());
     struct name *name = name_define(text, freed_with, object, size);
     struct debug_record record;
     bool is_watched = name_is_watched(name, &record);
     const struct kmem_cache *cache = page_of(is_watched ? record.block : object)->owner_data;
     cprintf("%s = %p: %zu byte%s%s in %s", text, object, size, plural(size),
             is_watched && (record.flags & DEBUG_RED_ZONES) ? " and red zones" : "", cache->name);
+    print_place_of(object);
     print_paths(before);
     return name;
 }
@@ -68,8 +77,12 @@ static struct name *define_object(const char *text, const char *freed_with, void
 static void command_kmalloc(const struct arguments *arguments) {
     const char *text = argument_new_name(arguments, 0);
     size_t size = argument_number(arguments, 1, 1, pmm_total_pages() * PGSIZE);
+    struct placement place = argument_placement(arguments, 2);
     struct snapshot before = take_snapshot();
-    define_object(text, "kfree", kmalloc(size), size, &before);
+    void *object = kmalloc_node(size, place.flags, place.node);
+    if (object == NULL)
+        fail_for_lack_of_room(size, place);
+    define_object(text, "kfree", object, size, &before);
 }
 
 /* A mistaken free goes ahead only if slub_debug is sure to catch it. `cache` is NULL for kfree. */
@@ -136,9 +149,12 @@ static void command_cache_create(const struct arguments *arguments) {
 static void command_cache_alloc(const struct arguments *arguments) {
     const char *text = argument_new_name(arguments, 0);
     struct kmem_cache *cache = argument_own_cache(arguments, 1);
+    struct placement place = argument_placement(arguments, 2);
     struct snapshot before = take_snapshot();
-    define_object(text, "cache_free", kmem_cache_alloc(cache), cache->debug.size, &before)->owner =
-        cache;
+    void *object = kmem_cache_alloc_node(cache, place.flags, place.node);
+    if (object == NULL)
+        fail_for_lack_of_room(cache->debug.size, place);
+    define_object(text, "cache_free", object, cache->debug.size, &before)->owner = cache;
 }
 
 static void command_cache_free(const struct arguments *arguments) {
@@ -168,10 +184,12 @@ static void command_shrink(const struct arguments *arguments) {
     print_page_change(&before);
 }
 
-REGISTER_COMMAND(kmalloc, "NAME BYTES", "allocate an object, and say how", command_kmalloc);
+REGISTER_COMMAND(kmalloc, "NAME BYTES [NODE|dma]", "allocate an object, and say how",
+                 command_kmalloc);
 REGISTER_COMMAND(kfree, "NAME", "free it, and say how", command_kfree);
 REGISTER_COMMAND(cache_create, "CACHE BYTES [ALIGN]", "create a cache", command_cache_create);
-REGISTER_COMMAND(cache_alloc, "NAME CACHE", "allocate an object from it", command_cache_alloc);
+REGISTER_COMMAND(cache_alloc, "NAME CACHE [NODE|dma]", "allocate an object from it",
+                 command_cache_alloc);
 REGISTER_COMMAND(cache_free, "NAME [CACHE]", "free that object", command_cache_free);
 REGISTER_COMMAND(cache_destroy, "CACHE", "destroy the cache", command_cache_destroy);
 REGISTER_COMMAND(shrink, "[CACHE]", "give back the empty slabs of one cache, or all",

@@ -1,6 +1,6 @@
 /* Monitor commands that look into the object layer: a picture of each slab, and statistics. */
-#include <kmem_inspect.h>
 #include <monitor_parts.h>
+#include <slab_walk.h>
 #include <string.h>
 
 #define ROW_CELLS   64
@@ -16,9 +16,12 @@ struct search {
     struct kmem_cache *found;
 };
 
+/* Two allocators may use one name, and then the current one's cache is meant. */
 static void match_name(struct kmem_cache *cache, void *context) {
     struct search *search = context;
-    if (strcmp(cache->name, search->text) == 0)
+    if (strcmp(cache->name, search->text) == 0 &&
+        (search->found == NULL || search->found->allocator != kmem_current() ||
+         cache->allocator == kmem_current()))
         search->found = cache;
 }
 
@@ -51,21 +54,13 @@ void print_cache_layout(const struct kmem_cache *cache) {
 /* Free objects that wait in arrays. Their slabs count them as used, so a first walk finds them. */
 static struct {
     size_t count;
-    struct {
-        int hart;
-        const char *object;
-    } objects[MOST_HELD];
+    const char *objects[MOST_HELD];
 } held;
-
-static void skip_slab(struct slab_visitor *visitor, const struct slab_view *view) {
-}
 
 static void note_held(struct slab_visitor *visitor, struct kmem_cache *cache, int hart,
                       void *object) {
-    if (held.count < MOST_HELD) {
-        held.objects[held.count].hart = hart;
-        held.objects[held.count++].object = object;
-    }
+    if (held.count < MOST_HELD)
+        held.objects[held.count++] = object;
 }
 
 /* A cell is a slot, or where blocks vary in size, an equal share of the slab. */
@@ -90,14 +85,14 @@ static void print_cells(const struct slab_view *view) {
     struct picture picture = {
         .start = view->objects,
         .cell_size = slot_size != 0 ? slot_size : view->page_count * PGSIZE / ROW_CELLS,
-        .count = slot_size != 0 ? view->cache->slots_per_slab : ROW_CELLS,
+        .count = slot_size != 0 ? view->slot_count : ROW_CELLS,
     };
     memset(picture.cells, '#', picture.count);
     for (size_t i = 0; i < view->free_count; i++)
         mark(&picture, view->objects + view->free[i].offset, view->free[i].size,
              i < view->free_count - view->untouched ? '.' : '_');
     for (size_t i = 0; i < held.count; i++)
-        mark(&picture, held.objects[i].object, 1, '+');
+        mark(&picture, held.objects[i], 1, '+');
     for (const struct name *name = NULL; (name = name_next_live(name)) != NULL;)
         mark(&picture, name->address, name->size, name_symbol(name));
     for (size_t start = 0; start < picture.count; start += ROW_CELLS)
@@ -129,7 +124,10 @@ static void print_slab(struct slab_visitor *visitor, const struct slab_view *vie
     cprintf("  %s", states[view->state]);
     if (view->hart != NO_HART)
         cprintf(" on hart %d", view->hart);
-    cprintf(": page %td, %zu in use, objects from byte %td\n", view->page - pages, view->in_use,
+    cprintf(": page %td", view->page - pages);
+    if (numa_node_count() > 1)
+        cprintf(" of node %d", view->node);
+    cprintf(", %zu in use, objects from byte %td\n", view->in_use,
             view->objects - (char *)page_address(view->page));
     print_cells(view);
     if (view->free_count > 0)
@@ -138,24 +136,76 @@ static void print_slab(struct slab_visitor *visitor, const struct slab_view *vie
         cprintf("    damaged: %s\n", view->problem);
 }
 
-static void print_arrays(void) {
-    for (int hart = NO_HART; hart < (int)hart_count; hart++) {
-        size_t count = 0;
-        for (size_t i = 0; i < held.count; i++)
-            count += held.objects[i].hart == hart;
-        if (count > 0 && hart == NO_HART)
-            cprintf("  the shared array holds %zu\n", count);
-        else if (count > 0)
-            cprintf("  hart %d's array holds %zu\n", hart, count);
+/* --- Arrays, sheaves and barns --- */
+
+/* A barn shows itself a sheaf at a time, and gets one line. */
+struct arrays_seen {
+    size_t count;
+    struct barn_summary {
+        size_t stocked, empty, objects;
+    } barns[MAX_NODES];
+};
+
+static bool has_role(const struct object_array *array, const char *role) {
+    return strcmp(array->role, role) == 0;
+}
+
+static void print_owner(int hart, int node) {
+    if (hart != NO_HART)
+        cprintf("  hart %d's ", hart);
+    else if (numa_node_count() > 1)
+        cprintf("  node %d's ", node);
+    else
+        cprintf("  the ");
+}
+
+static void print_array(const struct object_array *array, void *context) {
+    struct arrays_seen *seen = context;
+    seen->count++;
+    if (has_role(array, "barn")) {
+        struct barn_summary *barn = &seen->barns[array->node];
+        barn->stocked += array->count > 0;
+        barn->empty += array->count == 0;
+        barn->objects += array->count;
+    } else if (has_role(array, "main") || has_role(array, "spare")) {
+        print_owner(array->hart, array->node);
+        cprintf("%s sheaf holds %zu of %zu\n", array->role, array->count, array->capacity);
+    } else if (array->count > 0) {
+        print_owner(array->hart, array->node);
+        if (has_role(array, "alien"))
+            cprintf("alien array for node %d holds %zu of %zu\n", array->home, array->count,
+                    array->capacity);
+        else
+            cprintf("%sarray holds %zu\n", has_role(array, "shared") ? "shared " : "",
+                    array->count);
     }
 }
+
+/* Returns how many arrays the cache has, empty ones included. */
+static size_t print_arrays(struct kmem_cache *cache) {
+    struct arrays_seen seen = {0};
+    kmem_cache_walk_arrays(cache, print_array, &seen);
+    for (int node = 0; node < numa_node_count(); node++) {
+        const struct barn_summary *barn = &seen.barns[node];
+        if (barn->stocked + barn->empty == 0)
+            continue;
+        print_owner(NO_HART, node);
+        cprintf("barn holds %zu in %zu full shea%s, and has %zu empty\n", barn->objects,
+                barn->stocked, barn->stocked == 1 ? "f" : "ves", barn->empty);
+    }
+    return seen.count;
+}
+
+/* --- Whole caches --- */
 
 static void print_cache(struct kmem_cache *cache) {
     print_cache_layout(cache);
     held.count = 0;
-    kmem_cache_walk(cache, &(struct slab_visitor){skip_slab, note_held});
+    kmem_cache_walk(cache, &(struct slab_visitor){visit_no_slab, note_held});
     kmem_cache_walk(cache, &(struct slab_visitor){print_slab, NULL});
-    print_arrays();
+    /* An allocator may list its free objects without saying which array has them. */
+    if (print_arrays(cache) == 0 && held.count > 0)
+        cprintf("  arrays hold %zu\n", held.count);
     if (cache->guest_objects > 0)
         cprintf("  %zu object%s in other caches' pages; `slabs` alone draws them all\n",
                 cache->guest_objects, plural(cache->guest_objects));
