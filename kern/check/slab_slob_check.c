@@ -180,6 +180,18 @@ static void slab_mixes_small_and_usual_slabs(void) {
     destroy();
 }
 
+static void slab_moves_objects_out_of_and_into_slabs(void) {
+    create(256, 0, NULL);
+    struct slab_cache *slab = (struct slab_cache *)cache;
+    void *taken[20];
+    assert(slab_take(slab, taken, 20) == 0 && slab_grow(slab));
+    assert(slab_take(slab, taken, 20) == cache->slots_per_slab &&
+           !list_empty(&slab_my_array(slab)->node->full));
+    slab_put(slab, taken, cache->slots_per_slab, 0);
+    assert(kmem_cache_usage(cache).slabs == 0);
+    destroy();
+}
+
 /* --- SLOB's searches --- */
 
 /* Three objects of 1,100 bytes share a page. Those of 16 bytes leave gaps that fit, misaligned. */
@@ -266,6 +278,7 @@ static const struct check checks[] = {
     CHECK_WITH(under_slab, an_objects_bytes_neither_fake_nor_hide_a_free),
     CHECK_WITH(under_all_three, what_fits_a_page_needs_only_single_pages),
     CHECK_WITH(under_slab, slab_mixes_small_and_usual_slabs),
+    CHECK_WITH(under_slab, slab_moves_objects_out_of_and_into_slabs),
     CHECK_WITH(under_slob, slob_fills_freed_holes_before_it_grows),
     CHECK_WITH(under_slob, slob_tries_every_page_before_it_refuses),
     CHECK_WITH(under_slab, slab_reaps_only_what_is_idle),

@@ -34,10 +34,7 @@ void record_free(struct debug_record *record);
 
 /* NULL if memory has run out. */
 struct debug_record *record_alloc_with(gfp_t flags);
-
-static inline struct debug_record *record_alloc(void) {
-    return record_alloc_with(GFP_KERNEL);
-}
+struct debug_record *record_alloc(void);
 
 /* Returns its argument, after panicking if an overrun has reached that record's page. */
 struct debug_record *record_checked(struct debug_record *record);

@@ -82,6 +82,10 @@ struct debug_record *record_alloc_with(gfp_t flags) {
     return record;
 }
 
+struct debug_record *record_alloc(void) {
+    return record_alloc_with(GFP_KERNEL);
+}
+
 void record_free(struct debug_record *record) {
     struct chunk *chunk = chunk_of(record);
     unsigned long irq = spin_lock(&store_lock);

@@ -155,18 +155,9 @@ void slab_give_to(struct slab_node *node, void *const *objects, size_t count, si
                   size_t free_limit);
 
 /* The same three, on this hart's node. */
-static inline bool slab_grow(struct slab_cache *cache) {
-    return slab_grow_on(slab_my_array(cache)->node, GFP_KERNEL) != NULL;
-}
-
-static inline size_t slab_take(struct slab_cache *cache, void **objects, size_t wanted) {
-    return slab_take_from(slab_my_array(cache)->node, objects, wanted);
-}
-
-static inline void slab_put(struct slab_cache *cache, void *const *objects, size_t count,
-                            size_t free_limit) {
-    slab_give_to(slab_my_array(cache)->node, objects, count, 0, free_limit);
-}
+bool slab_grow(struct slab_cache *cache);
+size_t slab_take(struct slab_cache *cache, void **objects, size_t wanted);
+void slab_put(struct slab_cache *cache, void *const *objects, size_t count, size_t free_limit);
 
 /* --- nodes.c --- */
 
