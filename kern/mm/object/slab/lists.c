@@ -47,10 +47,13 @@ static void add_slab(struct slab_node *node, struct slab *slab, struct Page *fir
 
 struct slab_node *slab_grow_on(struct slab_node *node, gfp_t flags) {
     struct slab_cache *cache = node->cache;
-    size_t page_count = cache->common.pages_per_slab;
-    struct Page *first = slab_pages_alloc_node(&cache->common, page_count, flags, node->id);
-    if (unlikely(first == NULL) && slab_least_pages(cache) < page_count) {
-        page_count = slab_least_pages(cache);
+    size_t page_count = cache->common.pages_per_slab, least = slab_least_pages(cache);
+    struct Page *first = NULL;
+    /* The usual order only packs better, which is not worth emptying every cache for. */
+    if (page_count > least)
+        first = slab_pages_alloc_node(&cache->common, page_count, flags | GFP_NOWAIT, node->id);
+    if (first == NULL) {
+        page_count = least;
         first = slab_pages_alloc_node(&cache->common, page_count, flags, node->id);
     }
     if (first == NULL)
