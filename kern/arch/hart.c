@@ -116,6 +116,13 @@ void hart_answer_calls(void) {
     }
 }
 
+/* A caller repeats this until it is answered, so an interrupt that gets lost only delays it. */
+static void wake_those_called_by(size_t caller) {
+    for (size_t index = 0; index < hart_count; index++)
+        if (__atomic_load_n(&mailboxes[index].callers, __ATOMIC_RELAXED) >> caller & 1)
+            wake(index);
+}
+
 void harts_interrupt(hart_function *function, void *argument) {
     unsigned long irq = irq_save();
     size_t self = this_hart()->index;
@@ -125,14 +132,12 @@ void harts_interrupt(hart_function *function, void *argument) {
     mailbox->call = function;
     mailbox->call_argument = argument;
     mailbox->unanswered = hart_count - 1;
-    for (size_t index = 0; index < hart_count; index++) {
-        if (index == self)
-            continue;
-        __atomic_fetch_or(&mailboxes[index].callers, 1ul << self, __ATOMIC_SEQ_CST);
-        wake(index);
-    }
+    for (size_t index = 0; index < hart_count; index++)
+        if (index != self)
+            __atomic_fetch_or(&mailboxes[index].callers, 1ul << self, __ATOMIC_SEQ_CST);
     /* Two harts may be waiting here for each other, so each answers while it waits. */
     while (__atomic_load_n(&mailbox->unanswered, __ATOMIC_ACQUIRE) != 0) {
+        wake_those_called_by(self);
         timer_nap();
         hart_answer_calls();
     }
