@@ -15,7 +15,11 @@ USERS_MANAGERS := $(wildcard kern/mm/*_pmm.c)
 REGISTERED := $(shell grep -o '^REGISTER_PMM.[A-Za-z0-9_]*,' /dev/null $(USERS_MANAGERS) | \
     sed -n 's|^\(kern/mm/\(.*\)_pmm.c\):REGISTER_PMM.\2,$$|\1|p')
 STUDENT_SOURCES := $(filter-out $(REGISTERED),$(USERS_MANAGERS))
-# One that registers itself under a built-in manager's name takes that one's place.
+# Nor is a student's object allocator built in, or its test: KMEM= picks those.
+ifneq ($(filter-out %_pmm.c,$(wildcard kern/mm/*.c)),)
+STUDENT_SOURCES += $(shell PYTHONPATH=tools $(PYTHON) -S -m slubcore.build.users)
+endif
+# A manager that registers itself under a built-in manager's name takes that one's place.
 REPLACED_SOURCES := $(REGISTERED:kern/mm/%=kern/mm/page/%)
 
 in_kern = $(wildcard kern/*/$(1) kern/*/*/$(1) kern/*/*/*/$(1))
@@ -31,6 +35,8 @@ KERNEL_FLAGS := @tools/kernel.flags $(KERNEL_INCLUDES) -std=gnu11 -DSLUBCORE_VER
 
 CORES = $(shell getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
 
+SETTINGS += KMEM_ALLOC KMEM_FREE KMEM_START KMEM_SELF_TEST
+
 .PHONY: kernel qemu
 ## kernel: build build/kernel.elf
 # It compiles on every core, unless the user has chosen a -j.
@@ -39,7 +45,11 @@ kernel: | setup
 
 ## qemu: boot, run the self-tests and power off; fails unless all passed
 ## PMM: a page manager's name, or the path of a .c file that defines one (default: slub)
-## KMEM: an object allocator's name (default: slub)
+## KMEM: an object allocator's name, or the path of a .c file that has one (default: slub)
+## KMEM_ALLOC: that file's function that allocates an object (default: found by name and signature)
+## KMEM_FREE: its function that frees one (default: found)
+## KMEM_START: its functions that start it, separated by commas, or none (default: found)
+## KMEM_SELF_TEST: its self-test, or none (default: found)
 ## MEM: RAM, from 16M (default: 128M)
 ## SMP: harts, from 1 to 8 (default: one for each node)
 ## NODES: NUMA nodes, from 1 to 4, each with a share of MEM and of the harts; for PMM=zoned (default: 1)

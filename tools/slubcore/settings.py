@@ -80,13 +80,12 @@ def _attach_disk_if_usable(boot: qemu.Machine) -> None:
 
 def machine(*more_words: str) -> qemu.Machine:
     """The boot that PMM, KMEM, MEM, SMP, NODES, CHECK, ARGS and DISK ask for."""
-    words = [f"kmem={object_allocator()}"]
-    if suites():
-        words.append("check=" + ",".join(suites()))
+    words = ["check=" + ",".join(suites())] if suites() else []
     size, count = memory_mib(), harts()
-    manager = managers.resolve(text("PMM", "slub"))
+    manager, allocator = managers.resolve_both(text("PMM"), text("KMEM"))
+    managers.announce(allocator)
     boot = qemu.Machine(manager.image, size, count,
-                        [manager.word, *words, *arguments(), *more_words])
+                        [manager.word, allocator.word, *words, *arguments(), *more_words])
     numa.divide(boot, nodes())
     if nodes() > 1 and size == LEAST_MEMORY_MIB:
         qemu.require(qemu.UNTRIMMED_16_MIB, f"MEM={size}M with NODES={nodes()}")
