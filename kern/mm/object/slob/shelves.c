@@ -55,18 +55,24 @@ static FAST_PATH void *search_shelf(struct slob_list *list, struct slob_shelves 
     return NULL;
 }
 
-/* Goes up the shelves, from the lowest whose pages may have room. */
+/*
+ * Goes up the shelves whose pages may have room. For an aligned request, those with room for the
+ * alignment too come first, since the others are full of gaps that such requests have left.
+ */
 void *slob_search(struct slob_list *list, size_t place, struct slob_request *request,
                   bool thorough) {
     struct slob_shelves *shelves = &list->places[place];
-    for (uint64_t untried = ~0ull << shelf_for(list, request->units); shelves->stocked & untried;) {
-        size_t shelf = lowest_bit(shelves->stocked & untried);
+    uint64_t untried = ~0ull << shelf_for(list, request->units), roomy = untried;
+    if (unlikely(request->align > 1))
+        roomy = ~0ull << shelf_for(list, request->units + request->align - 1);
+    for (uint64_t left; (left = shelves->stocked & untried) != 0;) {
+        size_t shelf = lowest_bit(left & roomy ? left & roomy : left);
         void *object = search_shelf(list, shelves, shelf, request, thorough);
         if (object != NULL) {
             kmem_count(request->was_split ? ALLOC_SPLIT : ALLOC_EXACT_FIT);
             return object;
         }
-        untried = ~1ull << shelf;
+        untried &= ~(1ull << shelf);
     }
     return NULL;
 }
