@@ -1,43 +1,58 @@
 /*
  * `run=conform`: the conformance suite's half in the kernel. tools/slubcore/grade/conform.py is the
- * other.
+ * other, and records.h says how they talk. `layer=` chooses a page manager or an object allocator.
  *
- *   cases=NAME,...                runs these, and stops after a failure, which may have done damage
- *   rules=N arena=START,END,...   judges the trace in the initrd instead
- *   (neither)                     runs the manager's own check
- *
- * Results are lines that start with `token=`, which the host draws afresh for each boot, so that
- * nothing a manager prints can be taken for one.
+ *   cases=NAME,...                runs these; with `scenarios`, their scenarios too; with `skip=N`,
+ *                                 all but the first N. It stops after a crash, which may do damage
+ *   rules=N arena=START,END,...   judges the trace in the initrd; with `shrink`, shrinks a failure
+ *   batch                         judges each struct saved_trial in the initrd, for the hints
+ *   measure                       reports the layer's figures
+ *   (none of those)               runs the file's own check
  */
 #include <bootmem.h>
 #include <cases.h>
+#include <hints.h>
 #include <number.h>
 #include <options.h>
+#include <page.h>
 #include <power.h>
+#include <records.h>
+#include <scrub.h>
 #include <service.h>
-#include <stdio.h>
 #include <string.h>
 #include <student.h>
-#include <suite.h>
-#include <trial.h>
 
-#define CASE_LIMIT   (10000 * MILLION)
-#define OUTPUT_SHOWN (16 * KIB)
-#define OPS_PER_LINE 256
-#define WORD_SIZE    32
+#define CASE_LIMIT (10000 * MILLION)
+/* Most failures repeat another, so the host asks for a thorough shrinking of the few it shows. */
+#define QUICK_SHRINKING    (12 * MILLION)
+#define THOROUGH_SHRINKING (600 * MILLION)
+#define ATTENTIVE_OPS      1000
+#define OUTPUT_SHOWN       (16 * KIB)
+#define WORD_SIZE          32
 
-REGISTER_OPTION(token);
+REGISTER_OPTION(layer);
 REGISTER_OPTION(policy);
 REGISTER_OPTION(cases);
+REGISTER_OPTION(scenarios);
+REGISTER_OPTION(skip);
 REGISTER_OPTION(rules);
 REGISTER_OPTION(arena);
+REGISTER_OPTION(shrink);
+REGISTER_OPTION(batch);
+REGISTER_OPTION(measure);
 
-static char token[WORD_SIZE];
+/* A trace with what is needed to judge it. In a batch, `size` bytes of the trace follow. */
+struct saved_trial {
+    uint64_t rules, size, region_count;
+    struct range regions[4];
+};
+
 static struct trace trace;
 static uint64_t case_deadline;
 
-/* A manager may have left a line unfinished, so a record starts its own. */
-#define say(format, ...) cprintf("\n%s " format "\n", token, ##__VA_ARGS__)
+static bool is_asked(const char *word) {
+    return option_text(word, NULL) != NULL;
+}
 
 /* Tells the host that the machine is alive, and ends a case whose every call is just in time. */
 static void heartbeat(void) {
@@ -49,47 +64,12 @@ static void heartbeat(void) {
     panic("too slow");
 }
 
-/* --- Reporting --- */
-
-static void say_text(const char *key, const char *text) {
-    char line[sizeof judge.verdict.happened];
-    snprintf(line, sizeof line, "%s", text);
-    for (char *end; (end = strchr(line, '\n')) != NULL;)
-        *end = ' ';
-    say("%s %s", key, line);
-}
-
-static void say_finding(const struct finding *finding) {
-    say("finding %s %zu %u", finding->verdict.kind, finding->step, judge.rules);
-    say_text("expected", finding->verdict.expected);
-    say_text("happened", finding->verdict.happened);
-    for (size_t i = 0; i < shadow.arena.count; i++)
-        say("region %lu %lu", shadow.arena.ranges[i].start, shadow.arena.ranges[i].end);
-    for (size_t i = 0; i < finding->backtrace.depth; i++)
-        say("frame %lx", finding->backtrace.places[i]);
-    for (size_t step = MAX(finding->step, STEPS_KEPT) - STEPS_KEPT + 1; step < finding->step;
-         step++) {
-        struct outcome outcome = finding->outcomes[step % STEPS_KEPT];
-        say("outcome %zu %ld %zu", step, (long)outcome.page, outcome.count);
-    }
-}
-
-/* The console is slow and a sequence may be long, so this is terse: `aSIZE` or `fID`. */
-static void say_sequence(void) {
-    for (size_t i = 0; i < trial_sequence.length; i++) {
-        const struct trace_op *op = &trial_sequence.ops[i];
-        if (i % OPS_PER_LINE == 0)
-            cprintf("\n%s ops", token);
-        cprintf(op->kind == TRACE_ALLOC ? " a%lu" : " f%lu",
-                op->kind == TRACE_ALLOC ? op->size : op->id);
-    }
-    say("told");
-}
-
-static bool run_and_report(const char *name, void (*body)(void *), void *argument,
-                           struct finding *finding) {
-    say("begin %s", name);
+static void begin(const char *name, const char *scenario) {
+    say("begin %s %s", name, scenario);
     case_deadline = instructions_run() + CASE_LIMIT + trace.op_count * MILLION;
+}
+
+static bool run_and_report(void (*body)(void *), void *argument, struct finding *finding) {
     bool failed = trial_catch(body, argument, finding);
     case_deadline += CASE_LIMIT; /* for shrinking */
     if (failed)
@@ -99,75 +79,198 @@ static bool run_and_report(const char *name, void (*body)(void *), void *argumen
     return !failed;
 }
 
-/* --- The three things to run --- */
+/* The finding has been told already, in case shrinking brings the machine down. */
+static void shrink_and_report(uint64_t instructions, struct finding *finding) {
+    if (strcmp(finding->verdict.kind, "slow") == 0)
+        return;
+    shrink_within(instructions, finding);
+    say_finding(finding);
+    say_sequence(finding);
+}
 
-static void run_case(void *chosen) {
+/* --- Cases --- */
+
+static size_t to_skip;
+static bool all_passed = true;
+
+static void run_function(void *chosen) {
     ((const struct conformance_case *)chosen)->run();
 }
 
-static bool run_cases(const char *list) {
-    char name[WORD_SIZE];
-    struct finding finding;
-    while (option_next_item(&list, name, sizeof name)) {
-        const void *chosen = option_choose("case", name, conformance_cases);
-        if (run_and_report(name, run_case, (void *)chosen, &finding))
-            continue;
-        /* The finding has been told already, in case shrinking brings the machine down. */
-        if (strcmp(finding.verdict.kind, "slow") != 0) {
-            shrink(&finding);
-            say_finding(&finding);
-            say_sequence();
-        }
-        return false;
+/* Returns whether the machine is fit for the next one. */
+static bool run_one(const struct conformance_case *chosen) {
+    if (to_skip > 0) {
+        to_skip--;
+        return true;
     }
-    return true;
+    begin(chosen->name, chosen->scenario != NULL ? chosen->scenario : "-");
+    bool is_first = chosen->run == graded_layer->first_calls;
+    if (is_asked("scenarios") && !is_first && graded_layer->make_allowances != NULL)
+        graded_layer->make_allowances(chosen->name);
+    struct finding finding;
+    if (run_and_report(run_function, (void *)chosen, &finding))
+        return true;
+    all_passed = false;
+    shrink_and_report(QUICK_SHRINKING, &finding);
+    return !is_first && strcmp(finding.verdict.kind, "crash") != 0;
+}
+
+static bool is_part_of(const struct conformance_case *entry, const char *name) {
+    return entry->layer == graded_layer->kind && strcmp(entry->name, name) == 0;
+}
+
+static bool run_case(const char *name) {
+    const struct conformance_case *in_full = NULL;
+    table_for_each (entry, conformance_cases) {
+        if (is_part_of(entry, name) && entry->scenario == NULL)
+            in_full = entry;
+        else if (is_part_of(entry, name) && is_asked("scenarios") && !run_one(entry))
+            return false;
+    }
+    if (in_full == NULL)
+        refuse("unknown case '%s' on the %s layer; the rubrics in tools/ list them", name,
+               graded_layer->name);
+    return run_one(in_full);
+}
+
+static bool run_cases(const char *list) {
+    struct conformance_case first = {"-", graded_layer->first_calls, graded_layer->kind,
+                                     "first_calls"};
+    char name[WORD_SIZE];
+    to_skip = option_number("skip", 0, INT32_MAX);
+    if (is_asked("scenarios") && !run_one(&first))
+        return false;
+    while (option_next_item(&list, name, sizeof name))
+        if (!run_case(name))
+            return false;
+    say("finished");
+    return all_passed;
+}
+
+/* --- Traces --- */
+
+static void add_region(arena_t *arena, struct range region) {
+    struct range free = bootmem_free()->ranges[0];
+    if (region.start < PPN(free.start) - nbase || region.end > PPN(free.end) - nbase ||
+        !range_set_add(arena, region))
+        refuse("the trace's regions are not all free RAM, or are too many");
 }
 
 static arena_t requested_arena(const char *list) {
     arena_t arena = {0};
     char start[WORD_SIZE], end[WORD_SIZE];
-    struct range free = bootmem_free()->ranges[0], range;
-    free = (struct range){PPN(free.start) - nbase, PPN(free.end) - nbase};
-    while (option_next_item(&list, start, sizeof start) && option_next_item(&list, end, sizeof end))
-        if (!number_parse(start, &range.start) || !number_parse(end, &range.end) ||
-            range.start < free.start || range.end > free.end || !range_set_add(&arena, range))
-            refuse("the trace's regions are not all free RAM, or are too many");
-    return arena.count > 0 ? arena : (arena_t){1, {free}};
+    while (option_next_item(&list, start, sizeof start) &&
+           option_next_item(&list, end, sizeof end)) {
+        struct range region;
+        if (!number_parse(start, &region.start) || !number_parse(end, &region.end))
+            refuse("the trace's regions are not numbers of pages");
+        add_region(&arena, region);
+    }
+    struct range free = bootmem_free()->ranges[0];
+    if (arena.count == 0)
+        add_region(&arena, (struct range){PPN(free.start) - nbase, PPN(free.end) - nbase});
+    return arena;
+}
+
+static bool is_replaying;
+
+static void open_and_replay(const arena_t *arena, unsigned rules) {
+    judge.is_attentive = trace.op_count <= ATTENTIVE_OPS;
+    hints_forget();
+    graded_layer->open(arena, rules);
+    say("replaying");
+    is_replaying = true;
+    hints_forget();
+    student_limit_output(is_asked("batch") || is_asked("shrink") ? 0 : OUTPUT_SHOWN);
+    trial_replay(&trace);
 }
 
 static void run_trace(void *unused) {
     arena_t arena = requested_arena(option_text("arena", ""));
-    unsigned rules = option_number("rules", ALL_RULES & ~RULE_LAST_PAGE, ALL_RULES);
-    judge.is_attentive = trace.op_count <= 1000;
-    if (rules & (RULE_SERVICE | RULE_PLACEMENT | RULE_LAST_PAGE))
-        trial_open(&arena, rules);
-    else
-        trial_open_unsurveyed(&arena, rules);
-    say("replaying");
-    student_limit_output(OUTPUT_SHOWN);
-    trial_replay(&trace);
+    open_and_replay(&arena, option_number("rules", graded_layer->usual_rules, UINT16_MAX));
 }
 
-static void run_own_check(void *unused) {
-    student_limit_output(OUTPUT_SHOWN);
-    subject_run_check();
-    if (suites_tally().failed > 0)
-        panic("some of its results were `not ok`");
+/* Only a trace that the grader has made is shrunk, so its ids are those of a struct sequence. */
+static bool judge_trace(void) {
+    struct finding finding;
+    begin("trace", "-");
+    if (run_and_report(run_trace, NULL, &finding))
+        return true;
+    if (is_asked("shrink") && is_replaying && trace.id_count <= TRIAL_CAPACITY &&
+        finding.step <= TRIAL_CAPACITY) {
+        memcpy(trial_sequence.ops, trace.ops, finding.step * sizeof *trace.ops);
+        trial_sequence.length = finding.step;
+        shrink_and_report(THOROUGH_SHRINKING, &finding);
+    }
+    return false;
+}
+
+static void run_saved_trial(void *argument) {
+    const struct saved_trial *saved = argument;
+    arena_t arena = {0};
+    for (size_t i = 0; i < MIN(saved->region_count, ARRAY_LENGTH(saved->regions)); i++)
+        add_region(&arena, saved->regions[i]);
+    open_and_replay(&arena, saved->rules);
+}
+
+static bool judge_batch(void) {
+    size_t size;
+    const char *next = boot_initrd(&size), *end = next + size;
+    while ((size_t)(end - next) >= sizeof(struct saved_trial)) {
+        const struct saved_trial *saved = (const void *)next;
+        next += sizeof *saved;
+        if (saved->size > (size_t)(end - next) || trace_open(&trace, next, saved->size) != NULL ||
+            trace.id_count > TRIAL_CAPACITY)
+            refuse("cannot use the batch of traces");
+        next += saved->size;
+        struct finding finding;
+        begin("trace", "-");
+        bool failed = trial_catch(run_saved_trial, (void *)saved, &finding);
+        hints_report();
+        say("%s", failed ? "failed" : "passed");
+    }
+    return true;
 }
 
 /* --- The program --- */
 
+static void run_own_check(void *unused) {
+    student_limit_output(OUTPUT_SHOWN);
+    hints_forget();
+    graded_layer->run_own_check();
+}
+
+static bool judge_own_check(void) {
+    struct finding finding;
+    begin("check", "-");
+    bool passed = run_and_report(run_own_check, NULL, &finding);
+    hints_report();
+    return passed;
+}
+
+static bool measure(void) {
+    begin("measure", "-");
+    if (graded_layer->measure != NULL)
+        graded_layer->measure();
+    say("passed");
+    return true;
+}
+
 static void reserve(void) {
+    graded_layer = option_choose("layer", option_text("layer", "page"), layers);
     size_t size;
     const void *initrd = boot_initrd(&size);
-    const char *problem = initrd != NULL ? trace_open(&trace, initrd, size) : NULL;
+    const char *problem =
+        initrd != NULL && !is_asked("batch") ? trace_open(&trace, initrd, size) : NULL;
     if (problem != NULL)
         refuse("cannot use the trace: %s", problem);
-    if (initrd == NULL && option_text("cases", NULL) == NULL)
-        return; /* The manager's own check gets as much RAM as in any other boot. */
-    shadow_reserve();
+    hints_reserve();
+    if (initrd == NULL && !is_asked("cases") && !is_asked("measure"))
+        return; /* The file's own check gets as much RAM as in any other boot. */
+    graded_layer->reserve();
     trial_reserve(trace.id_count);
     shrink_reserve();
+    scrub_reserve();
 }
 
 static bool run(void) {
@@ -177,20 +280,16 @@ static bool run(void) {
         option_choose_entry("policy", option_text("policy", "any"), policies,
                             policies + ARRAY_LENGTH(policies), sizeof *policies);
     judge.policy = policy - policies;
-
-    /* Taken off the command line, where a manager could simply ask for it. */
-    char *given = (char *)option_text("token", NULL);
-    strncpy(token, given != NULL ? given : "#", sizeof token - 1);
-    if (given != NULL)
-        memset(given, '0', strlen(given));
-
+    records_start();
     student_limit_output(0);
-    subject_prepare(pmm_requested(), heartbeat);
-    struct finding finding;
-    const char *cases = option_text("cases", NULL);
-    bool passed = cases != NULL       ? run_cases(cases)
-                  : trace.ops != NULL ? run_and_report("trace", run_trace, NULL, &finding)
-                                      : run_and_report("check", run_own_check, NULL, &finding);
+    student_save_variables();
+    graded_layer->prepare(heartbeat);
+
+    bool passed = is_asked("cases")     ? run_cases(option_text("cases", ""))
+                  : is_asked("batch")   ? judge_batch()
+                  : is_asked("measure") ? measure()
+                  : trace.ops != NULL   ? judge_trace()
+                                        : judge_own_check();
     say("end");
     return passed;
 }

@@ -1,13 +1,14 @@
 /*
- * Shrinks a failing sequence. It tries one simplification after another on a fresh manager, and
+ * Shrinks a failing sequence. It tries one simplification after another on a fresh subject, and
  * keeps each that still ends in the same kind of failure, until none does or its time is up.
  */
 #include <bootmem.h>
+#include <page.h>
+#include <sequence.h>
 #include <string.h>
-#include <trial.h>
 
-#define BUDGET (150 * MILLION)
-/* Sizes are worked on only in a sequence this short, since the pairs to try grow as its square. */
+#define USUAL_BUDGET (150 * MILLION)
+/* Single sizes are worked on only in a sequence this short: the pairs to try grow as its square. */
 #define SHORT_ENOUGH 32
 #define DROPPED      UINT32_MAX
 
@@ -15,6 +16,7 @@
 struct edit {
     size_t from, to;
     size_t resized, size; /* a size of 0 changes nothing */
+    bool resizes_alike;   /* and all others of that one's size */
 };
 
 static struct sequence candidate;
@@ -27,6 +29,11 @@ void shrink_reserve(void) {
     new_ids = boot_alloc(TRIAL_CAPACITY * sizeof *new_ids, "the grader");
 }
 
+/* 0 for a free. */
+static size_t size_at(size_t index) {
+    return index < trial_sequence.length ? trial_sequence.ops[index].size : 0;
+}
+
 /* A free goes when its allocation does. */
 static void apply(struct edit edit) {
     candidate.length = 0;
@@ -36,7 +43,8 @@ static void apply(struct edit edit) {
         if (op.kind == TRACE_ALLOC)
             new_ids[op.id] = is_dropped ? DROPPED : candidate.length;
         op.id = new_ids[op.id];
-        if (i == edit.resized && edit.size != 0)
+        bool is_alike = edit.resizes_alike && op.size == size_at(edit.resized);
+        if ((i == edit.resized || is_alike) && edit.size != 0)
             op.size = edit.size;
         if (!is_dropped && op.id != DROPPED)
             candidate.ops[candidate.length++] = op;
@@ -47,14 +55,20 @@ static bool has_time(void) {
     return instructions_run() < deadline;
 }
 
+/* Two assertions are two faults, though both are panics. */
+static bool is_same_failure(const struct finding *found) {
+    return strcmp(found->verdict.kind, best->verdict.kind) == 0 &&
+           (strcmp(found->verdict.kind, "panic") != 0 ||
+            found->backtrace.places[0] == best->backtrace.places[0]);
+}
+
 static bool attempt(struct edit edit) {
     if (!has_time())
         return false;
     apply(edit);
-    struct trace trace = {TRACE_PAGE, candidate.length, candidate.length, candidate.ops};
+    struct trace trace = {graded_layer->kind, candidate.length, candidate.length, candidate.ops};
     struct finding found;
-    if (!trial_catch(trial_replay, &trace, &found) ||
-        strcmp(found.verdict.kind, best->verdict.kind) != 0)
+    if (!trial_catch(trial_replay, &trace, &found) || !is_same_failure(&found))
         return false;
     *best = found;
     struct trace_op *spare = trial_sequence.ops;
@@ -63,19 +77,19 @@ static bool attempt(struct edit edit) {
     return true;
 }
 
-/* 0 for a free, and for an impossible size, which is clearest as it stands. */
-static size_t size_at(size_t index) {
-    size_t size = index < trial_sequence.length ? trial_sequence.ops[index].size : 0;
-    return size <= shadow.given ? size : 0;
+/* 0 for a free, for an impossible size, and for an object, whose pages are not its own. */
+static size_t pages_at(size_t index) {
+    bool counts = graded_layer->kind == TRACE_PAGE && size_at(index) <= npage - nbase;
+    return counts ? size_at(index) : 0;
 }
 
 /* Memory often has to stay full, so allocations can go only if another takes over their pages. */
 static bool bequeath(size_t from, size_t to, size_t heir) {
     size_t estate = 0;
     for (size_t i = from; i < to; i++)
-        estate += size_at(i);
-    return estate > 0 && size_at(heir) > 0 &&
-           attempt((struct edit){from, to, heir, size_at(heir) + estate});
+        estate += pages_at(i);
+    return estate > 0 && pages_at(heir) > 0 &&
+           attempt((struct edit){from, to, heir, pages_at(heir) + estate, false});
 }
 
 /* Halves first, then quarters, and so on down to single operations. */
@@ -102,31 +116,59 @@ static bool join_allocations(void) {
     return shrank;
 }
 
+/* Tries 1 to 5, then one past each power of two, and closes in on the first that fails. */
+static bool reduce_size(size_t index, bool alike) {
+    size_t passing = 0, original = size_at(index), most = (npage - nbase) * PGSIZE;
+    for (size_t size = 1; size < MIN(size_at(index), most); size += size < 5 ? 1 : size - 1)
+        if (!attempt((struct edit){.resized = index, .size = size, .resizes_alike = alike}))
+            passing = size;
+    while (size_at(index) != original && passing + 1 < size_at(index) && has_time()) {
+        size_t size = (passing + size_at(index)) / 2;
+        if (!attempt((struct edit){.resized = index, .size = size, .resizes_alike = alike}))
+            passing = size;
+    }
+    return size_at(index) != original;
+}
+
+static size_t count_alike(size_t index, size_t from, size_t to) {
+    size_t count = 0;
+    for (size_t i = from; i < to; i++)
+        count += size_at(i) == size_at(index);
+    return count;
+}
+
 static bool reduce_sizes(void) {
     bool shrank = false;
-    for (size_t i = 0; i < trial_sequence.length; i++)
-        for (size_t size = 1; size < size_at(i); size = size < 5 ? size + 1 : 2 * size - 1)
-            shrank |= attempt((struct edit){.resized = i, .size = size});
+    for (size_t i = 0; i < MIN(trial_sequence.length, SHORT_ENOUGH); i++)
+        if (size_at(i) > 1 && count_alike(i, 0, i) == 0 &&
+            count_alike(i, i, trial_sequence.length) > 1)
+            shrank |= reduce_size(i, true);
+    for (size_t i = 0; i < trial_sequence.length && trial_sequence.length <= SHORT_ENOUGH; i++)
+        shrank |= reduce_size(i, false);
     return shrank;
 }
 
-void shrink(struct finding *finding) {
+void shrink_within(uint64_t instructions, struct finding *finding) {
     best = finding;
-    deadline = instructions_run() + BUDGET;
+    deadline = instructions_run() + instructions;
     judge.is_attentive = true;
     /* A hang is shrunk against a short limit, but its words should give the real one. */
     struct verdict original = finding->verdict;
     subject_hurry(true);
 
-    if (trial_round_start > 0)
-        attempt((struct edit){.to = trial_round_start});
-    for (bool shrank = true; shrank && has_time();) {
-        shrank = drop_stretches();
-        if (trial_sequence.length <= SHORT_ENOUGH)
-            shrank |= join_allocations() || reduce_sizes();
-    }
+    if (trial_round_start == 0 || !attempt((struct edit){.to = trial_round_start}))
+        attempt((struct edit){0});
+    for (bool shrank = true; shrank && has_time();)
+        shrank = drop_stretches() ||
+                 (trial_sequence.length <= SHORT_ENOUGH && join_allocations()) || reduce_sizes();
+    finding->is_minimal = has_time();
 
     subject_hurry(false);
+    judge.is_attentive = false;
     if (strcmp(original.kind, "hang") == 0)
         memcpy(finding->verdict.happened, original.happened, sizeof original.happened);
+}
+
+void shrink(struct finding *finding) {
+    shrink_within(USUAL_BUDGET, finding);
 }

@@ -77,7 +77,12 @@ LONG = {"SCANS_1000_BLOCKS", "FAILS_AFTER_3000_CALLS"}
 
 
 def find(manager, case, policy="any"):
-    return conform.run_cases(manager, policy, [case])[case]
+    """The case's finding, shrunk as far as a report's is."""
+    finding = conform.run_cases(manager, policy, [case])[case]
+    if finding is None or finding.is_minimal:
+        return finding
+    workload = conform.as_trace(finding, trace.PAGE, policy, 0)
+    return conform.replay(manager, policy, workload, shrinks=True).finding
 
 
 class Variants:
@@ -106,7 +111,7 @@ class Variants:
             self.assertIn(f" {self.base}.c:{planted.line_of(self.base, words)} in ", story)
 
         path = self.folder() / "saved.rep"
-        explain.save(finding, "any", path)
+        conform.as_trace(finding, trace.PAGE, "any", 0).save(path)
         again = conform.replay(manager, "any", trace.load(path)).finding
         self.assertEqual((again.kind, again.step), (kind, finding.step))
 

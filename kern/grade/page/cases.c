@@ -1,39 +1,17 @@
-/* The cases: which rounds are played, in which arenas, under which rules. */
-#include <bootmem.h>
+/*
+ * The cases in full: which rounds are played, in which arenas, under which rules. Each needs much
+ * of a manager to work; scenarios.c has the smaller steps that earn part marks.
+ */
+#include <arena.h>
 #include <cases.h>
 #include <rounds.h>
 
-/* Arenas start here or above, where pages are also free in a boot that replays a failure. */
-#define LOWEST_PAGE 4096
 #define BOOKKEEPING (RULE_COUNT | RULE_SERVICE)
 
 /* Instructions for one kind of round in one arena. Only a slow manager needs all of the first. */
 #define THOROUGH (75 * MILLION)
 #define SAMPLE   (6 * MILLION)
 #define LONG_ROW (800 * MILLION)
-
-static size_t lowest_page(void) {
-    return MAX(LOWEST_PAGE, ROUNDUP(PPN(bootmem_free()->ranges[0].start) - nbase, 1024));
-}
-
-static arena_t arena_of(size_t offset, size_t count) {
-    return (arena_t){1, {{lowest_page() + offset, lowest_page() + offset + count}}};
-}
-
-/* `lengths` alternates between a region and the hole after it, and ends with 0. */
-static arena_t regions_of(size_t offset, const size_t *lengths) {
-    arena_t arena = {0};
-    size_t at = lowest_page() + offset;
-    for (size_t i = 0; lengths[i] != 0; at += lengths[i++])
-        if (i % 2 == 0)
-            range_set_add(&arena, (struct range){at, at + lengths[i]});
-    return arena;
-}
-
-/* As in the course's boot: one region that starts at no round number, and ends with RAM. */
-static arena_t all_of_ram(void) {
-    return arena_of(3, npage - nbase - lowest_page() - 3);
-}
 
 /*
  * Small arenas come first: rounds are cheap there, and a few calls fill memory, which keeps a
@@ -106,6 +84,7 @@ static void contents(void) {
     take_the_rest();
     end_round(false);
     take(1);
+    play_on_dirty_ram();
 }
 REGISTER_CASE(contents, contents);
 

@@ -1,39 +1,16 @@
 /* Judges each answer of the manager against the shadow map. docs/students.md states the rules. */
 #include <bits.h>
 #include <judge.h>
-#include <stdio.h>
-#include <string.h>
+#include <scrub.h>
 
-/* A manager may have a largest block, but none smaller than this. */
-#define LEAST_LARGEST_BLOCK 512
 /* It may keep a part of the arena for metadata, and leave what fills no largest block. */
 #define METADATA_SHARE  32
 #define METADATA_PAGES  128
 #define LEFTOVER_PAGES  1024
 #define ATTENTIVE_PAGES 1024
 
-#define PLURAL(count) ((count) == 1 ? "" : "s")
-
-struct judge judge;
-
 static size_t count_at_start;
 static bool follows_first_block; /* one block is held, and none has been freed since it was cut */
-
-/* --- Verdicts: `expected(...)` and then `but(...)`, which does not return. --- */
-
-#define expected(...) snprintf(judge.verdict.expected, sizeof judge.verdict.expected, __VA_ARGS__)
-#define but(kind, ...)                                                                             \
-    (snprintf(judge.verdict.happened, sizeof judge.verdict.happened, __VA_ARGS__), reject(kind))
-
-static __attribute__((noreturn)) void reject(const char *kind) {
-    static const struct fault no_place;
-    judge.verdict.kind = kind;
-    fault_raise(&no_place);
-}
-
-static bool applies(enum rule rule) {
-    return judge.rules & rule;
-}
 
 static bool policy_is_a_fit(void) {
     return judge.policy != POLICY_ANY && judge.policy != POLICY_BUDDY;
@@ -236,14 +213,6 @@ static bool lacks_only_the_last_page(void) {
 }
 
 void judge_start(void) {
-    enum {
-        UNTOUCHED = 0xa5
-    };
-    void *last_page = page_address(&pages[shadow_end() - 1]);
-    bool is_suspect = lacks_only_the_last_page();
-    if (is_suspect)
-        memset(last_page, UNTOUCHED, PGSIZE);
-    judge.verdict.kind = NULL;
     follows_first_block = false;
     shadow_clear();
     subject_start(&shadow.arena);
@@ -260,7 +229,7 @@ void judge_start(void) {
                  shadow.given);
         but("unused", "it is %zu", judge.count);
     }
-    if (is_suspect && memchr_other(last_page, UNTOUCHED, PGSIZE) == NULL) {
+    if (lacks_only_the_last_page() && !scrub_was_written(shadow_end() - 1)) {
         expected("all %zu pages to be on offer, or in use for metadata", shadow.given);
         but("lost", "the last one, page %zu, is neither handed out nor written to",
             shadow_end() - 1);
@@ -270,6 +239,8 @@ void judge_start(void) {
 struct Page *judge_alloc(size_t n) {
     if (n == 0)
         return NULL; /* Course managers assert that it is not. */
+    if (applies(RULE_GENTLE) && shadow.usable > 0 && run_that_must_serve(n).length == 0)
+        return NULL;
     size_t count_before = judge.count;
     struct Page *base = subject_alloc(n);
     size_t first = base != NULL ? judge_range(base, n) : 0;

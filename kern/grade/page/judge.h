@@ -4,6 +4,9 @@
 
 #include <shadow.h>
 
+/* A manager may have a largest block, but none smaller than this. */
+#define LEAST_LARGEST_BLOCK 512
+
 /*
  * Range and overlap are always judged, and before a survey so is a refusal while most is free. A
  * case chooses among the other rules, so that one mistake does not cost the marks of every case.
@@ -16,30 +19,10 @@ enum rule {
     RULE_THRIFT = 16,    /* nearly all of the arena is on offer */
     RULE_LAST_PAGE = 32, /* the last page alone is not left out for nothing; needs a survey */
     ALL_RULES = 63,
+    /* These two are no rules, but ways to play. */
+    RULE_GENTLE = 64,     /* asks for nothing that may be refused, or that is over 512 pages */
+    RULE_DIRTY_RAM = 128, /* the arena starts with data in it, and not with zeroes */
 };
-
-enum policy {
-    POLICY_ANY,
-    POLICY_FIRST_FIT,
-    POLICY_BEST_FIT,
-    POLICY_BEST_FIT_ANY_TIE,
-    POLICY_BUDDY,
-};
-
-struct verdict {
-    const char *kind; /* one word; NULL while no rule is broken */
-    char expected[200], happened[280];
-};
-
-struct judge {
-    enum policy policy;
-    unsigned rules;
-    bool is_attentive; /* looks at allocated pages after every call, to blame the right one */
-    size_t count;      /* the manager's latest answer to nr_free_pages */
-    struct verdict verdict;
-};
-
-extern struct judge judge;
 
 /* On a broken rule, these fill in judge.verdict and raise a fault. */
 void judge_start(void); /* starts the manager on shadow.arena */

@@ -1,4 +1,5 @@
 /* The directed and the random scenarios. */
+#include <arena.h>
 #include <bits.h>
 #include <random.h>
 #include <rounds.h>
@@ -17,12 +18,6 @@ void take_the_rest(void) {
     take(1);
 }
 
-static void give_all(bool newest_first) {
-    size_t first = trial_round_start, end = trial_sequence.length;
-    for (size_t i = first; i < end; i++)
-        give(newest_first ? end - 1 - (i - first) : i);
-}
-
 void end_round(bool newest_first) {
     give_all(newest_first);
     if (judge.rules & RULE_SERVICE) {
@@ -38,6 +33,24 @@ void play(const struct rounds *rounds, uint64_t instructions) {
         rounds->play(i * STRIDE % rounds->count);
         end_round(i % 2);
     }
+}
+
+void play_afresh(const struct rounds *rounds, size_t count) {
+    for (size_t i = 0; i < MIN(count, rounds->count); i++) {
+        rounds->play(i * STRIDE % rounds->count);
+        trial_restart();
+    }
+}
+
+void play_on_dirty_ram(void) {
+    arena_t arena = arena_of(0, 2048);
+    if (!trial_try_open(&arena, RULE_GENTLE))
+        return;
+    trial_open(&arena, RULE_GENTLE | RULE_DIRTY_RAM | RULE_SERVICE);
+    block_id first = take(2);
+    take(1);
+    give(first);
+    take_the_rest();
 }
 
 /* Reads a round's number as a row of digits, each with its own base. */

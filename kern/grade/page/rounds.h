@@ -30,11 +30,17 @@ extern const struct rounds short_random_rounds, long_random_rounds;
 /* Plays an even sample of the rounds in the open arena: all, if the instructions suffice. */
 void play(const struct rounds *rounds, uint64_t instructions);
 
+/* Plays `count` of the rounds, each on a fresh manager and with no freeing at its end. */
+void play_afresh(const struct rounds *rounds, size_t count);
+
 /* Every size from 1 up, until the instructions run out: a fault may lie in a single one. */
 void sweep_sizes(uint64_t instructions);
 
 /* One very long round of small requests, which ends early if the instructions run out. */
 void churn(uint64_t instructions);
+
+/* Plays on RAM that holds old data, as it does after firmware or a warm reboot. */
+void play_on_dirty_ram(void);
 
 /* Allocates all that is free, in blocks as large as the manager gives. */
 void take_the_rest(void);

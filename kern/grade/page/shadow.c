@@ -30,6 +30,7 @@ size_t shadow_end(void) {
 
 void shadow_open(const arena_t *arena) {
     shadow = (struct shadow){*arena, range_set_size(arena), .blocks = shadow.blocks};
+    judge.arena = *arena;
     root_count = 0;
     bitmap_fill(in_roots, 0, npage - nbase, false);
     shadow_clear();

@@ -1,23 +1,25 @@
-"""Runs the conformance suite in QEMU and reads its records. kern/grade/conform.c writes them."""
+"""Runs the conformance suite in QEMU and reads its records. kern/grade/records.c writes them."""
 
 import re
 import secrets
+import struct
 import tempfile
 import time
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import Dict, List, Optional, Sequence, Tuple
+from typing import Dict, List, NamedTuple, Optional, Sequence, Tuple
 
 from .. import console, qemu, trace
-from ..errors import UserError
 from ..build.managers import Manager
+from ..errors import UserError
 
-# The kernel's watchdog ends a hang, and reports many times a second. These bounds are for a manager
+# The kernel's watchdog ends a hang, and reports many times a second. These bounds are for a file
 # that has masked interrupts, or has damaged the kernel.
 PATIENCE_SECONDS = 2
 LONGEST_INTERRUPTION = 48 << 10  # characters between two records
 LONGEST_BOOT_SECONDS = 1200
+MOST_STALLS = 3  # after so many of those, the cases that are left fail unseen
 
 COURSE_MIB = 128
 # One case is run again with more pages than 16 bits can count, but not on a buddy system or a file
@@ -26,9 +28,22 @@ LARGE_RAM_CASE, LARGE_MIB = "unused_pages", 320
 MOST_BYTES_WITHOUT_A_TABLE = 27 << 10  # student.ld pads them with 24 KiB
 PAGES_PER_MIB = 256
 
+FIRST_CALLS = "-/first_calls"
+LEAST_LARGEST = 128
+_SAVED_TRIAL = struct.Struct("<11Q")  # see kern/grade/conform.c
+
 
 class PoweredOff(Exception):
-    """The manager switched the machine off, so nothing that was printed can be believed."""
+    """The file switched the machine off, so nothing that was printed can be believed."""
+
+
+class Trip(NamedTuple):
+    """A check of the checked build that did not hold."""
+
+    kind: str
+    line: int
+    value: int
+    file: str
 
 
 @dataclass
@@ -36,25 +51,41 @@ class Finding:
     kind: str
     expected: str = ""
     happened: str = ""
-    step: int = 0  # counted from 1; 0 is the manager's start
-    rules: int = 0  # see kern/grade/judge.h
+    step: int = 0  # counted from 1; 0 is the subject's start
+    rules: int = 0  # see judge.h and object_judge.h in kern/grade
     regions: List[Tuple[int, int]] = field(default_factory=list)  # first page and count
     frames: List[int] = field(default_factory=list)  # code addresses, innermost first
-    # For the last few steps: the page returned or -1, and then the free count.
+    # For the last few steps: the place of the block or -1, and then the layer's count of pages.
     outcomes: Dict[int, Tuple[int, int]] = field(default_factory=dict)
     ops: Optional[List[trace.Op]] = None  # None if the kernel could not tell them
+    is_minimal: bool = False  # no call can be dropped, and no size made smaller
 
 
 @dataclass
 class Outcome:
     finding: Optional[Finding] = None  # None for a pass
-    printed: List[str] = field(default_factory=list)  # by the manager
+    printed: List[str] = field(default_factory=list)  # by the file
     op_words: List[str] = field(default_factory=list)
     is_complete: bool = False
     has_replayed: bool = False  # it got past the survey, to the trace's own operations
+    trips: List[Trip] = field(default_factory=list)
+    ran: List[int] = field(default_factory=list)  # offsets in a checked build's code
+    figures: Dict[str, int] = field(default_factory=dict)
 
 
-def _boot(machine: qemu.Machine, token: str) -> qemu.Result:
+@dataclass
+class _Boot:
+    outcomes: List[Tuple[str, Outcome]]
+    is_finished: bool  # no case is left
+    has_stalled: bool
+
+
+def layer_of(manager: Manager) -> str:
+    has_objects = manager.build is not None and manager.build.objects is not None
+    return trace.OBJECT if has_objects else trace.PAGE
+
+
+def _converse(machine: qemu.Machine, token: str) -> qemu.Result:
     deadline = time.monotonic() + LONGEST_BOOT_SECONDS
     pieces = []
     since_record = ""
@@ -75,17 +106,34 @@ def _boot(machine: qemu.Machine, token: str) -> qemu.Result:
 def _sequence(words: List[str]) -> List[trace.Op]:
     """The kernel names a block by the index of its allocation; a trace numbers them from 0."""
     ids: Dict[int, int] = {}
-    ops = []
-    for index, word in enumerate(words):
-        if word[0] == "a":
-            ops.append(trace.Op(trace.ALLOC, ids.setdefault(index, len(ids)), int(word[1:])))
-        else:
-            ops.append(trace.Op(trace.FREE, ids[int(word[1:])]))
+    ops: List[trace.Op] = []
+    for word in words:
+        first, count, stride = [*map(int, word[1:].split(",")), 1, 0][:3]
+        for number in (first + i * stride for i in range(min(count, trace.MAX_OPERATIONS))):
+            ops.append(trace.Op(trace.ALLOC, ids.setdefault(len(ops), len(ids)), number % 2**64)
+                       if word[0] == "a" else trace.Op(trace.FREE, ids[number]))
     return ops
 
 
+def _read_finding(finding: Finding, outcome: Outcome, key: str, rest: str) -> None:
+    words = rest.split()
+    if key in ("expected", "happened"):
+        setattr(finding, key, rest)
+    elif key == "region":
+        finding.regions.append((int(words[0]), int(words[1]) - int(words[0])))
+    elif key == "frames":
+        finding.frames = [int(word, 16) for word in words]
+    elif key == "outcomes":
+        for step, place, count in (map(int, word.split(",")) for word in words):
+            finding.outcomes[step] = (place, count)
+    elif key == "ops":
+        outcome.op_words += words
+    elif key == "told":
+        finding.ops, finding.is_minimal = _sequence(outcome.op_words), rest == "1"
+
+
 def _read_record(outcome: Outcome, key: str, rest: str) -> None:
-    words, finding = rest.split(), outcome.finding
+    words = rest.split()
     if key == "passed":
         outcome.is_complete = True
     elif key == "replaying":
@@ -93,20 +141,16 @@ def _read_record(outcome: Outcome, key: str, rest: str) -> None:
     elif key == "finding":
         outcome.finding = Finding(words[0], step=int(words[1]), rules=int(words[2]))
         outcome.is_complete = True
-    elif finding is None:
-        return
-    elif key in ("expected", "happened"):
-        setattr(finding, key, rest)
-    elif key == "region":
-        finding.regions.append((int(words[0]), int(words[1]) - int(words[0])))
-    elif key == "frame":
-        finding.frames.append(int(rest, 16))
-    elif key == "outcome":
-        finding.outcomes[int(words[0])] = (int(words[1]), int(words[2]))
-    elif key == "ops":
-        outcome.op_words += words
-    elif key == "told":
-        finding.ops = _sequence(outcome.op_words)
+    elif key == "failed":
+        outcome.finding, outcome.is_complete = Finding(key), True
+    elif key == "trip":
+        outcome.trips.append(Trip(words[0], int(words[1]), int(words[2]), rest.split(" ", 3)[3]))
+    elif key == "ran":
+        outcome.ran += [int(word, 16) for word in words]
+    elif key == "figure":
+        outcome.figures[words[0]] = int(words[1])
+    elif outcome.finding is not None:
+        _read_finding(outcome.finding, outcome, key, rest)
 
 
 def _damage(result: qemu.Result) -> Finding:
@@ -114,26 +158,32 @@ def _damage(result: qemu.Result) -> Finding:
     if result.stopped:
         return Finding("hang", "every call to return", f"the machine was stopped: {result.stopped}")
     last_words = re.findall(r"^(?:kernel panic|slubcore:) .*", result.output, re.M)[:1]
-    return Finding("crash", "the manager to write only to its own variables, pages and descriptors",
+    return Finding("crash", "the file to write only to its own variables, pages and descriptors",
                    " ".join(["the kernel itself broke down.", *last_words]))
 
 
-def _run(manager: Manager, words: List[str], initrd: Optional[Path] = None,
-         memory_mib: int = COURSE_MIB) -> Dict[str, Outcome]:
+def _boot(manager: Manager, words: List[str], initrd: bytes = b"",
+          memory_mib: int = COURSE_MIB) -> _Boot:
     """The outcome of each thing that one boot began. Raises PoweredOff."""
     token = secrets.token_hex(8)
-    words = [manager.word, "run=conform", f"token={token}", *words]
-    result = _boot(qemu.Machine(manager.image, memory_mib, words=words, initrd=initrd,
-                                count_instructions=True), token)
+    words = [manager.word, "run=conform", f"token={token}", f"layer={layer_of(manager)}", *words]
+    with tempfile.NamedTemporaryFile() as file:
+        file.write(initrd)
+        file.flush()
+        result = _converse(qemu.Machine(manager.image, memory_mib, words=words,
+                                        initrd=Path(file.name) if initrd else None,
+                                        count_instructions=True), token)
     lines = console.kernel_lines(result.output)
-    outcomes: Dict[str, Outcome] = {}
-    outcome, has_ended = Outcome(), False
+    boot, outcome, has_ended = _Boot([], False, result.stopped is not None), Outcome(), False
     for line in lines:
         sender, key, rest = (line.split(" ", 2) + ["", ""])[:3]
         if sender != token:
             outcome.printed += [line] if line else []
         elif key == "begin":
-            outcome = outcomes[rest] = Outcome()
+            outcome = Outcome()
+            boot.outcomes.append((re.sub(r"/-$", "", rest.replace(" ", "/")), outcome))
+        elif key == "finished":
+            boot.is_finished = True
         elif key == "end":
             has_ended = True
             break
@@ -142,37 +192,53 @@ def _run(manager: Manager, words: List[str], initrd: Optional[Path] = None,
                 _read_record(outcome, key, rest)
             except (ValueError, LookupError):
                 break  # Only a damaged kernel garbles a record.
-    if result.status == console.EXIT_REFUSED and (not outcomes or initrd is not None):
+    if result.status == console.EXIT_REFUSED and (not boot.outcomes or initrd):
         raise UserError(lines[-1].replace("slubcore: ", "", 1))
     if not has_ended and result.status == 0:
         raise PoweredOff()
-    if not outcomes:
+    if not boot.outcomes and not boot.is_finished:
         raise UserError(f"the conformance suite did not start: {result.stopped or lines[-1]}")
     if not outcome.is_complete:
         outcome.finding = _damage(result)
-    return outcomes
+    return boot
 
 
-def run_cases(manager: Manager, policy: str, cases: Sequence[str]) -> Dict[str, Optional[Finding]]:
-    """What each case found, or None. A failure may do damage, so the rest get a new machine."""
+def run_cases(manager: Manager, policy: str, cases: Sequence[str], with_scenarios: bool = False,
+              largest: int = LEAST_LARGEST) -> Dict[str, Optional[Finding]]:
+    """What each case found, or None. A scenario's key is CASE/SCENARIO.
+
+    A crash may do damage, so what is left then gets a new machine. After a failure of FIRST_CALLS
+    nothing else is run.
+    """
+    words = [f"policy={policy}", f"largest={largest}", *["scenarios"] * with_scenarios]
     findings: Dict[str, Optional[Finding]] = {}
-    while len(findings) < len(cases):
-        left = cases[len(findings):]
-        outcomes = _run(manager, [f"policy={policy}", "cases=" + ",".join(left)])
-        if list(outcomes) != list(left[:len(outcomes)]):
-            outcomes = {left[0]: Outcome(_damage(qemu.Result(1, "")))}
-        findings.update((case, outcome.finding) for case, outcome in outcomes.items())
+    stalls = 0
+    while cases and cases[-1] not in findings and findings.get(FIRST_CALLS) is None:
+        boot = _boot(manager, [*words, "cases=" + ",".join(cases), f"skip={len(findings)}"])
+        fresh = {name: outcome.finding for name, outcome in boot.outcomes if name not in findings
+                 and (name == FIRST_CALLS or name.partition("/")[0] in cases)}
+        findings.update(fresh)
+        stalls += boot.has_stalled
+        if len(fresh) < max(len(boot.outcomes), 1) or stalls == MOST_STALLS:
+            last = boot.outcomes[-1][1].finding if boot.outcomes else None
+            findings.update({case: last or _damage(qemu.Result(1, ""))
+                             for case in cases if case not in findings})
     has_limits = policy == "buddy" or (
         manager.build is not None and manager.build.variable_bytes > MOST_BYTES_WITHOUT_A_TABLE)
     # Any other fault would show there too, and be blamed on the size of RAM.
     if LARGE_RAM_CASE in cases and not any(findings.values()) and not has_limits:
-        again = _run(manager, [f"policy={policy}", f"cases={LARGE_RAM_CASE}"], None, LARGE_MIB)
-        findings[LARGE_RAM_CASE] = again.popitem()[1].finding
+        again = _boot(manager, [f"policy={policy}", f"cases={LARGE_RAM_CASE}"], b"", LARGE_MIB)
+        findings[LARGE_RAM_CASE] = again.outcomes[0][1].finding
     return findings
 
 
 def run_own_check(manager: Manager, memory_mib: int = COURSE_MIB) -> Outcome:
-    return _run(manager, [], memory_mib=memory_mib).popitem()[1]
+    return _boot(manager, [], memory_mib=memory_mib).outcomes[0][1]
+
+
+def measure(manager: Manager) -> Dict[str, int]:
+    """The figures of kern/grade/object/measure.c: as many as it lived to tell."""
+    return _boot(manager, ["measure"]).outcomes[0][1].figures
 
 
 def memory_for(regions: List[Tuple[int, int]]) -> int:
@@ -181,18 +247,41 @@ def memory_for(regions: List[Tuple[int, int]]) -> int:
     return LARGE_MIB if is_large else COURSE_MIB
 
 
-def replay(manager: Manager, policy: str, workload: trace.Trace) -> Outcome:
-    """Judges a trace under the rules and in the regions that its notes give."""
-    words = [f"policy={policy}"]
-    if "rules" in workload.notes:
-        words.append("rules=" + "".join(workload.notes["rules"].split())[:20])
-    regions = [(int(first), int(count)) for first, count
-               in re.findall(r"(\d+)\+(\d+)", workload.notes.get("regions", ""))]
-    words.append("arena=" + ",".join(f"{first},{first + count}" for first, count in regions))
-    with tempfile.TemporaryDirectory() as folder:
-        initrd = Path(folder, "trace")
-        initrd.write_bytes(workload.encode())
-        outcome = _run(manager, words, initrd, memory_for(regions)).popitem()[1]
-    if outcome.finding is not None and outcome.has_replayed:
+def as_trace(finding: Finding, layer: str, policy: str, largest: int) -> trace.Trace:
+    """The finding's calls, with notes that say how to judge them."""
+    notes = {"policy": policy} if layer == trace.PAGE else {"largest": str(largest)}
+    notes.update(rules=str(finding.rules),
+                 regions=",".join(f"{first}+{count}" for first, count in finding.regions))
+    # A fault at the start needs no operation, but a trace must have one.
+    return trace.Trace("fault", layer, finding.ops or [trace.Op(trace.ALLOC, 0, 1)], notes)
+
+
+def _regions(workload: trace.Trace) -> List[Tuple[int, int]]:
+    return [(int(first), int(count)) for first, count
+            in re.findall(r"(\d+)\+(\d+)", workload.notes.get("regions", ""))]
+
+
+def replay(manager: Manager, policy: str, workload: trace.Trace, shrinks: bool = False) -> Outcome:
+    """Judges a trace on a new machine, under the rules and in the regions that its notes give."""
+    regions = _regions(workload)
+    words = [f"policy={policy}", *["shrink"] * shrinks,
+             "arena=" + ",".join(f"{first},{first + count}" for first, count in regions)]
+    words += [f"{key}=" + "".join(workload.notes[key].split())[:20]
+              for key in ("rules", "largest") if key in workload.notes]
+    outcome = _boot(manager, words, workload.encode(), memory_for(regions)).outcomes[0][1]
+    if outcome.finding is not None and outcome.finding.ops is None and outcome.has_replayed:
         outcome.finding.ops = list(islice(workload, outcome.finding.step))
     return outcome
+
+
+def replay_all(manager: Manager, policy: str, workloads: Sequence[trace.Trace]) -> List[Outcome]:
+    """Judges traces that as_trace made, in one boot. The list ends early if the machine does."""
+    batch = b""
+    for workload in workloads:
+        regions, data = _regions(workload), workload.encode()
+        bounds = [bound for first, count in regions for bound in (first, first + count)]
+        batch += _SAVED_TRIAL.pack(int(workload.notes["rules"]), len(data), len(regions),
+                                   *(bounds + [0] * 8)[:8]) + data
+    memory = max(memory_for(_regions(workload)) for workload in workloads)
+    boot = _boot(manager, [f"policy={policy}", "batch"], batch, memory)
+    return [outcome for _, outcome in boot.outcomes]

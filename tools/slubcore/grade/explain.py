@@ -1,116 +1,147 @@
-"""Puts a finding of the conformance suite into words, and saves it as a trace."""
+"""Puts a finding of the conformance suite into words."""
 
 import os
 import re
+from itertools import groupby
 from pathlib import Path, PurePath
-from typing import List
+from typing import Dict, List, NamedTuple, Optional, Tuple
 
 from .. import ROOT, toolchain, trace
-from .conform import Finding
 from ..build.managers import Manager
+from . import conform, hints
+from .conform import Finding, Trip
+from .hints import Line
 
-STEPS_SHOWN = 12
-PLACES_SHOWN = 3
-RULE_CONTENTS = 2  # see kern/grade/judge.h
-HINTS = {
-    "contents": "keep no state in a page once it is allocated, nor hand out those that hold yours",
-    "count": "charge a block once and a refusal nothing, and let its free give back that charge",
-    "huge": "compare n with the free count before you round it or store it in an int",
-    "large": "a length, a count or an index of pages[] may need more than 16 bits",
-    "lost": "look for an off-by-one in init_memmap",
-    "overlap": "check the start and length of each block that you split or merge, and its links",
-    "refusal": "check merging on both sides, exact fits, and both links after each insertion",
-    "stranded": "check exact fits, remainders of one, each region's ends, and charges for rounding",
-    "tie": "scan in address order, and replace the best so far only with a strictly smaller block",
-    "unused": "init_memmap is called once for each region, and n is seldom a power of two",
-}
-_FAMOUS_SIZES = {2**64 - 1: "SIZE_MAX", 2**64 - 2: "SIZE_MAX - 1"}
+ROWS_SHOWN = 10
+PLACES_SHOWN = 2
+LONGEST_SOURCE_LINE = 90
+RULE_CONTENTS, RULE_DIRTY = 2, 128  # the same on both layers; see judge.h in kern/grade/page
+_FAMOUS_SIZES = 3 * trace.PAGE_SIZE  # how far below SIZE_MAX a size is still told by its distance
+
+
+class Place(NamedTuple):
+    line: Line
+    function: str
 
 
 def _size(n: int) -> str:
-    if n in _FAMOUS_SIZES:
-        return _FAMOUS_SIZES[n]
-    for rest, suffix in ((0, ""), (1, " + 1"), (-1, " - 1")):
+    if trace.SIZE_MAX - n < _FAMOUS_SIZES:
+        return "SIZE_MAX" + (f" - {trace.SIZE_MAX - n}" if n != trace.SIZE_MAX else "")
+    for rest, suffix in ((0, ""), (1, " + 1"), (-1, " - 1"), (8, " + 8")):
         power = (n - rest).bit_length() - 1
         if n >= 1 << 20 and n - rest == 1 << power:
             return f"2^{power}{suffix}"
     return str(n)
 
 
-def _block(id: int) -> str:
-    return chr(ord("a") + id) if id < 26 else f"b{id}"
+def _block(id: int, count: int) -> str:
+    return chr(ord("a") + id) if count <= 26 else f"p{id}"
 
 
-def _steps(finding: Finding) -> List[str]:
+def _call(manager: Manager, op: trace.Op, block: str, size: int) -> str:
+    objects = manager.build.objects if manager.build is not None else None
+    if op.kind != trace.FREE:
+        cache = "cache of " if objects is not None and objects.through_caches else ""
+        return f"{block} = {objects.alloc if objects else 'alloc_pages'}({cache}{_size(size)})"
+    has_size = objects is None or objects.free_takes_size
+    return f"{objects.free if objects else 'free_pages'}({block}{f', {size}' * has_size})"
+
+
+def _answer(manager: Manager, op: trace.Op, place: int, count: int) -> str:
+    if conform.layer_of(manager) == trace.PAGE:
+        where, pages = f"page {place}", f"{count} free"
+    else:
+        where = "page {} + {}".format(*divmod(place, trace.PAGE_SIZE))
+        pages = f"holds {count} page{'s' * (count != 1)}"
+    returned = "" if op.kind == trace.FREE else "NULL" if place == -1 else where
+    return f"{returned:{12 if conform.layer_of(manager) == trace.PAGE else 18}}{pages}"
+
+
+def _rows(ops: List[trace.Op]) -> List[List[int]]:
+    """The steps of each row. In a long sequence, like calls share one; the last never does."""
+    def likeness(step: int) -> Tuple[int, int, int]:
+        is_alone = len(ops) <= ROWS_SHOWN or step == len(ops)
+        return ops[step - 1].kind, ops[step - 1].size, step * is_alone
+    return [list(steps) for _, steps in groupby(range(1, len(ops) + 1), likeness)]
+
+
+def _steps(manager: Manager, finding: Finding) -> List[str]:
     ops = finding.ops or []
-    hidden = max(len(ops) - STEPS_SHOWN, 0)
-    lines = [f"      ({hidden} earlier steps are in the trace)"] if hidden else []
-    sizes = {}
-    for step, op in enumerate(ops, 1):
-        if op.kind != trace.FREE:
-            sizes[op.id] = op.size
-        if step <= hidden:
-            continue
-        call = (f"free_pages({_block(op.id)}, {sizes[op.id]})" if op.kind == trace.FREE
-                else f"{_block(op.id)} = alloc_pages({_size(op.size)})")
-        answer = "<-- here" if step == finding.step else ""
-        if step in finding.outcomes:
-            page, count = finding.outcomes[step]
-            returned = "" if op.kind == trace.FREE else "NULL" if page < 0 else f"page {page}"
-            answer = f"{returned:12}{count} free"
-        lines.append(f"{step:4}  {call:30}{answer}")
-    return lines
+    sizes: Dict[int, int] = {}
+    count = 1 + max((op.id for op in ops), default=0)
+    rows = []
+    for steps in _rows(ops):
+        sizes.update((ops[step - 1].id, ops[step - 1].size) for step in steps
+                     if ops[step - 1].kind != trace.FREE)
+        op, last = ops[steps[-1] - 1], steps[-1]
+        ends = dict.fromkeys(_block(ops[step - 1].id, count) for step in (steps[0], last))
+        call = _call(manager, op, "..".join(ends), sizes.get(op.id, 0))
+        answer = ("<-- here" if last == finding.step else
+                  _answer(manager, op, *finding.outcomes[last]) if last in finding.outcomes else "")
+        times = f" x{len(steps)}" if len(steps) > 1 else ""
+        rows.append((steps[0], f"{last:4}  {call + times:29} {answer}".rstrip()))
+    shown = rows[-ROWS_SHOWN:]
+    hidden = shown[0][0] - 1 if shown else 0
+    return [f"      ({hidden} earlier steps are in the trace)"] * (hidden > 0) + [
+        row for _, row in shown]
 
 
-def _places(manager: Manager, finding: Finding) -> List[str]:
-    """The frames that lie in the manager's own files, inlined calls included."""
+def places(manager: Manager, finding: Finding) -> List[Place]:
+    """The frames that lie in the subject's own files, inlined calls included."""
     if not finding.frames:
         return []
     lines = toolchain.run("addr2line", ["--functions", "--inlines", "-e", str(manager.image),
                                         *(f"{frame:x}" for frame in finding.frames)]).splitlines()
-    places = []
+    found = []
     for function, where in zip(lines[::2], lines[1::2]):
         path, _, number = re.sub(r" \(discriminator \d+\)$", "", where).rpartition(":")
         name = PurePath(path).name
-        is_own = (name in [os.fsencode(file).decode("utf-8", "replace")
-                           for file in manager.build.files] if manager.build is not None
+        is_own = (name in map(hints.name_of, manager.build.paths) if manager.build is not None
                   else "kern/mm/" in path)
-        if is_own:
-            places.append(f"{name}:{number} in {function}")
-    return list(dict.fromkeys(places))[:PLACES_SHOWN]
+        if is_own and number.isdigit():
+            found.append(Place(Line(name, int(number)), function))
+    return list(dict.fromkeys(found))[:PLACES_SHOWN]
 
 
-def fault(manager: Manager, finding: Finding) -> List[str]:
-    """What was expected, what happened, and where."""
+def _quote(manager: Manager, line: Line) -> List[str]:
+    source = hints.source_line(manager, line)
+    return [f"{'':10}{source[:LONGEST_SOURCE_LINE]}"] if source else []
+
+
+def trip_lines(manager: Manager, trip: Trip) -> List[str]:
+    line = hints.line_of(trip)
+    return [f"{'line':>8}: {line.file}:{line.number}", *_quote(manager, line),
+            f"{'':10}{hints.TRIPS[trip.kind][1].format(trip.value)}"]
+
+
+def fault(manager: Manager, finding: Finding, found: Optional[List[Place]] = None) -> List[str]:
+    """What was expected, what happened, and where. `found` saves looking its places up again."""
     lines = [f"expected: {finding.expected}", f"     but: {finding.happened}"]
-    places = _places(manager, finding)
-    lines += [f"{'from' if i else 'at':>8}: {place}" for i, place in enumerate(places)]
-    if not places and finding.frames[:1] == [0]:
+    for i, (line, function) in enumerate(places(manager, finding) if found is None else found):
+        lines.append(f"{'from' if i else 'at':>8}: {line.file}:{line.number} in {function}")
+        lines += _quote(manager, line) if i == 0 else []
+    if finding.frames[:1] == [0]:
         lines.append("      at: address 0; is that function missing from the struct pmm_manager?")
     return lines
 
 
-def story(manager: Manager, finding: Finding) -> List[str]:
+def story(manager: Manager, finding: Finding, found: Optional[List[Place]] = None) -> List[str]:
     """The calls that lead to the fault, and then the fault."""
-    lines = [f"      init_memmap(&pages[{first}], {count})" for first, count in finding.regions]
+    is_pages = conform.layer_of(manager) == trace.PAGE
+    lines = [f"      init_memmap(&pages[{first}], {count})" if is_pages else
+             f"      (started with {count} free pages)" for first, count in finding.regions]
     if lines and finding.step == 0:
         lines[-1] = f"{lines[-1]:35} <-- here"
+    if finding.rules & RULE_DIRTY:
+        lines.append("      (free pages hold old data, and not zeroes)")
     if finding.rules & RULE_CONTENTS:
-        lines.append("      (each block is filled with data as soon as it is allocated)")
-    return lines + _steps(finding) + fault(manager, finding)
+        lines.append(f"      (each {'block' if is_pages else 'object'} is filled with data as soon "
+                     "as it is allocated)")
+    return lines + _steps(manager, finding) + fault(manager, finding, found)
 
 
 def summary(finding: Finding) -> str:
     return f"expected {finding.expected}, but {finding.happened}"
-
-
-def save(finding: Finding, policy: str, path: Path) -> None:
-    notes = {"fault": f"{finding.step} {summary(finding)}", "policy": policy,
-             "rules": str(finding.rules),
-             "regions": ",".join(f"{first}+{count}" for first, count in finding.regions)}
-    # A fault at the start needs no operation, but a trace must have one.
-    ops = finding.ops or [trace.Op(trace.ALLOC, 0, 1)]
-    trace.Trace(path.stem, trace.PAGE, ops, notes).save(path)
 
 
 def short_path(path: Path) -> str:

@@ -1,20 +1,23 @@
-"""Marks one page manager against the rubric."""
+"""Marks one page manager or object allocator against the rubric."""
 
 import shlex
 import tempfile
 from pathlib import Path
 from typing import Dict, List, Optional
 
-from .. import ROOT
-from ..build import managers
-from . import conform, explain
-from ..errors import MissingTool, UserError
+from .. import ROOT, trace
+from ..build import entries, managers
 from ..build.managers import Manager
-from .rubric import Criterion, Rubric
-from .scorecard import Item, Scorecard
+from ..errors import MissingTool, UserError
+from . import conform, diagnosis, explain, faults, hints, notes
+from .conform import Finding
+from .faults import Failure, Fault
+from .rubric import MEASURED_CASES, Criterion, Rubric
+from .scorecard import FaultReport, Item, Scorecard
 
-LINES_QUOTED = 8
-LONGEST_QUOTED_LINE = 200
+LONGEST_CHECKED = 3000  # operations; the checked build is slow
+FAULTS_SHRUNK = 4  # thoroughly
+REPLAYS_TRIED = 3  # for each fault
 
 
 def zero(heading: str, rubric: Rubric, problem: str) -> Scorecard:
@@ -24,84 +27,177 @@ def zero(heading: str, rubric: Rubric, problem: str) -> Scorecard:
     return Scorecard(heading, items, problem=problem)
 
 
-def _quote(lines: List[str]) -> List[str]:
-    hidden = len(lines) - LINES_QUOTED
-    shown = [f"({hidden} more lines)"] * (hidden > 0) + lines[-LINES_QUOTED:]
-    return [f"  | {line[:LONGEST_QUOTED_LINE]}" for line in shown]
+def _make(goal: str, *variables: str) -> List[str]:
+    return ["make", *([] if managers.is_called_from_root() else ["-C", str(ROOT)]), goal,
+            *variables]
 
 
-def _notes_on_students_file(manager: Manager) -> List[str]:
-    if manager.build is None:
-        return []
-    notes = []
-    warnings = [line for line in manager.build.warnings.splitlines() if "warning: " in line]
-    if warnings:
-        notes += ["The compiler warns:", *_quote(warnings)]
-    if manager.build.borrowed:
-        notes.append(f"It calls the kernel's own managers: {', '.join(manager.build.borrowed)}.")
-    check = conform.run_own_check(manager)
-    notes.append(f"Its own check {'failed' if check.finding else 'returned'}, "
-                 "which does not count towards the score.")
-    notes += _quote(check.printed)
-    if check.finding is not None:
-        notes += [f"  {line}" for line in explain.fault(manager, check.finding)]
-    return notes
+class _Marker:
+    """The work on one file. `value` is what names it in PMM or KMEM."""
+
+    def __init__(self, manager: Manager, value: str, rubric: Rubric, folder: Path, scratch: Path):
+        self.manager, self.value, self.rubric, self.folder = manager, value, rubric, folder
+        self.layer = rubric.layer
+        self.policy = rubric.policy_for(manager)[0] if self.layer == trace.PAGE else "any"
+        self.checked = hints.CheckedBuild(manager, scratch)
+        self.notes = notes.Notes()
+        self.saved: List[Path] = []
+
+    def _trace(self, finding: Finding) -> trace.Trace:
+        return conform.as_trace(finding, self.layer, self.policy, self.rubric.largest)
+
+    def _look_for_trips(self, failures: List[Failure]) -> None:
+        short = sorted((each for each in failures if each.length <= LONGEST_CHECKED),
+                       key=lambda each: each.length)
+        outcomes = self.checked.replay_all(self.policy, [self._trace(each.finding)
+                                                         for each in short])
+        for failure, outcome in zip(short, outcomes):
+            failure.trip = self.checked.best_trip(outcome)
+            failure.was_checked = outcome.has_replayed and (
+                failure.trip is not None or outcome.finding is not None)
+
+    def _confirm(self, fault: Fault, shrinks: bool) -> Optional[Failure]:
+        """The failure to show, as a new machine repeats it. None if it repeats none."""
+        candidates = [each for each in fault.shortest_first if each.finding.ops is not None]
+        for failure in candidates[:REPLAYS_TRIED]:
+            finding = failure.finding
+            for shrinking in [True, False] if shrinks and not finding.is_minimal else [False]:
+                again = conform.replay(self.manager, self.policy, self._trace(finding), shrinking)
+                if again.finding is None or again.finding.ops is None:
+                    break
+                finding = again.finding
+            else:
+                failure.finding = finding
+                return failure
+            if again.finding is not None and again.finding.regions and finding.step == 0:
+                return failure  # It fails as it starts, which is before any replay does.
+        return None
+
+    def _save(self, failure: Failure) -> Path:
+        case = failure.case.replace("-", "first_calls")
+        paths = [self.folder / f"{self.layer}-{case}{f'-{n}' * (n > 1)}.rep"
+                 for n in range(1, len(self.saved) + 2)]
+        path = next(path for path in paths if path not in self.saved)
+        workload = self._trace(failure.finding)
+        workload.notes["fault"] = f"{failure.finding.step} {explain.summary(failure.finding)}"
+        workload.save(path)
+        self.saved.append(path)
+        return path
+
+    def _commands(self, failure: Failure) -> List[str]:
+        variables = [f"{'PMM' if self.layer == trace.PAGE else 'KMEM'}={self.value}",
+                     *(f"{entries.VARIABLES[key]}={name}"
+                       for key, name in self.rubric.names.items()),
+                     f"TRACE={explain.short_path(self._save(failure))}"]
+        memory = conform.memory_for(failure.finding.regions)
+        large = [f"MEM={memory}M"] * (memory != conform.COURSE_MIB)
+        return [f"{label:>8}: {' '.join(map(shlex.quote, words))}" for label, words in (
+            ("replay", _make("grade", *variables)), ("watch", _make("viz", *variables, *large)))]
+
+    def _is_in_its_page_layer(self, failure: Failure, places: List[explain.Place]) -> bool:
+        objects = self.manager.build.objects if self.manager.build is not None else None
+        if objects is None or not objects.page_layer:
+            return False
+        if failure.trip is not None:
+            return self.checked.function_of(hints.line_of(failure.trip)) in objects.page_layer
+        return failure.finding.kind == "hang" and any(
+            place.function in objects.page_layer for place in places)
+
+    def _report(self, fault: Fault, shrinks: bool) -> FaultReport:
+        confirmed = self._confirm(fault, shrinks)
+        failure = confirmed or fault.shortest_first[0]
+        places = explain.places(self.manager, failure.finding)
+        lines = explain.story(self.manager, failure.finding, places)
+        title, advice = diagnosis.diagnose(failure, fault, self.layer)
+        line = places[0].line if places else None
+        if failure.trip is not None and self.rubric.hints:
+            title, line = hints.TRIPS[failure.trip.kind][0], hints.line_of(failure.trip)
+            lines += explain.trip_lines(self.manager, failure.trip)
+        elif advice and self.rubric.hints:
+            lines.append(f"    hint: {advice}")
+        if self._is_in_its_page_layer(failure, places):
+            title = f"in the file's own page layer, {title}"
+            for each in fault.failures:
+                each.is_excused = each.name != conform.FIRST_CALLS
+        lines += self._commands(failure) if confirmed else []
+        others = [each for each in fault.failures if each is not failure]
+        return FaultReport(title, f"{line.file}:{line.number}" if line else "", lines=lines,
+                           others=[f"{each.name}: {explain.summary(each.finding)}"
+                                   for each in others])
+
+    def _item(self, criterion: Criterion, findings: Dict[str, Optional[Finding]],
+              found: List[Fault], reports: List[FaultReport]) -> Item:
+        case = criterion.case
+        share = faults.share(case, findings, [each for fault in found for each in fault.failures])
+        item = Item(case, criterion.title, criterion.marks, share == 1, share=share)
+        for fault, report in zip(found, reports):
+            charged = [each for each in fault.shortest_first if not each.is_excused
+                       and (each.case == case or each.name == conform.FIRST_CALLS)]
+            if charged:
+                report.cases.append(case)
+                item.summary = item.summary or explain.summary(charged[0].finding)
+                item.details += [f"Fault: {report.title}", *report.lines]
+                if charged[0].finding.ops is not None and charged[0].case == case and (
+                        self.folder / f"{self.layer}-{case}.rep" not in self.saved):
+                    self._save(charged[0])
+        return item
+
+    def mark(self, heading: str) -> Scorecard:
+        rubric, build = self.rubric, self.manager.build
+        cases = [each.case for each in rubric.criteria if each.case not in MEASURED_CASES]
+        findings = conform.run_cases(self.manager, self.policy, cases, rubric.is_partial,
+                                     rubric.largest)
+        failures = [Failure(name, finding) for name, finding in findings.items() if finding]
+        self._look_for_trips(failures)
+        found = faults.group(failures, self.layer)
+        faults.excuse(found, findings)
+
+        self.folder.mkdir(parents=True, exist_ok=True)
+        for stale in self.folder.glob(f"{self.layer}-*.rep"):
+            if stale.stem.split("-")[1] in (*cases, "first_calls"):
+                stale.unlink()
+        reports = [self._report(fault, number < FAULTS_SHRUNK)
+                   for number, fault in enumerate(found)]
+        figures = conform.measure(self.manager) if self.layer == trace.OBJECT else {}
+        if build is not None:
+            notes.on_the_build(self.notes, self.manager, _make("grade", f"KMEM={self.value}"))
+            notes.on_its_own_test(self.notes, self.manager, self.checked if rubric.hints else None,
+                                  [fault.shortest_first[0].trip for fault in found])
+        if figures:
+            notes.on_figures(self.notes, figures)
+        items = [self._item(each, findings, found, reports) if each.case in cases
+                 else _measured_item(each, {} if findings.get(conform.FIRST_CALLS) else figures)
+                 for each in rubric.criteria]
+        return Scorecard(heading, items, self.notes.shown, faults=reports,
+                         borrowed=build.borrowed if build is not None else [],
+                         appendix=self.notes.appendix)
 
 
-def _command(goal: str, pmm: str, path: Path) -> str:
-    words = ["make"] + ([] if managers.is_called_from_root() else ["-C", str(ROOT)])
-    words += [goal, f"PMM={pmm}", f"TRACE={explain.short_path(path)}"]
-    return " ".join(map(shlex.quote, words))
+def _measured_item(criterion: Criterion, figures: Dict[str, int]) -> Item:
+    lack = notes.shortfall(criterion.case, figures)
+    return Item(criterion.case, criterion.title, criterion.marks, lack is None, lack or "")
 
 
-def mark(manager: Manager, pmm: str, rubric: Rubric, folder: Path) -> Scorecard:
-    """`pmm` is the value of PMM that names this manager. Failures' traces go in `folder`."""
-    policy, reason = rubric.policy_for(manager)
-    heading = f"Grading {pmm} with policy {policy} ({reason})"
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        notes = _notes_on_students_file(manager)
-        findings = conform.run_cases(manager, policy, [each.case for each in rubric.criteria])
-    except conform.PoweredOff:
-        return zero(heading, rubric, "The manager switched the machine off, which scores 0.")
-    told: Dict[str, str] = {}  # the first case to tell each story
-    hints = dict(explain.HINTS)  # each is given once
-
-    def item(criterion: Criterion, finding: Optional[conform.Finding]) -> Item:
-        path = folder / f"page-{criterion.case}.rep"
-        path.unlink(missing_ok=True)
-        if finding is None:
-            return Item(criterion.case, criterion.title, criterion.marks, True)
-        details = explain.story(manager, finding)
-        first = told.setdefault("\n".join(details), criterion.case)
-        # What goes wrong only once pages are written to has one cause, whatever its symptom.
-        is_alone = sum(map(bool, findings.values())) == 1
-        topic = "contents" if criterion.case == "contents" and is_alone else finding.kind
-        memory = conform.memory_for(finding.regions)
-        if memory != conform.COURSE_MIB:
-            topic = "large"
-        if first != criterion.case:
-            details = [f"The same calls as under {first}:", *explain.fault(manager, finding)]
-        elif topic in hints:
-            details.append(f"    hint: {hints.pop(topic)}")
-        if finding.ops is not None:
-            explain.save(finding, policy, path)
-            details += [f"  replay: {_command('grade', pmm, path)}",
-                        f"   watch: {_command('viz', pmm, path)}"
-                        + (f" MEM={memory}M" if topic == "large" else "")]
-        return Item(criterion.case, criterion.title, criterion.marks, False,
-                    explain.summary(finding), details)
-
-    return Scorecard(heading, [item(each, findings[each.case]) for each in rubric.criteria], notes)
+def mark(manager: Manager, value: str, rubric: Rubric, folder: Path) -> Scorecard:
+    """`value` is what names the subject in PMM or KMEM. Failures' traces go in `folder`."""
+    heading = f"Grading {value} " + ("as an object allocator" if rubric.layer == trace.OBJECT
+                                     else "with policy {} ({})".format(*rubric.policy_for(manager)))
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            return _Marker(manager, value, rubric, folder, Path(scratch)).mark(heading)
+        except conform.PoweredOff:
+            return zero(heading, rubric, "The file switched the machine off, which scores 0.")
 
 
 def mark_file(source: Path, rubric: Rubric, folder: Path) -> Scorecard:
     """Whatever is wrong with the file becomes part of its scorecard. Raises MissingTool."""
-    pmm = explain.short_path(source)
+    value = explain.short_path(source)
     with tempfile.TemporaryDirectory() as scratch:
         try:
-            return mark(managers.from_source(source, Path(scratch)), pmm, rubric, folder)
+            manager = (managers.from_source(source, Path(scratch)) if rubric.layer == trace.PAGE
+                       else managers.objects_from_source(source, Path(scratch), rubric.names))
+            return mark(manager, value, rubric, folder)
         except MissingTool:
             raise
         except UserError as error:
-            return zero(f"Grading {pmm}", rubric, str(error))
+            return zero(f"Grading {value}", rubric, str(error))

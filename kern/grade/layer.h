@@ -1,0 +1,40 @@
+/* What the grader's engine needs of a layer. page/ and object/ each register one. */
+#ifndef SLUBCORE_LAYER_H
+#define SLUBCORE_LAYER_H
+
+#include <replay.h>
+#include <table.h>
+#include <verdict.h>
+
+struct layer {
+    const char *name; /* for `layer=` */
+    enum trace_layer kind;
+    void (*prepare)(void (*heartbeat)(void));
+    void (*reserve)(void); /* calls boot_alloc */
+
+    /* Starts the subject afresh in judge.arena. These and `judged` raise a fault at a mistake. */
+    void (*start)(void);
+    struct replay_target judged;
+    /* Where a block lies, for the report: a page's index, or a byte's offset in RAM. */
+    size_t (*place_of)(const void *block);
+
+    /* Gets ready for a saved trace, and runs the file's own test. */
+    void (*open)(const arena_t *arena, unsigned rules);
+    unsigned usual_rules; /* for a trace that names none */
+    void (*run_own_check)(void);
+
+    /* For part marks. A subject that fails its first calls earns none. */
+    void (*first_calls)(void);
+    /* Comes before each scenario. It may steer round a slip that another case owns. May be NULL. */
+    void (*make_allowances)(const char *case_name);
+    /* Reports figures that are no pass or failure. May be NULL. */
+    void (*measure)(void);
+};
+
+#define REGISTER_LAYER(name, ...) TABLE_ENTRY(layers, struct layer, name) = {#name, __VA_ARGS__}
+TABLE_DECLARE(layers, struct layer);
+
+/* The one that is being graded. */
+extern const struct layer *graded_layer;
+
+#endif

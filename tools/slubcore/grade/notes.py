@@ -1,0 +1,131 @@
+"""What a report says about a student's file besides its faults. None of it costs marks."""
+
+import shlex
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Dict, List, Optional, Set
+
+from ..build.managers import Manager
+from . import conform, explain, hints
+from .conform import Trip
+from .hints import CheckedBuild, Line
+
+LINES_QUOTED = 8
+LONGEST_QUOTED_LINE = 200
+RANGES_SHOWN = 12
+# For a rubric that gives marks for the figures: how far from slub's they may be.
+MOST_TIMES_SLOWER, LEAST_UTILISATION = 4, 0.6
+
+
+@dataclass
+class Notes:
+    shown: List[str] = field(default_factory=list)
+    appendix: List[str] = field(default_factory=list)  # for report.txt alone
+
+
+def _quote(lines: List[str]) -> List[str]:
+    hidden = len(lines) - LINES_QUOTED
+    shown = [f"({hidden} more lines)"] * (hidden > 0) + lines[-LINES_QUOTED:]
+    return [f"  | {line[:LONGEST_QUOTED_LINE]}" for line in shown]
+
+
+def on_the_build(notes: Notes, manager: Manager, command: List[str]) -> None:
+    """`command` grades the same file as an object allocator."""
+    assert manager.build is not None
+    build = manager.build
+    if build.objects is not None:
+        notes.shown += build.objects.lines
+    elif build.has_objects:
+        notes.shown.append("It has an object allocator too, which was not scored here. For that: "
+                           + " ".join(map(shlex.quote, command)))
+    warnings = [line for line in build.warnings.splitlines() if "warning: " in line]
+    if warnings:
+        notes.shown += ["The compiler warns:", *_quote(warnings)]
+    if build.borrowed:
+        notes.shown.append(f"It calls the kernel's own allocators: {', '.join(build.borrowed)}.")
+
+
+def _ranges(missed: Set[Line], statements: Set[Line]) -> List[str]:
+    """Such as `a.c:3-7` and `12`: lines with no statement between them make one range."""
+    ranges, named = [], ""
+    for (file, is_missed), run in groupby(sorted(statements),
+                                          lambda line: (line.file, line in missed)):
+        numbers = [line.number for line in run]
+        if is_missed:
+            ranges.append(f"{file}:" * (file != named)
+                          + "-".join(map(str, sorted({numbers[0], numbers[-1]}))))
+            named = file
+    return ranges
+
+
+def _on_coverage(notes: Notes, manager: Manager, checked: CheckedBuild, trips: List[Trip]) -> None:
+    outcome = checked.run_own_check()
+    if outcome is None or not outcome.ran:
+        return
+    statements = checked.statements()
+    missed = statements - checked.lines_run(outcome.ran)
+    ranges = _ranges(missed, statements)
+    more = " and more" if len(ranges) > RANGES_SHOWN else ""
+    notes.shown.append(f"  It never ran {len(missed)} of the file's {len(statements)} lines: "
+                       f"{', '.join(ranges[:RANGES_SHOWN])}{more}." if missed
+                       else f"  It ran all of the file's {len(statements)} lines.")
+    for line in sorted(set(map(hints.line_of, outcome.trips)) & set(map(hints.line_of, trips))):
+        notes.shown.append(f"  It even made the mistake at {line.file}:{line.number}, "
+                           "and checked nothing that shows it.")
+    if missed:
+        notes.appendix += ["The lines that its own test never ran:", *(
+            f"  {line.file}:{line.number}: {hints.source_line(manager, line)[:LONGEST_QUOTED_LINE]}"
+            for line in sorted(missed)), ""]
+
+
+def on_its_own_test(notes: Notes, manager: Manager, checked: Optional[CheckedBuild],
+                    trips: List[Optional[Trip]]) -> None:
+    """`trips` has an entry for each fault. Without `checked` there are no hints."""
+    assert manager.build is not None
+    objects = manager.build.objects
+    if objects is not None and objects.self_test is None:
+        return
+    test = conform.run_own_check(manager)
+    name = "check" if objects is None else f"test, {objects.self_test},"
+    notes.shown.append(f"Its own {name} {'failed' if test.finding else 'returned'}, "
+                       "which does not count towards the score.")
+    if test.finding is not None:
+        notes.shown += [f"  {line}" for line in explain.fault(manager, test.finding)]
+    elif trips and checked is not None:
+        notes.shown.append(f"  It passed over the {'faults' if trips[1:] else 'fault'} above.")
+    if checked is not None:
+        _on_coverage(notes, manager, checked, [trip for trip in trips if trip and not test.finding])
+    if test.printed:
+        notes.appendix += ["What its own test printed:", *_quote(test.printed), ""]
+
+
+def on_figures(notes: Notes, figures: Dict[str, int]) -> None:
+    def cell(key: str, form: str) -> str:
+        if key.endswith("double_free") and key in figures:
+            return ("missed", "caught", "ignored")[figures[key] % 3]
+        return form.format(figures[key]) if key in figures else "-"
+
+    largest = figures.get("largest", 0)
+    notes.shown.append("It serves every size that was tried." if largest >= 128 << 10
+                       else f"The largest size that it serves is {largest} bytes.")
+    notes.shown.append(f"  {'':28}{'this file':>10}{'slub':>10}")
+    for label, key, form in (("a double free is", "double_free", ""),
+                             ("instructions per operation", "instructions", "{}"),
+                             ("utilisation", "utilisation", "{}%")):
+        notes.shown.append(f"  {label:28}{cell('its_' + key, form):>10}"
+                           f"{cell('slub_' + key, form):>10}")
+
+
+def shortfall(case: str, figures: Dict[str, int]) -> Optional[str]:
+    """What a measured case lacks, or None if it earns its marks."""
+    key = {"speed": "instructions"}.get(case, case)
+    if f"its_{key}" not in figures:
+        return "it failed before this could be measured"
+    its, slubs = figures[f"its_{key}"], figures[f"slub_{key}"]
+    if case == "double_free":
+        return None if its else "a second free went unnoticed, and did damage"
+    if case == "speed":
+        most = MOST_TIMES_SLOWER * slubs
+        return None if its <= most else f"{its} instructions per operation, and not {most} at most"
+    least = round(LEAST_UTILISATION * slubs)
+    return None if its >= least else f"a utilisation of {its}%, and not {least}% at least"
