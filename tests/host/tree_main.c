@@ -27,6 +27,19 @@ static void print_ranges(const char *key, const struct range *ranges, size_t cou
     cprintf("], ");
 }
 
+static void print_numa(const struct machine_numa *numa) {
+    uint64_t hart_nodes[MACHINE_MAX_HARTS], distances[sizeof numa->distances];
+    for (size_t i = 0; i < machine.hart_count; i++)
+        hart_nodes[i] = numa->hart_nodes[i];
+    for (size_t i = 0; i < numa->count * numa->count; i++)
+        distances[i] = numa->distances[i / numa->count][i % numa->count];
+    cprintf("\"numa\": {");
+    print_ranges("memory", numa->memory, numa->count);
+    print_numbers("hart_nodes", hart_nodes, machine.hart_count);
+    print_numbers("distances", distances, numa->count * numa->count);
+    cprintf("\"problem\": \"%s\"}, ", numa->problem != NULL ? numa->problem : "");
+}
+
 /* Every token of a sound tree, as [kind, name, value]. */
 static void print_items(const void *blob, size_t size) {
     struct fdt tree;
@@ -59,6 +72,7 @@ static void describe(const void *blob, size_t size) {
             machine.memory_nodes, machine.ticks_per_second, machine.test_device);
     print_hex(machine.command_line, strlen(machine.command_line));
     cprintf(", ");
+    print_numa(&machine.numa);
     print_items(blob, size);
     cprintf("}\n");
 }
