@@ -6,7 +6,7 @@ from . import qemu
 from .errors import UserError
 
 MOST_NODES = 4
-# With the default interrupt controller, QEMU 7.2 aborts on a board of more than two nodes.
+# With the default interrupt controller, QEMU 7.2 aborts on any board but two equal nodes.
 _APLIC = qemu.Feature((7, 0), "-machine aia=aplic")
 
 
@@ -18,7 +18,8 @@ def _shares(total: int, count: int) -> List[int]:
 def arguments(memory_mib: Sequence[int], harts: Sequence[int]) -> List[str]:
     """A node for each entry of both lists. They stand in a row, so distance grows with each hop."""
     count = len(harts)
-    result = ["-machine", "aia=aplic"] if count > 2 and qemu.can(_APLIC) else []
+    is_plain = count == 2 and harts[0] == harts[1]
+    result = ["-machine", "aia=aplic"] if not is_plain and qemu.can(_APLIC) else []
     for node in range(count):
         first = sum(harts[:node])
         options = f"node,nodeid={node},cpus={first}-{first + harts[node] - 1}"

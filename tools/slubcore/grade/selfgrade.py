@@ -50,7 +50,7 @@ def _conformance(name: str, rubric: Rubric, folder: Path) -> List[Item]:
 
 def mark(rubric: Rubric, folder: Path) -> Scorecard:
     # Each manager is held to its own policy, and the page cache's checks need the default disk.
-    rubric = dataclasses.replace(rubric, policy="")
+    rubric = dataclasses.replace(rubric, policy="", is_partial=False)
     os.environ.pop("DISK", None)
 
     jobs: List[Callable[[], List[Item]]] = []
