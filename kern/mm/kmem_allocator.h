@@ -45,8 +45,8 @@ struct kmem_cache {
     bool is_general; /* it serves kmalloc, and is never destroyed */
     list_entry_t link;
 
-    unsigned flags;     /* of the request: SLAB_CACHE_DMA and SLAB_HWCACHE_ALIGN */
-    size_t mark_offset; /* where a free slot has its mark (free_mark.h), or 0 if it has none */
+    unsigned flags; /* of the request: SLAB_CACHE_DMA and SLAB_HWCACHE_ALIGN */
+    bool has_marks; /* in its free slots, for the checker to look for (free_mark.h) */
 
     /* The front's own. */
     list_entry_t name_link;

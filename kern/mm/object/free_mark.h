@@ -1,9 +1,9 @@
 /*
- * Finding a second free in an allocator that has no bit for each slot. A free writes a mark into
- * the last four bytes of the slot, and an allocation removes it:
+ * Finding a second free in an allocator that has no bit for each slot. A free slot has a tag, at
+ * cache_link_offset. A free writes a mark into it, and an allocation removes that:
  *
- *   | link | ...                             | mark |
- *   | a constructed object | link | ...      | mark |
+ *   | link, mark | ...                        |
+ *   | a constructed object       | link, mark |
  *
  * So a free that finds no mark is the first. One that finds the mark is only suspect, since a
  * program may store any bytes in its object; the allocator then searches its lists to be sure.
@@ -16,28 +16,29 @@
 
 #include <kmem_allocator.h>
 
-/* For a slot of at least cache_linked_slot_size. */
-static inline size_t free_mark_offset(size_t slot_size) {
-    return slot_size - sizeof(int32_t);
+struct free_tag {
+    uint16_t link; /* the allocator's own */
+    int32_t mark;
+};
+
+static_assert(sizeof(struct free_tag) <= KMEM_ALIGN); /* so cache_linked_slot_size has room */
+
+static FAST_PATH struct free_tag *free_tag_at(const void *object, size_t link_offset) {
+    return (struct free_tag *)((uintptr_t)object + link_offset);
 }
 
-/* It depends on the address, so neither a common value nor a copy of a free object is suspect. */
-static FAST_PATH int32_t free_mark_for(const void *object) {
-    return (int32_t) - (uint32_t)(uintptr_t)object;
+/* The mark is half of the tag's address, so no common value, and no copied object, is suspect. */
+static FAST_PATH bool free_mark_is_set(const struct free_tag *tag) {
+    return tag->mark == (int32_t)(uintptr_t)tag;
 }
 
-/* `offset` is the cache's mark_offset. */
-static FAST_PATH bool free_mark_is_set(const void *object, size_t offset) {
-    return *(const int32_t *)((const char *)object + offset) == free_mark_for(object);
-}
-
-static FAST_PATH void free_mark_set(void *object, size_t offset) {
-    *(int32_t *)((char *)object + offset) = free_mark_for(object);
+static FAST_PATH void free_mark_set(struct free_tag *tag) {
+    tag->mark = (int32_t)(uintptr_t)tag;
 }
 
 /* Once in 4 GiB the mark itself is 0. That object is always suspect, which costs only time. */
-static FAST_PATH void free_mark_clear(void *object, size_t offset) {
-    *(int32_t *)((char *)object + offset) = 0;
+static FAST_PATH void free_mark_clear(struct free_tag *tag) {
+    tag->mark = 0;
 }
 
 #endif

@@ -122,7 +122,7 @@ static SLOW_PATH void *alloc_slowly(size_t size, uintptr_t caller) {
     return allocator_for_size(current, size)->alloc(size);
 }
 
-static SLOW_PATH void free_slowly(struct kmem_cache *cache, void *object, uintptr_t caller) {
+static SLOW_PATH void free_slowly(void *object, struct kmem_cache *cache, uintptr_t caller) {
     if (cache != NULL && !cache_check_alive(cache, "a free to"))
         return;
     if (object == NULL || (kmem_debugger != NULL && kmem_debugger->free(cache, object, caller)))
@@ -136,15 +136,17 @@ void *kmalloc(size_t size) {
     return alloc_slowly(size, entry_caller());
 }
 
-static FAST_PATH bool can_free_fast(const void *object) {
-    return (uintptr_t)object - ram_start < fast_ram_size && page_of(object)->owner == fast_owner;
+static FAST_PATH bool is_in_fast_ram(const void *object) {
+    return (uintptr_t)object - ram_start < fast_ram_size;
 }
 
 void kfree(void *object) {
-    if (likely(can_free_fast(object)))
-        fast_free(object, page_of(object));
+    if (unlikely(!is_in_fast_ram(object)))
+        free_slowly(object, NULL, entry_caller());
+    else if (unlikely(page_of(object)->owner != fast_owner))
+        untracked_free(NULL, object);
     else
-        free_slowly(NULL, object, entry_caller());
+        fast_free(object, page_of(object));
 }
 
 void *kzalloc(size_t size) {
@@ -172,7 +174,7 @@ void *krealloc(void *object, size_t size) {
         return size <= old_size ? object : NULL;
     if (object != NULL)
         memcpy(moved, object, MIN(size, old_size));
-    free_slowly(NULL, object, caller);
+    free_slowly(object, NULL, caller);
     return moved;
 }
 
@@ -191,8 +193,9 @@ void *kmem_cache_alloc(struct kmem_cache *cache) {
 void kmem_cache_free(struct kmem_cache *cache, void *object) {
     if (unlikely(cache == NULL) && object != NULL)
         misuse(WRONG_CACHE, NULL, object, "freed to a NULL cache");
-    else if (likely(can_free_fast(object) && page_of(object)->owner_data == cache))
+    else if (likely(is_in_fast_ram(object) && page_of(object)->owner == fast_owner &&
+                    page_of(object)->owner_data == cache))
         fast_free(object, page_of(object));
     else
-        free_slowly(cache, object, entry_caller());
+        free_slowly(object, cache, entry_caller());
 }

@@ -69,7 +69,7 @@ void *kmalloc_node(size_t size, gfp_t flags, int node) {
     uintptr_t caller = entry_caller();
     if (!kmalloc_size_is_valid(size) || !place_exists(flags, node))
         return NULL;
-    if (kmem_debugger != NULL && kmem_debugger->alloc_node != NULL)
+    if (kmem_debugger != NULL)
         return kmem_debugger->alloc_node(kmem_current(), size, flags, node, caller);
     return untracked_alloc(kmem_current(), size, flags, node);
 }
@@ -80,8 +80,6 @@ void *kmem_cache_alloc_node(struct kmem_cache *cache, gfp_t flags, int node) {
         !place_exists(flags, node))
         return NULL;
     if (cache->debug.flags != 0)
-        return kmem_debugger->cache_alloc_node != NULL
-                   ? kmem_debugger->cache_alloc_node(cache, flags, node, caller)
-                   : NULL;
+        return kmem_debugger->cache_alloc_node(cache, flags, node, caller);
     return untracked_cache_alloc(cache, flags, node);
 }

@@ -68,9 +68,10 @@ static bool note_free(uint64_t *is_free, const struct slab_view *view, size_t of
 
 static const char *judge_marks(const struct slab_view *view, const uint64_t *is_free) {
     const struct kmem_cache *cache = view->cache;
-    for (size_t slot = 0; cache->mark_offset != 0 && slot < view->slot_count; slot++)
+    for (size_t slot = 0; cache->has_marks && slot < view->slot_count; slot++)
         if (bitmap_test(is_free, slot) &&
-            !free_mark_is_set(view->objects + slot * cache->slot_size, cache->mark_offset))
+            !free_mark_is_set(
+                free_tag_at(view->objects + slot * cache->slot_size, cache_link_offset(cache))))
             return "a free object has lost its mark: it was written to, or is live as well";
     return NULL;
 }

@@ -13,8 +13,7 @@ static struct sheaf_cache general[BASE_CLASSES], dma[BASE_CLASSES];
 static struct sheaf_cache descriptors, sources[ARRAY_LENGTH(shapes)];
 static struct hart_sheaves *kmalloc_tables[MAX_HARTS][BASE_MAX_SIZE / KMEM_ALIGN];
 
-static void *no_floor;
-const struct open_sheaf no_sheaf = {&no_floor, &no_floor, NULL};
+static const struct free_tag no_mark __attribute__((aligned(KMEM_ALIGN)));
 
 /* --- Caches --- */
 
@@ -28,10 +27,17 @@ static void set_up(struct sheaf_cache *cache, const struct kmem_cache *request, 
     cache->capacity = has_sheaves ? shapes[shape].capacity : 0;
     common->limit = common->batch_count = cache->capacity;
     common->shared_factor = has_sheaves ? BARN_LIMIT : 0;
+    cache->floor = (void *)((uintptr_t)&no_mark - cache->base.link_offset);
     for (size_t hart = 0; hart < MAX_HARTS; hart++)
-        cache->harts[hart] = (struct hart_sheaves){no_sheaf, no_sheaf, cache, common->mark_offset};
-    for (size_t node = 0; node < MAX_NODES; node++)
-        cache->barns[node].full_count = cache->barns[node].empty_count = 0;
+        cache->harts[hart] = (struct hart_sheaves){
+            .main = no_sheaf(cache),
+            .spare = no_sheaf(cache),
+            .cache = cache,
+            .node = &cache->base.nodes[base_home_nodes[hart]],
+            .barn = &cache->barns[base_home_nodes[hart]],
+        };
+    for (int node = 0; node < numa_node_count(); node++)
+        cache->barns[node] = (struct barn){0};
     cache_register(common, false);
 }
 
@@ -80,18 +86,18 @@ void sheaves_release(struct kmem_cache *cache) {
 
 /* --- The sheaves themselves --- */
 
-struct sheaf *sheaf_new(struct sheaf_cache *cache) {
+struct sheaf *sheaf_new(struct sheaf_cache *cache, bool may_take_page) {
     if (cache->capacity == 0)
         return NULL;
     struct base_cache *source = &cache->source->base;
     enum kmem_path unused;
     struct sheaf *sheaf = base_alloc_listed(source, GFP_THISNODE, base_home_node());
-    if (sheaf == NULL && nr_free_pages() >= PAGES_TO_SPARE)
+    if (sheaf == NULL && may_take_page && nr_free_pages() >= PAGES_TO_SPARE)
         sheaf = base_alloc_quietly(source, GFP_NOWAIT, base_home_node(), &unused);
     if (sheaf == NULL)
         return NULL;
     slab_touched(sheaf);
-    sheaf->floor = NULL;
+    sheaf->floor = cache->floor;
     return sheaf;
 }
 

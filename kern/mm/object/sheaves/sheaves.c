@@ -13,10 +13,12 @@
  * a visit to the node leaves the hart a whole sheaf's worth of calls, either way, before the next.
  *
  * Sheaves hold only objects of the hart's own node; any other goes straight home to its slab. So
- * does every object while memory is too short for a sheaf.
+ * does every object while memory is too short for a sheaf. barn.c has the trades with the node.
  */
 #include <misuse.h>
 #include <sheaves.h>
+
+#define UNCOUNTED KMEM_PATHS
 
 static FAST_PATH void swap(struct hart_sheaves *mine) {
     struct open_sheaf main = mine->main;
@@ -24,150 +26,127 @@ static FAST_PATH void swap(struct hart_sheaves *mine) {
     mine->spare = main;
 }
 
-static FAST_PATH bool is_empty(const struct open_sheaf *open) {
-    return *open->top == NULL;
+static FAST_PATH bool is_empty(const struct sheaf_cache *cache, struct open_sheaf open) {
+    return *open.top == cache->floor;
 }
 
-static FAST_PATH bool is_full(const struct open_sheaf *open) {
-    return open->top == open->last;
-}
-
-/* Fills an empty place with a new sheaf. Returns false if there is none to be had. */
-static bool open_new(struct sheaf_cache *cache, struct open_sheaf *place) {
-    struct sheaf *sheaf = sheaf_new(cache);
-    if (sheaf != NULL)
-        *place = sheaf_open(cache, sheaf, 0);
-    return sheaf != NULL;
+static FAST_PATH bool is_full(struct open_sheaf open) {
+    return open.top == open.last;
 }
 
 /* --- Allocating --- */
 
 static void *alloc_slowly(struct hart_sheaves *mine, gfp_t flags, unsigned long irq);
 
-/* With the main sheaf not empty, this fails only if its top object has lost its mark. */
-static FAST_PATH void *try_pop(struct hart_sheaves *mine) {
+static FAST_PATH void *pop_at(struct hart_sheaves *mine, size_t link_offset, gfp_t flags,
+                              enum kmem_path path, unsigned long irq) {
     void **top = mine->main.top, *object = *top;
-    size_t mark_offset = mine->mark_offset;
-    if (unlikely(object == NULL || !free_mark_is_set(object, mark_offset)))
-        return NULL;
-    free_mark_clear(object, mark_offset);
-    mine->main.top = top - 1;
-    return object;
-}
-
-static FAST_PATH void *alloc_from(struct hart_sheaves *mine, gfp_t flags, enum kmem_path path,
-                                  unsigned long irq) {
-    void *object = try_pop(mine);
-    if (unlikely(object == NULL))
+    struct free_tag *tag = free_tag_at(object, link_offset);
+    if (unlikely(!free_mark_is_set(tag)))
         return alloc_slowly(mine, flags, irq);
-    if (path != KMEM_PATHS)
+    free_mark_clear(tag);
+    mine->main.top = top - 1;
+    if (path != UNCOUNTED)
         kmem_count(path);
     irq_restore(irq);
     return object;
 }
 
+static FAST_PATH void *pop(struct hart_sheaves *mine, gfp_t flags, enum kmem_path path,
+                           unsigned long irq) {
+    return pop_at(mine, mine->cache->base.link_offset, flags, path, irq);
+}
+
 /* Interrupts go back to what they were, for the constructor's sake. */
-static void *alloc_from_new_slab(struct hart_sheaves *mine, gfp_t flags, enum kmem_path path,
-                                 unsigned long irq) {
+static SLOW_PATH void *alloc_from_new_slab(struct hart_sheaves *mine, gfp_t flags,
+                                           enum kmem_path path, unsigned long irq) {
     struct sheaf_cache *cache = mine->cache;
-    int home = base_home_node();
     irq_restore(irq);
-    struct Page *slab = base_grow_local(&cache->base, flags, home);
-    if (slab == NULL)
-        return base_alloc_elsewhere(&cache->base, flags, home);
+    struct Page *slab = base_grow_local(&cache->base, flags);
+    if (unlikely(slab == NULL))
+        return base_alloc_elsewhere(&cache->base, flags);
 
     /* Meanwhile a handler may have filled the main sheaf, or reclaim have taken it away. */
     irq = irq_save();
-    void *object = NULL;
-    bool can_fill = mine->main.sheaf != NULL && is_empty(&mine->main);
-    if (can_fill)
-        mine->main.top += base_carve(&cache->base, slab, mine->main.top + 1, cache->capacity);
-    else
-        base_carve(&cache->base, slab, &object, 1);
-    struct base_node *node = &cache->base.nodes[home];
-    spin_acquire(&node->lock);
-    base_file(node, slab);
-    spin_release(&node->lock);
-    if (can_fill)
-        return alloc_from(mine, flags, path, irq);
-    free_mark_clear(object, mine->mark_offset);
-    kmem_count(path);
-    irq_restore(irq);
-    return object;
+    if (unlikely(is_full(mine->main) || !is_empty(cache, mine->main))) {
+        irq_restore(irq);
+        return base_alloc_from_new(&cache->base, slab, path);
+    }
+    mine->main.top += base_carve(&cache->base, slab, mine->main.top + 1, cache->capacity);
+    spin_acquire(&mine->node->lock);
+    base_file(mine->node, slab);
+    spin_release(&mine->node->lock);
+    return pop(mine, flags, path, irq);
 }
 
-/* Under the lock: the empty main sheaf for a full one. Returns it if the barn has no room. */
-static struct sheaf *trade_for_full(struct hart_sheaves *mine, struct barn *barn) {
-    struct sheaf *empty = mine->main.sheaf;
-    mine->main = sheaf_open(mine->cache, barn->full[--barn->full_count], mine->cache->capacity);
-    if (barn->empty_count == BARN_LIMIT)
-        return empty;
-    barn->empty[barn->empty_count++] = empty;
-    return NULL;
-}
-
-/* Both sheaves are empty. */
-static void *alloc_from_node(struct hart_sheaves *mine, gfp_t flags, unsigned long irq) {
+/* This releases the node's lock. */
+static SLOW_PATH void *refill(struct hart_sheaves *mine, gfp_t flags, unsigned long irq) {
     struct sheaf_cache *cache = mine->cache;
-    struct base_node *node = &cache->base.nodes[base_home_node()];
-    struct barn *barn = &cache->barns[base_home_node()];
-    spin_acquire(&node->lock);
-    if (barn->full_count > 0) {
-        struct sheaf *surplus = trade_for_full(mine, barn);
-        spin_release(&node->lock);
-        sheaf_delete(cache, surplus);
-        return alloc_from(mine, flags, ALLOC_BARN, irq);
-    }
-    if (list_empty(&node->partial)) {
-        enum kmem_path path = list_empty(&node->full) ? ALLOC_FIRST_SLAB : ALLOC_NEW_SLAB;
-        spin_release(&node->lock);
-        return alloc_from_new_slab(mine, flags, path, irq);
-    }
     void *broken = NULL;
-    mine->main.top += base_take(&cache->base, node, mine->main.top + 1, cache->capacity, &broken);
-    spin_release(&node->lock);
+    mine->main.top +=
+        base_take(&cache->base, mine->node, mine->main.top + 1, cache->capacity, &broken);
+    spin_release(&mine->node->lock);
     if (unlikely(broken != NULL)) {
         irq_restore(irq);
         misuse_broken_free_list(&cache->base.common, broken);
         irq = irq_save();
     }
-    return alloc_from(mine, flags, ALLOC_REFILL, irq);
+    return pop(mine, flags, ALLOC_REFILL, irq);
 }
 
+/* The main sheaf is empty, or missing, or its top object has lost its mark. */
 static SLOW_PATH void *alloc_slowly(struct hart_sheaves *mine, gfp_t flags, unsigned long irq) {
     struct sheaf_cache *cache = mine->cache;
-    if (unlikely(!is_empty(&mine->main))) {
-        void *unmarked = *mine->main.top--; /* it may be live, so it is left counted as in use */
+    if (unlikely(!is_empty(cache, mine->main))) {
+        void *unmarked = *mine->main.top--; /* it may be live, so it stays counted as in use */
         irq_restore(irq);
         base_report_lost_mark(&cache->base, unmarked);
-        return alloc_from(mine, flags, ALLOC_FAST, irq_save());
+        return pop(mine, flags, ALLOC_FAST, irq_save());
     }
-    if (!is_empty(&mine->spare)) {
+    if (!is_empty(cache, mine->spare)) {
         swap(mine);
-        return alloc_from(mine, flags, ALLOC_SPARE_SHEAF, irq);
+        return pop(mine, flags, ALLOC_SPARE_SHEAF, irq);
     }
-    if (likely(mine->main.sheaf != NULL) || open_new(cache, &mine->main))
-        return alloc_from_node(mine, flags, irq);
-    irq_restore(irq);
-    return base_alloc_one(&cache->base, flags, base_home_node());
+    if (unlikely(is_full(mine->main))) {
+        struct sheaf *first = sheaf_new(cache, true);
+        if (first == NULL) {
+            irq_restore(irq);
+            return base_alloc_one(&cache->base, flags, base_home_node());
+        }
+        mine->main = sheaf_open(cache, first, 0);
+    }
+
+    struct base_node *node = mine->node;
+    spin_acquire(&node->lock);
+    if (mine->barn->full_count > 0) {
+        barn_trade_for_full(mine);
+        return pop(mine, flags, ALLOC_BARN, irq);
+    }
+    mine->barn->is_wanted = mine->barn->has_overflowed;
+    if (!list_empty(&node->partial))
+        return refill(mine, flags, irq);
+    enum kmem_path path = list_empty(&node->full) ? ALLOC_FIRST_SLAB : ALLOC_NEW_SLAB;
+    spin_release(&node->lock);
+    return alloc_from_new_slab(mine, flags, path, irq);
 }
 
+/* A general cache has no constructor, so its slots start with their tags. */
 static void *sheaves_quick_alloc(size_t size) {
-    return alloc_from(my_sheaves_for(size), GFP_KERNEL, KMEM_PATHS, irq_save());
+    return pop_at(my_sheaves_for(size), 0, GFP_KERNEL, UNCOUNTED, irq_save());
 }
 
 static void *sheaves_alloc(size_t size) {
-    return alloc_from(my_sheaves_for(size), GFP_KERNEL, ALLOC_FAST, irq_save());
+    return pop_at(my_sheaves_for(size), 0, GFP_KERNEL, ALLOC_FAST, irq_save());
 }
 
 static void *sheaves_cache_alloc(struct kmem_cache *common) {
-    return alloc_from(my_sheaves((struct sheaf_cache *)common), GFP_KERNEL, ALLOC_FAST, irq_save());
+    return pop(my_sheaves((struct sheaf_cache *)common), GFP_KERNEL, ALLOC_FAST, irq_save());
 }
 
 static void *sheaves_cache_alloc_node(struct kmem_cache *common, gfp_t flags, int node) {
     struct sheaf_cache *cache = (struct sheaf_cache *)common;
     return base_is_local_request(&cache->base, flags, node)
-               ? alloc_from(my_sheaves(cache), flags, ALLOC_FAST, irq_save())
+               ? pop(my_sheaves(cache), flags, ALLOC_FAST, irq_save())
                : base_alloc_one(&cache->base, flags, node);
 }
 
@@ -178,93 +157,51 @@ static void *sheaves_alloc_node(size_t size, gfp_t flags, int node) {
 
 /* --- Freeing --- */
 
-/* Under the lock: the sheaf's objects go back to their slabs. */
-static void flush(struct sheaf_cache *cache, struct open_sheaf *open, list_entry_t *emptied) {
-    size_t count = sheaf_count(open);
-    if (count > 0)
-        base_put(&cache->base, &cache->base.nodes[base_home_node()], open->sheaf->objects, count,
-                 emptied);
-    open->top -= count;
-}
-
-/* The spare is full, or there is none. Leaves it empty if it can, and says how. */
-static enum kmem_path get_empty_spare(struct hart_sheaves *mine) {
-    struct sheaf_cache *cache = mine->cache;
-    struct base_node *node = &cache->base.nodes[base_home_node()];
-    struct barn *barn = &cache->barns[base_home_node()];
-    bool has_spare = mine->spare.sheaf != NULL;
-    struct sheaf *empty = NULL;
-
-    spin_acquire(&node->lock);
-    if (!has_spare || barn->full_count < BARN_LIMIT) {
-        if (barn->empty_count > 0) {
-            empty = barn->empty[--barn->empty_count];
-        } else {
-            spin_release(&node->lock);
-            empty = sheaf_new(cache);
-            spin_acquire(&node->lock);
-        }
-    }
-    if (empty != NULL && (!has_spare || barn->full_count < BARN_LIMIT)) {
-        if (has_spare)
-            barn->full[barn->full_count++] = mine->spare.sheaf;
-        mine->spare = sheaf_open(cache, empty, 0);
-        spin_release(&node->lock);
-        return has_spare ? FREE_BARN : FREE_SPARE_SHEAF;
-    }
-    list_entry_t emptied;
-    list_init(&emptied);
-    flush(cache, has_spare ? &mine->spare : &mine->main, &emptied);
-    spin_release(&node->lock);
-    base_release(&emptied);
-    sheaf_delete(cache, empty); /* if another hart filled the barn first */
-    return FREE_SHEAF_FLUSH;
-}
-
-static FAST_PATH void push(struct hart_sheaves *mine, void *object, size_t mark_offset) {
+static FAST_PATH void push(struct hart_sheaves *mine, void *object, struct free_tag *tag) {
     void **top = mine->main.top + 1;
-    free_mark_set(object, mark_offset);
+    free_mark_set(tag);
     *top = object;
     mine->main.top = top;
 }
 
-/* The main sheaf is full, or there is none. */
-static SLOW_PATH void free_slowly(void *object, struct hart_sheaves *mine, unsigned long irq) {
-    struct sheaf_cache *cache = mine->cache;
-    enum kmem_path path = FREE_SPARE_SHEAF;
-    if (is_full(&mine->spare) && cache->capacity != 0)
-        path = get_empty_spare(mine);
-    if (!is_full(&mine->spare))
+/* The main sheaf is full, or missing. */
+static SLOW_PATH void free_slowly(void *object, unsigned long irq, struct sheaf_cache *cache) {
+    struct hart_sheaves *mine = my_sheaves(cache);
+    enum kmem_path path = is_full(mine->spare) ? barn_make_room(mine) : FREE_SPARE_SHEAF;
+    if (likely(!is_full(mine->spare)))
         swap(mine);
-    if (!is_full(&mine->main))
-        push(mine, object, mine->mark_offset);
+    if (likely(!is_full(mine->main)))
+        push(mine, object, tag_in(&cache->base, object));
     else
         path = base_free_one(&cache->base, object);
     kmem_count(path);
     irq_restore(irq);
 }
 
-static FAST_PATH void free_to(struct sheaf_cache *cache, void *object, enum kmem_path path) {
-    size_t mark_offset = cache->base.common.mark_offset;
+/* For a live object of this hart's node. */
+static FAST_PATH void free_local(struct sheaf_cache *cache, void *object, struct free_tag *tag,
+                                 enum kmem_path path) {
     unsigned long irq = irq_save();
     struct hart_sheaves *mine = my_sheaves(cache);
-    if (unlikely(is_full(&mine->main))) {
-        free_slowly(object, mine, irq);
-        return;
+    if (unlikely(*mine->main.top == object)) { /* whatever has become of its mark */
+        base_report_newest(object, irq);
+    } else if (unlikely(is_full(mine->main))) {
+        free_slowly(object, irq, cache);
+    } else {
+        push(mine, object, tag);
+        if (path != UNCOUNTED)
+            kmem_count(path);
+        irq_restore(irq);
     }
-    push(mine, object, mark_offset);
-    if (path != KMEM_PATHS)
-        kmem_count(path);
-    irq_restore(irq);
 }
 
-static SLOW_PATH void sheaves_free(void *object, struct Page *page) {
+/* For a pointer that is suspect, or an object of another node. */
+static SLOW_PATH void free_carefully(void *object, struct Page *page) {
     struct sheaf_cache *cache = page->owner_data;
-    if (!is_plainly_live(&cache->base, object, page) &&
-        !base_check_free(object, page, sheaves_keep))
+    if (!base_check_free(object, page, sheaves_keep))
         return;
-    if (likely((int)slab_node_id(slab_of_page(page)) == base_home_node())) {
-        free_to(cache, object, FREE_FAST);
+    if (page_to_nid(page) == base_home_node()) {
+        free_local(cache, object, tag_in(&cache->base, object), FREE_FAST);
         return;
     }
     unsigned long irq = irq_save();
@@ -273,45 +210,28 @@ static SLOW_PATH void sheaves_free(void *object, struct Page *page) {
     irq_restore(irq);
 }
 
+static SLOW_PATH void sheaves_free(void *object, struct Page *page) {
+    struct sheaf_cache *cache = page->owner_data;
+    struct free_tag *tag = tag_in(&cache->base, object);
+    if (likely(is_surely_slot(&cache->base, offset_in_slab(object, page)) &&
+               !free_mark_is_set(tag) && page_to_nid(page) == base_home_node()))
+        free_local(cache, object, tag, FREE_FAST);
+    else
+        free_carefully(object, page);
+}
+
 static void sheaves_quick_free(void *object, struct Page *page) {
     struct sheaf_cache *cache = page->owner_data;
-    if (likely(is_plainly_live(&cache->base, object, page)))
-        free_to(cache, object, KMEM_PATHS);
-    else
+    if (unlikely(!is_plain_slot(&cache->base, offset_in_slab(object, page))))
         sheaves_free(object, page);
+    else if (unlikely(free_mark_is_set(object)))
+        free_carefully(object, page);
+    else
+        free_local(cache, object, object, UNCOUNTED);
 }
 
 static size_t sheaves_usable_size(const void *object, struct Page *page) {
     return base_usable_size(object, page, sheaves_keep);
-}
-
-/* Empties this hart's sheaves and its node's barn, and frees the sheaves too. */
-static void sheaves_shrink(struct kmem_cache *common) {
-    struct sheaf_cache *cache = (struct sheaf_cache *)common;
-    struct hart_sheaves *mine = my_sheaves(cache);
-    /* Whoever put a sheaf in the barn has a main one, until its own turn here. */
-    if (mine->main.sheaf == NULL)
-        return;
-    struct base_node *node = &cache->base.nodes[base_home_node()];
-    struct barn *barn = &cache->barns[base_home_node()];
-    struct open_sheaf all[2 + 2 * BARN_LIMIT] = {mine->main, mine->spare};
-    size_t count = 2;
-    list_entry_t emptied;
-    list_init(&emptied);
-
-    spin_acquire(&node->lock);
-    mine->main = mine->spare = no_sheaf;
-    while (barn->full_count > 0)
-        all[count++] = sheaf_open(cache, barn->full[--barn->full_count], cache->capacity);
-    while (barn->empty_count > 0)
-        all[count++] = sheaf_open(cache, barn->empty[--barn->empty_count], 0);
-    for (size_t i = 0; i < count; i++)
-        flush(cache, &all[i], &emptied);
-    spin_release(&node->lock);
-
-    base_release(&emptied);
-    for (size_t i = 0; i < count; i++)
-        sheaf_delete(cache, all[i].sheaf);
 }
 
 const struct kmem_allocator sheaves_allocator = {

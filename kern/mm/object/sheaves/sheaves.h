@@ -6,55 +6,71 @@
 
 #define BARN_LIMIT 6 /* of full sheaves, and of empty ones */
 
-/* A stack of free objects. Under the lowest lies NULL, so a pop needs no count to see the end. */
+/*
+ * A stack of free objects. Under the lowest lies the cache's `floor`, a pointer to something that
+ * has no mark. So one test tells an allocation both that there is an object, and that it is free.
+ */
 struct sheaf {
     void *floor;
     void *objects[];
 };
 
-/* A hart's grip on a sheaf. With no sheaf, it looks both empty and full. */
+/* A hart's grip on a sheaf. With no sheaf both point at the cache's floor: empty, and yet full. */
 struct open_sheaf {
     void **top;  /* the newest object, or the floor */
     void **last; /* where `top` is when the sheaf is full */
-    struct sheaf *sheaf;
+};
+
+/* Guarded by the lock of its node. */
+struct barn {
+    size_t full_count, empty_count;
+    struct sheaf *full[BARN_LIMIT], *empty[BARN_LIMIT];
+    bool has_overflowed; /* a sheaf has been flushed */
+    bool is_wanted;      /* and since then an allocation has had to go to the slabs */
 };
 
 /* Only its hart changes this, with interrupts masked. The spare is never partly filled. */
 struct hart_sheaves {
     struct open_sheaf main, spare;
     struct sheaf_cache *cache;
-    size_t mark_offset; /* a copy, so that an allocation reads one cache line */
+    struct base_node *node; /* the hart's home */
+    struct barn *barn;
 } __attribute__((aligned(CACHE_LINE)));
-
-/* Guarded by the lock of its node. */
-struct barn {
-    size_t full_count, empty_count;
-    struct sheaf *full[BARN_LIMIT], *empty[BARN_LIMIT];
-};
 
 struct sheaf_cache {
     struct base_cache base;
     struct hart_sheaves harts[MAX_HARTS];
     size_t capacity;            /* of a sheaf; 0 in the allocator's own caches, which use none */
     struct sheaf_cache *source; /* the cache whose objects are its sheaves */
+    void *floor;
     struct barn barns[MAX_NODES];
 };
 
+static_assert(sizeof(struct hart_sheaves) == CACHE_LINE && sizeof(struct sheaf_cache) <= PGSIZE);
+
 static FAST_PATH struct hart_sheaves *my_sheaves(struct sheaf_cache *cache) {
-    return (struct hart_sheaves *)((char *)cache->harts + this_hart()->line_offset);
+    return ((struct sheaf_cache *)((char *)cache + this_hart()->line_offset))->harts;
+}
+
+static FAST_PATH struct open_sheaf no_sheaf(struct sheaf_cache *cache) {
+    return (struct open_sheaf){&cache->floor, &cache->floor};
 }
 
 static FAST_PATH struct open_sheaf sheaf_open(const struct sheaf_cache *cache, struct sheaf *sheaf,
                                               size_t count) {
-    void **floor = sheaf->objects - 1;
-    return (struct open_sheaf){floor + count, floor + cache->capacity, sheaf};
+    void **floor = (void **)sheaf;
+    return (struct open_sheaf){floor + count, floor + cache->capacity};
 }
 
-static inline size_t sheaf_count(const struct open_sheaf *open) {
-    return open->sheaf != NULL ? open->top + 1 - open->sheaf->objects : 0;
+/* NULL if there is none. */
+static FAST_PATH struct sheaf *sheaf_of(const struct sheaf_cache *cache, struct open_sheaf open) {
+    return open.last != &cache->floor ? (struct sheaf *)(open.last - cache->capacity) : NULL;
 }
 
-extern const struct open_sheaf no_sheaf;
+static FAST_PATH size_t sheaf_count(const struct sheaf_cache *cache, struct open_sheaf open) {
+    return open.last != &cache->floor ? cache->capacity - (open.last - open.top) : 0;
+}
+
 extern const struct kmem_allocator sheaves_allocator;
 
 /* --- caches.c --- */
@@ -71,10 +87,21 @@ struct kmem_cache *sheaves_create(const struct kmem_cache *request);
 void sheaves_release(struct kmem_cache *cache);
 
 /* Never reclaims, since kfree may need a sheaf. On NULL the hart does without. */
-struct sheaf *sheaf_new(struct sheaf_cache *cache);
+struct sheaf *sheaf_new(struct sheaf_cache *cache, bool may_take_page);
 
 /* Does nothing with NULL. */
 void sheaf_delete(struct sheaf_cache *cache, struct sheaf *sheaf);
+
+/* --- barn.c. Interrupts are masked. --- */
+
+/* Gives the empty main sheaf for a full one, which the barn has, and releases the node's lock. */
+void barn_trade_for_full(struct hart_sheaves *mine);
+
+/* Both of the hart's sheaves are full or missing. Makes one empty if it can, and says how. */
+enum kmem_path barn_make_room(struct hart_sheaves *mine);
+
+/* Empties this hart's sheaves and its node's barn, and frees the sheaves too. */
+void sheaves_shrink(struct kmem_cache *common);
 
 /* --- walk.c --- */
 

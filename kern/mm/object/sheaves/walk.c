@@ -3,8 +3,9 @@
 
 /* --- A second free. Other harts go on using their sheaves meanwhile. --- */
 
-__attribute__((no_sanitize_thread)) static bool stack_holds(void *const *top, const void *object) {
-    for (const void *entry; (entry = __atomic_load_n(top, __ATOMIC_RELAXED)) != NULL; top--)
+__attribute__((no_sanitize_thread)) static bool stack_holds(const struct sheaf_cache *cache,
+                                                            void *const *top, const void *object) {
+    for (const void *entry; (entry = __atomic_load_n(top, __ATOMIC_RELAXED)) != cache->floor; top--)
         if (entry == object)
             return true;
     return false;
@@ -21,8 +22,9 @@ __attribute__((no_sanitize_thread)) static bool hart_holds(const struct hart_she
         main_top = __atomic_load_n(&hart->main.top, __ATOMIC_ACQUIRE);
         spare_top = __atomic_load_n(&hart->spare.top, __ATOMIC_ACQUIRE);
     } while (main_top != __atomic_load_n(&hart->main.top, __ATOMIC_ACQUIRE) ||
-             (main_top == spare_top && main_top != no_sheaf.top));
-    return stack_holds(main_top, object) || stack_holds(spare_top, object);
+             (main_top == spare_top && main_top != &hart->cache->floor));
+    return stack_holds(hart->cache, main_top, object) ||
+           stack_holds(hart->cache, spare_top, object);
 }
 
 bool sheaves_keep(struct base_cache *base, struct Page *slab, const void *object) {
@@ -33,7 +35,7 @@ bool sheaves_keep(struct base_cache *base, struct Page *slab, const void *object
             return true;
     const struct barn *barn = &cache->barns[node];
     for (size_t i = 0; i < barn->full_count; i++)
-        if (stack_holds(&barn->full[i]->objects[cache->capacity - 1], object))
+        if (stack_holds(cache, &barn->full[i]->objects[cache->capacity - 1], object))
             return true;
     return false;
 }
@@ -42,12 +44,13 @@ bool sheaves_keep(struct base_cache *base, struct Page *slab, const void *object
 
 static void visit_sheaf(struct sheaf_cache *cache, const char *role, int hart, int node,
                         struct open_sheaf open, struct slab_visitor *visitor) {
-    if (open.sheaf == NULL)
+    struct sheaf *sheaf = sheaf_of(cache, open);
+    if (sheaf == NULL)
         return;
     struct object_array array = {.role = role,
                                  .hart = hart,
-                                 .objects = open.sheaf->objects,
-                                 .count = sheaf_count(&open),
+                                 .objects = sheaf->objects,
+                                 .count = sheaf_count(cache, open),
                                  .capacity = cache->capacity,
                                  .node = node,
                                  .home = node};

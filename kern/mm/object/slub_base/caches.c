@@ -43,15 +43,21 @@ static size_t pages_for(size_t slot_size) {
     return count;
 }
 
+void base_lower_bounds(struct base_cache *cache, size_t slots) {
+    uint64_t bound = bound_for_slots(cache, slots);
+    __atomic_store_n(&cache->sure_bound, bound, __ATOMIC_RELAXED);
+    __atomic_store_n(&cache->plain_bound, cache->link_offset == 0 ? bound : 0, __ATOMIC_RELAXED);
+}
+
 void base_set_up(struct base_cache *cache, const struct kmem_cache *request,
                  const struct kmem_allocator *allocator) {
     size_t slot_size = cache_linked_slot_size(request), count = pages_for(slot_size);
     cache->common = *request;
     cache->common.allocator = allocator;
-    cache->common.mark_offset = free_mark_offset(slot_size);
+    cache->common.has_marks = true;
     cache_set_layout(&cache->common, slot_size, count * PGSIZE / slot_size, count);
     cache->link_offset = cache_link_offset(request);
-    cache->sure_bound = cache->common.slot_bound;
+    base_lower_bounds(cache, cache->common.slots_per_slab);
     for (struct base_node *node = cache->nodes; node < cache->nodes + MAX_NODES; node++) {
         node->lock = (struct spinlock){0};
         list_init(&node->partial);

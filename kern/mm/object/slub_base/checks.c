@@ -1,4 +1,4 @@
-/* Making sure, when a pointer has failed the quick test of a free (is_plainly_live). */
+/* Making sure, when a free's quick tests of the slot and the mark have not been passed. */
 #include <misuse.h>
 #include <slub_base.h>
 
@@ -11,8 +11,8 @@ base_list_lacks(const struct base_cache *cache, struct Page *slab, size_t first,
         if (!is_slot_of(cache, slab, at))
             break;
         char *object = start + at;
-        at = __atomic_load_n(link_in(cache, object), __ATOMIC_ACQUIRE) ^ LINK_KEY;
-        if (!free_mark_is_set(object, cache->common.mark_offset))
+        at = __atomic_load_n(&tag_in(cache, object)->link, __ATOMIC_ACQUIRE) ^ LINK_KEY;
+        if (!free_mark_is_set(tag_in(cache, object)))
             return false;
     }
     return at == NO_SLOT;
@@ -22,7 +22,7 @@ base_list_lacks(const struct base_cache *cache, struct Page *slab, size_t first,
  */
 static bool is_free(const void *object, struct Page *page, base_keeper *keeps) {
     struct base_cache *cache = page->owner_data;
-    if (!free_mark_is_set(object, cache->common.mark_offset))
+    if (!free_mark_is_set(tag_in(cache, object)))
         return false;
     struct Page *slab = slab_of_page(page);
     struct base_node *node = &cache->nodes[slab_node_id(slab)];
@@ -50,6 +50,11 @@ bool base_check_free(void *object, struct Page *page, base_keeper *keeps) {
 size_t base_usable_size(const void *object, struct Page *page, base_keeper *keeps) {
     const struct kmem_cache *cache = page->owner_data;
     return is_slot(object, page) && !is_free(object, page, keeps) ? cache->object_size : 0;
+}
+
+void base_report_newest(void *object, unsigned long irq) {
+    irq_restore(irq);
+    misuse_double_free(page_of(object)->owner_data, object);
 }
 
 void base_report_lost_mark(const struct base_cache *cache, const void *object) {

@@ -4,52 +4,70 @@
 
 /* --- New slabs --- */
 
+static size_t fewest_pages(const struct base_cache *cache) {
+    return ROUNDUP(cache->common.slot_size, PGSIZE) / PGSIZE;
+}
+
+static SLOW_PATH struct Page *construct(struct base_cache *cache, struct Page *slab) {
+    cache_construct(&cache->common, page_address(slab), slab_slot_count(cache, slab));
+    return slab;
+}
+
+static FAST_PATH struct Page *new_slab(struct base_cache *cache, size_t count, gfp_t flags,
+                                       int node) {
+    struct Page *slab = slab_pages_alloc_node(&cache->common, count, flags, node);
+    if (unlikely(slab == NULL))
+        return NULL;
+    slab->owner_state = page_to_nid(slab) * STATE_NODE_UNIT + count;
+    return unlikely(cache->common.constructor != NULL) ? construct(cache, slab) : slab;
+}
+
 /*
  * A slab of several pages packs its objects better, but is not worth reclaiming for. If no such
  * block is free, the slab is the smallest that holds one object.
  */
 static struct Page *grow(struct base_cache *cache, gfp_t flags, int node) {
-    struct kmem_cache *common = &cache->common;
-    size_t count = common->pages_per_slab, fewest = ROUNDUP(common->slot_size, PGSIZE) / PGSIZE;
-    struct Page *slab =
-        slab_pages_alloc_node(common, count, count > fewest ? flags | GFP_NOWAIT : flags, node);
-    if (unlikely(slab == NULL)) {
-        if (count == fewest || (slab = slab_pages_alloc_node(common, fewest, flags, node)) == NULL)
-            return NULL;
-        count = fewest;
-        uint64_t bound = bound_for_slots(cache, count * PGSIZE / common->slot_size);
-        __atomic_store_n(&cache->sure_bound, bound, __ATOMIC_RELAXED);
-    }
-    slab->owner_state = page_to_nid(slab) * STATE_NODE_UNIT + count;
-    if (unlikely(common->constructor != NULL))
-        cache_construct(common, page_address(slab), slab_slot_count(cache, slab));
+    size_t count = cache->common.pages_per_slab, fewest = fewest_pages(cache);
+    struct Page *slab = count > fewest ? new_slab(cache, count, flags | GFP_NOWAIT, node) : NULL;
+    if (slab == NULL && (slab = new_slab(cache, fewest, flags, node)) != NULL && count > fewest)
+        base_lower_bounds(cache, slab_slot_count(cache, slab));
     return slab;
 }
 
 /* Another node's memory is better than reclaim, so with several nodes this does not wait. */
-struct Page *base_grow_local(struct base_cache *cache, gfp_t flags, int node) {
-    return grow(cache, numa_node_count() > 1 ? flags | GFP_THISNODE | GFP_NOWAIT : flags, node);
+struct Page *base_grow_local(struct base_cache *cache, gfp_t flags) {
+    if (unlikely(numa_node_count() > 1))
+        return grow(cache, flags | GFP_THISNODE | GFP_NOWAIT, base_home_node());
+    return cache->common.pages_per_slab == 1 ? new_slab(cache, 1, flags, NUMA_NO_NODE)
+                                             : grow(cache, flags, NUMA_NO_NODE);
 }
 
 size_t base_carve(struct base_cache *cache, struct Page *slab, void **objects, size_t wanted) {
-    size_t size = cache->common.slot_size, mark_offset = cache->common.mark_offset;
-    size_t link_offset = cache->link_offset;
-    size_t slots = slab_slot_count(cache, slab), taken = MIN(wanted, slots), end = slots * size;
-    char *start = page_address(slab), *object = start;
+    size_t size = cache->common.slot_size, link_offset = cache->link_offset;
+    size_t slots = slab_slot_count(cache, slab), taken = MIN(wanted, slots);
+    char *start = page_address(slab);
 
     /* The lowest goes on top, so that they are handed out in the order of their addresses. */
-    for (size_t left = taken; left > 0; left--, object += size) {
-        free_mark_set(object, mark_offset);
-        objects[left - 1] = object;
+    char *object = start + taken * size;
+    for (void **place = objects; object != start; place++) {
+        object -= size;
+        free_mark_set(free_tag_at(object, link_offset));
+        *place = object;
     }
-    size_t next = NO_SLOT;
-    for (size_t offset = end; offset != taken * size; next = offset) {
-        offset -= size;
-        free_mark_set(start + offset, mark_offset);
-        link_set((uint16_t *)(start + link_offset + offset), next);
-    }
-    slab->slab_free = next;
     slab->slab_in_use = taken;
+    if (taken == slots) {
+        slab->slab_free = NO_SLOT;
+        return taken;
+    }
+    size_t next = taken * size;
+    struct free_tag *tag = free_tag_at(start + next, link_offset);
+    slab->slab_free = next;
+    for (next += size; next != slots * size; next += size, tag = free_tag_at(tag, size)) {
+        free_mark_set(tag);
+        link_set(tag, next);
+    }
+    free_mark_set(tag);
+    link_set(tag, NO_SLOT);
     return taken;
 }
 
@@ -60,12 +78,12 @@ static FAST_PATH size_t take_from_slab(struct base_cache *cache, struct base_nod
                                        void **broken) {
     size_t slots = slab_slot_count(cache, slab), listed = slots - slab->slab_in_use;
     uint64_t reciprocal = cache->common.slot_reciprocal, bound = bound_for_slots(cache, slots);
-    char *start = page_address(slab), *links = start + cache->link_offset;
+    char *start = page_address(slab), *tags = start + cache->link_offset;
     void **place = objects, **end = objects + MIN(wanted, listed);
     size_t offset = slab->slab_free;
     for (; place != end && likely(offset * reciprocal < bound); place++) {
         *place = start + offset;
-        offset = link_get((uint16_t *)(links + offset));
+        offset = link_get(free_tag_at(tags, offset));
     }
     size_t count = place - objects;
 
@@ -96,23 +114,27 @@ void base_put(struct base_cache *cache, struct base_node *node, void *const *obj
               list_entry_t *emptied) {
     size_t link_offset = cache->link_offset;
     for (void *const *end = objects + count; objects != end;) {
-        struct Page *slab = slab_of_page(page_of(*objects));
-        char *start = page_address(slab), *links = start + link_offset;
-        size_t bytes = slab_page_count(slab) * PGSIZE, first = slab->slab_free;
-        size_t offset = (char *)*objects - start;
-        bool was_full = first == NO_SLOT;
         void *const *run = objects;
+        char *object = *objects;
+        struct Page *page = page_of(object), *slab = slab_of_page(page);
+        size_t offset = offset_in_slab(object, page), bytes = slab_page_count(slab) * PGSIZE;
+        size_t old_first = slab->slab_free, link = old_first ^ LINK_KEY;
+        const char *start = object - offset, *tags = start + link_offset;
         do {
-            link_set((uint16_t *)(links + offset), first);
-            first = offset;
-        } while (++objects != end && (offset = (char *)*objects - start) < bytes);
+            free_tag_at(tags, offset)->link = link;
+            link = offset ^ LINK_KEY;
+            if (++objects == end)
+                break;
+            offset = (uintptr_t)*objects - (uintptr_t)start;
+        } while (offset < bytes);
 
-        slab->slab_free = first;
-        slab->slab_in_use -= objects - run;
-        if (slab->slab_in_use == 0)
+        size_t in_use = slab->slab_in_use - (objects - run);
+        slab->slab_in_use = in_use;
+        if (in_use == 0)
             list_move_to_end(emptied, &slab->owner_link);
-        else if (was_full)
+        else if (old_first == NO_SLOT)
             list_move_to_end(&node->partial, &slab->owner_link);
+        slab->slab_free = link ^ LINK_KEY;
     }
 }
 
@@ -146,8 +168,8 @@ static void *alloc_on_node(struct base_cache *cache, struct base_node *node, gfp
             return NULL;
         if (broken != NULL)
             misuse_broken_free_list(&cache->common, broken);
-        if (object != NULL && free_mark_is_set(object, cache->common.mark_offset)) {
-            free_mark_clear(object, cache->common.mark_offset);
+        if (object != NULL && free_mark_is_set(tag_in(cache, object))) {
+            free_mark_clear(tag_in(cache, object));
             return object;
         }
         if (broken == NULL)
@@ -163,6 +185,17 @@ void *base_alloc_listed(struct base_cache *cache, gfp_t flags, int node) {
     return object;
 }
 
+static void *take_one_and_file(struct base_cache *cache, struct Page *slab) {
+    void *object;
+    base_carve(cache, slab, &object, 1);
+    free_mark_clear(tag_in(cache, object));
+    struct base_node *home = &cache->nodes[slab_node_id(slab)];
+    unsigned long irq = spin_lock(&home->lock);
+    base_file(home, slab);
+    spin_unlock(&home->lock, irq);
+    return object;
+}
+
 static void *alloc_listed_or_new(struct base_cache *cache, gfp_t flags, int node,
                                  enum kmem_path *path) {
     *path = ALLOC_PARTIAL;
@@ -174,13 +207,7 @@ static void *alloc_listed_or_new(struct base_cache *cache, gfp_t flags, int node
         return base_alloc_listed(cache, flags, node); /* reclaim may have freed objects */
 
     *path = ALLOC_NEW_SLAB;
-    base_carve(cache, slab, &object, 1);
-    free_mark_clear(object, cache->common.mark_offset);
-    struct base_node *home = &cache->nodes[slab_node_id(slab)];
-    unsigned long irq = spin_lock(&home->lock);
-    base_file(home, slab);
-    spin_unlock(&home->lock, irq);
-    return object;
+    return take_one_and_file(cache, slab);
 }
 
 /* A new slab on the node that was asked for comes before another node's partial slabs. */
@@ -200,6 +227,10 @@ static void *count_allocation(void *object, enum kmem_path path) {
     return object;
 }
 
+void *base_alloc_from_new(struct base_cache *cache, struct Page *slab, enum kmem_path path) {
+    return count_allocation(take_one_and_file(cache, slab), path);
+}
+
 void *base_alloc_one(struct base_cache *cache, gfp_t flags, int node) {
     enum kmem_path path;
     void *object = base_alloc_quietly(cache, flags, node, &path);
@@ -207,7 +238,8 @@ void *base_alloc_one(struct base_cache *cache, gfp_t flags, int node) {
 }
 
 /* On one node, reclaim has run and found no page, but harts have given up what they kept. */
-void *base_alloc_elsewhere(struct base_cache *cache, gfp_t flags, int node) {
+void *base_alloc_elsewhere(struct base_cache *cache, gfp_t flags) {
+    int node = base_home_node();
     enum kmem_path path = ALLOC_PARTIAL;
     void *object = numa_node_count() > 1 ? alloc_listed_or_new(cache, flags, node, &path)
                                          : base_alloc_listed(cache, flags, node);
@@ -219,7 +251,7 @@ enum kmem_path base_free_one(struct base_cache *cache, void *object) {
     struct base_node *node = &cache->nodes[slab_node_id(slab)];
     list_entry_t emptied;
     list_init(&emptied);
-    free_mark_set(object, cache->common.mark_offset);
+    free_mark_set(tag_in(cache, object));
 
     unsigned long irq = spin_lock(&node->lock);
     bool was_full = slab->slab_free == NO_SLOT;

@@ -19,10 +19,6 @@
 #include <free_mark.h>
 #include <slab_walk.h>
 
-#ifndef GFP_NOWAIT
-#define GFP_NOWAIT GFP_ATOMIC
-#endif
-
 #define BASE_MAX_SIZE 8192
 #define BASE_CLASSES  36
 #define NO_SLOT       1 /* ends a free list; no slot starts at an odd offset */
@@ -38,7 +34,8 @@ struct base_node {
 struct base_cache {
     struct kmem_cache common;
     size_t link_offset;
-    uint64_t sure_bound; /* slot_bound, for the smallest slab that the cache has ever made */
+    uint64_t sure_bound;  /* slot_bound, for the smallest slab that the cache has ever made */
+    uint64_t plain_bound; /* the same, but 0 if a constructor moves the tags */
     struct base_node nodes[MAX_NODES];
 };
 
@@ -83,24 +80,26 @@ static FAST_PATH size_t offset_in_slab(const void *object, const struct Page *pa
     return (uintptr_t)object % PGSIZE + (size_t)page->slab_position * PGSIZE;
 }
 
-/* The quick test of a free: true only for a live object, and for nearly every one. */
-static FAST_PATH bool is_plainly_live(const struct base_cache *cache, const void *object,
-                                      const struct Page *page) {
-    uint64_t bound = __atomic_load_n(&cache->sure_bound, __ATOMIC_RELAXED);
-    return likely(is_slot_within(cache, offset_in_slab(object, page), bound)) &&
-           likely(!free_mark_is_set(object, cache->common.mark_offset));
+static FAST_PATH struct free_tag *tag_in(const struct base_cache *cache, const void *object) {
+    return free_tag_at(object, cache->link_offset);
 }
 
-static FAST_PATH uint16_t *link_in(const struct base_cache *cache, char *object) {
-    return (uint16_t *)(object + cache->link_offset);
+static FAST_PATH size_t link_get(const struct free_tag *tag) {
+    return (size_t)tag->link ^ LINK_KEY;
 }
 
-static FAST_PATH size_t link_get(const uint16_t *link) {
-    return (size_t)*link ^ LINK_KEY;
+static FAST_PATH void link_set(struct free_tag *tag, size_t next) {
+    tag->link = next ^ LINK_KEY;
 }
 
-static FAST_PATH void link_set(uint16_t *link, size_t next) {
-    *link = next ^ LINK_KEY;
+/* Whether the offset is a slot in every slab of the cache. Most caches have only one size. */
+static FAST_PATH bool is_surely_slot(const struct base_cache *cache, size_t offset) {
+    return is_slot_within(cache, offset, __atomic_load_n(&cache->sure_bound, __ATOMIC_RELAXED));
+}
+
+/* The same, and the slot starts with its tag. */
+static FAST_PATH bool is_plain_slot(const struct base_cache *cache, size_t offset) {
+    return is_slot_within(cache, offset, __atomic_load_n(&cache->plain_bound, __ATOMIC_RELAXED));
 }
 
 /* --- caches.c --- */
@@ -114,8 +113,8 @@ static FAST_PATH int base_home_node(void) {
 
 /* Whether what this hart keeps would satisfy the request. */
 static inline bool base_is_local_request(const struct base_cache *cache, gfp_t flags, int node) {
-    return (flags & GFP_THISNODE ? node : numa_memory_node(node)) == base_home_node() &&
-           (!(flags & GFP_DMA) || (cache->common.flags & SLAB_CACHE_DMA));
+    bool is_home = node == base_home_node() || (node == numa_node_id() && !(flags & GFP_THISNODE));
+    return is_home && (!(flags & GFP_DMA) || (cache->common.flags & SLAB_CACHE_DMA));
 }
 
 /* The index of the smallest class that holds the size. */
@@ -124,6 +123,9 @@ size_t base_class_of(size_t size);
 /* Calls set_up for each kmalloc-N, and where there is a DMA zone for each dma-kmalloc-N. */
 void base_init(void (*set_up)(size_t size_class, bool is_dma, const struct kmem_cache *request));
 
+/* Notes that the cache has a slab of only this many slots. */
+void base_lower_bounds(struct base_cache *cache, size_t slots);
+
 /* Fills in the cache, but does not register it. */
 void base_set_up(struct base_cache *cache, const struct kmem_cache *request,
                  const struct kmem_allocator *allocator);
@@ -131,11 +133,14 @@ void base_set_up(struct base_cache *cache, const struct kmem_cache *request,
 /* --- slabs.c. Call these with the node's lock held only where that is said. --- */
 
 /*
- * A constructed slab for a hart of this node to keep, or NULL: base_alloc_elsewhere is then the
- * last resort. Both may reclaim, so a hart must look at what it keeps afresh.
+ * A constructed slab for this hart to keep, or NULL: base_alloc_elsewhere is then the last resort.
+ * Both may reclaim, so a hart must look at what it keeps afresh.
  */
-struct Page *base_grow_local(struct base_cache *cache, gfp_t flags, int node);
-void *base_alloc_elsewhere(struct base_cache *cache, gfp_t flags, int node);
+struct Page *base_grow_local(struct base_cache *cache, gfp_t flags);
+void *base_alloc_elsewhere(struct base_cache *cache, gfp_t flags);
+
+/* For a new slab that the hart cannot keep after all: files it, and takes one object. */
+void *base_alloc_from_new(struct base_cache *cache, struct Page *slab, enum kmem_path path);
 
 /* Marks a new slab's slots as free, and chains all but the `wanted` that it puts in `objects`. */
 size_t base_carve(struct base_cache *cache, struct Page *slab, void **objects, size_t wanted);
@@ -180,6 +185,9 @@ typedef bool base_keeper(struct base_cache *cache, struct Page *slab, const void
 /* The sure test of a free. It reports what is no live object, and returns false. */
 bool base_check_free(void *object, struct Page *page, base_keeper *keeps);
 size_t base_usable_size(const void *object, struct Page *page, base_keeper *keeps);
+
+/* Restores interrupts, and reports a second free of the object that a list or sheaf has on top. */
+void base_report_newest(void *object, unsigned long irq);
 
 /* Reports an object that was about to be handed out, and is not marked as free. */
 void base_report_lost_mark(const struct base_cache *cache, const void *object);

@@ -19,10 +19,10 @@ void base_view_add_list(struct slab_view *view, size_t offset) {
     uint64_t bound = bound_for_slots(cache, view->slot_count);
     while (offset != NO_SLOT && slab_view_add_free(view, offset, cache->common.slot_size) &&
            is_slot_within(cache, offset, bound)) {
-        uint16_t *link = link_in(cache, view->objects + offset);
+        struct free_tag *tag = tag_in(cache, view->objects + offset);
         if (view->first_link == NULL)
-            view->first_link = link;
-        offset = link_get(link);
+            view->first_link = &tag->link;
+        offset = link_get(tag);
     }
 }
 

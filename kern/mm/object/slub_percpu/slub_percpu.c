@@ -18,7 +18,7 @@
 #include <slub_percpu.h>
 
 static FAST_PATH struct active_slab *my_active(struct percpu_cache *cache) {
-    return (struct active_slab *)((char *)cache->active + this_hart()->line_offset);
+    return ((struct percpu_cache *)((char *)cache + this_hart()->line_offset))->active;
 }
 
 /* The hart takes all of the slab's free slots. */
@@ -61,11 +61,11 @@ static SLOW_PATH void *drop_broken_list(struct percpu_cache *cache, gfp_t flags,
 static FAST_PATH void *pop(struct percpu_cache *cache, struct active_slab *active, gfp_t flags,
                            enum kmem_path path, unsigned long irq) {
     char *object = active->start + active->free;
-    size_t mark_offset = cache->base.common.mark_offset;
-    if (unlikely(!free_mark_is_set(object, mark_offset)))
+    struct free_tag *tag = tag_in(&cache->base, object);
+    if (unlikely(!free_mark_is_set(tag)))
         return drop_broken_list(cache, flags, irq);
-    free_mark_clear(object, mark_offset);
-    active->free = link_get(link_in(&cache->base, object));
+    free_mark_clear(tag);
+    active->free = link_get(tag);
     kmem_count(path);
     irq_restore(irq);
     return object;
@@ -75,16 +75,15 @@ static FAST_PATH void *pop(struct percpu_cache *cache, struct active_slab *activ
 static SLOW_PATH void *alloc_from_new_slab(struct percpu_cache *cache, gfp_t flags,
                                            enum kmem_path path, unsigned long irq) {
     irq_restore(irq);
-    struct Page *slab = base_grow_local(&cache->base, flags, base_home_node());
+    struct Page *slab = base_grow_local(&cache->base, flags);
     if (slab == NULL)
-        return base_alloc_elsewhere(&cache->base, flags, base_home_node());
+        return base_alloc_elsewhere(&cache->base, flags);
 
     irq = irq_save();
     struct active_slab *active = my_active(cache);
     if (unlikely(active->start != NULL)) { /* a handler has given the hart one meanwhile */
         irq_restore(irq);
-        slab_pages_free(slab, slab_page_count(slab));
-        return alloc_with_flags(cache, flags);
+        return base_alloc_from_new(&cache->base, slab, path);
     }
     /* Nobody else knows of the new slab, so this needs no lock. */
     base_carve(&cache->base, slab, NULL, 0);
@@ -172,15 +171,15 @@ static void *percpu_alloc_node(size_t size, gfp_t flags, int node) {
 /* Puts the object on its slab's own list. This releases the node's lock. */
 static FAST_PATH void free_to_slab(struct percpu_cache *cache, struct base_node *node,
                                    struct Page *slab, char *object, size_t offset,
-                                   unsigned long irq) {
+                                   struct free_tag *tag, unsigned long irq) {
     size_t next = slab->slab_free, in_use = slab->slab_in_use;
     if (unlikely(next == offset)) {
-        spin_unlock(&node->lock, irq);
-        misuse_double_free(&cache->base.common, object);
+        spin_release(&node->lock);
+        base_report_newest(object, irq);
         return;
     }
-    free_mark_set(object, cache->base.common.mark_offset);
-    link_set(link_in(&cache->base, object), next);
+    free_mark_set(tag);
+    link_set(tag, next);
     slab->slab_free = offset;
     slab->slab_in_use = --in_use;
 
@@ -209,7 +208,8 @@ static SLOW_PATH void free_carefully(void *object, struct Page *page, unsigned l
     struct percpu_cache *cache = page->owner_data;
     struct Page *slab = slab_of_page(page);
     struct base_node *node = &cache->base.nodes[slab_node_id(slab)];
-    free_to_slab(cache, node, slab, object, offset_in_slab(object, page), spin_lock(&node->lock));
+    free_to_slab(cache, node, slab, object, offset_in_slab(object, page),
+                 tag_in(&cache->base, object), spin_lock(&node->lock));
 }
 
 static void percpu_free(void *object, struct Page *page) {
@@ -219,15 +219,15 @@ static void percpu_free(void *object, struct Page *page) {
     size_t offset = (uintptr_t)object - (uintptr_t)active->start;
     /* One test shows that it lies in the active slab, and at the start of a slot. */
     if (is_slot_within(&cache->base, offset, active->bound)) {
-        size_t next = active->free, mark_offset = cache->base.common.mark_offset;
+        size_t next = active->free;
+        struct free_tag *tag = tag_in(&cache->base, object);
         if (unlikely(next == offset)) {
-            irq_restore(irq);
-            misuse_double_free(&cache->base.common, object);
-        } else if (unlikely(free_mark_is_set(object, mark_offset))) {
+            base_report_newest(object, irq);
+        } else if (unlikely(free_mark_is_set(tag))) {
             free_carefully(object, page, irq);
         } else {
-            free_mark_set(object, mark_offset);
-            link_set(link_in(&cache->base, object), next);
+            free_mark_set(tag);
+            link_set(tag, next);
             active->free = offset;
             kmem_count(FREE_FAST);
             irq_restore(irq);
@@ -238,8 +238,10 @@ static void percpu_free(void *object, struct Page *page) {
     struct Page *slab = slab_of_page(page);
     struct base_node *node = &cache->base.nodes[slab_node_id(slab)];
     offset = offset_in_slab(object, page);
-    if (likely(is_plainly_live(&cache->base, object, page) && spin_try_acquire(&node->lock)))
-        free_to_slab(cache, node, slab, object, offset, irq);
+    struct free_tag *tag = tag_in(&cache->base, object);
+    if (likely(is_surely_slot(&cache->base, offset) && !free_mark_is_set(tag) &&
+               spin_try_acquire(&node->lock)))
+        free_to_slab(cache, node, slab, object, offset, tag, irq);
     else
         free_carefully(object, page, irq);
 }
@@ -260,9 +262,9 @@ static void percpu_shrink(struct kmem_cache *common) {
     spin_acquire(&active->node->lock);
     size_t offset = active->free;
     while (is_slot_within(&cache->base, offset, active->bound) && slab->slab_in_use > 0) {
-        uint16_t *link = link_in(&cache->base, start + offset);
-        size_t next = link_get(link);
-        link_set(link, slab->slab_free);
+        struct free_tag *tag = tag_in(&cache->base, start + offset);
+        size_t next = link_get(tag);
+        link_set(tag, slab->slab_free);
         slab->slab_free = offset;
         slab->slab_in_use--;
         offset = next;
