@@ -1,4 +1,5 @@
 /* Checks of reading, evicting and mounting. */
+#include <cached_page.h>
 #include <file_table.h>
 #include <pagecache_check.h>
 #include <stdio.h>
@@ -70,19 +71,17 @@ void lookups_do_not_grow_with_the_cache(void) {
     }
 }
 
-/* With this many files, some of their first pages fall into one bucket. */
+/* The index takes a file's address as part of its key, and some of these share a bucket. */
 void files_do_not_share_pages(void) {
-    char name[24];
-    for (uint64_t i = 0; i < 400; i++) {
-        snprintf(name, sizeof name, "view/%lu", i);
-        struct file *view = file_table_add(name);
-        assert(view != NULL);
-        view->first_sector = big_file->first_sector + i;
-        view->size = SECTOR_SIZE;
-        uint64_t word;
-        succeed(file_read(view, 0, &word, sizeof word));
-        assert(word == i * SECTOR_SIZE);
-    }
+    read_big_file(0, 1, PGSIZE);
+    size_t found = 0;
+    unsigned long irq = spin_lock(&cache_lock);
+    uint64_t steps = cache_counts.lookup_steps;
+    for (uintptr_t distance = 8; distance < MIB; distance += 8)
+        found += cache_find((const struct file *)((uintptr_t)big_file + distance), 0) != NULL;
+    steps = cache_counts.lookup_steps - steps;
+    spin_unlock(&cache_lock, irq);
+    assert(steps > 0 && found == 0);
 }
 
 /* --- Evicting --- */
@@ -98,9 +97,18 @@ void a_file_larger_than_memory_reads_correctly(void) {
     free_pages(block, CACHE_PAGES / 4);
 }
 
+/* Zones reclaim early, up to `high`, so they need more to let the cache keep CACHE_PAGES. */
+static size_t widest_watermarks(void) {
+    struct zone_info zones[MAX_ZONES];
+    size_t widest = 0;
+    for (size_t i = zones_describe(zones); i-- > 0;)
+        widest = MAX(widest, zones[i].high - zones[i].min);
+    return widest;
+}
+
 void a_hot_set_survives_a_scan(void) {
     size_t hot = CACHE_PAGES / 4;
-    leave_pages_free(CACHE_PAGES);
+    leave_pages_free(CACHE_PAGES + widest_watermarks());
     read_big_file(0, hot, PGSIZE);
     read_big_file(0, hot, PGSIZE);
     read_big_file(2 * hot, 4 * CACHE_PAGES, PGSIZE / 2);
@@ -113,12 +121,14 @@ void a_hot_set_survives_a_scan(void) {
 
 void a_new_hot_set_replaces_the_old(void) {
     size_t hot = CACHE_PAGES / 2; /* both sets fit, even beside slub_debug's records */
-    leave_pages_free(CACHE_PAGES);
+    if (widest_watermarks() > CACHE_PAGES / 2)
+        return check_skip("with this much RAM, the zones' watermarks leave room for both sets");
+    leave_pages_free(CACHE_PAGES + widest_watermarks());
     for (size_t round = 0; round < 2; round++)
         read_big_file(0, hot, PGSIZE);
     for (size_t round = 0; round < 2; round++)
         read_big_file(CACHE_PAGES, CACHE_PAGES / 4, PGSIZE);
-    read_big_file(2 * CACHE_PAGES, CACHE_PAGES, PGSIZE);
+    read_big_file(2 * CACHE_PAGES, 2 * CACHE_PAGES, PGSIZE);
     assert(requests_to_read(CACHE_PAGES, CACHE_PAGES / 4) == 0 && requests_to_read(0, 1) == 1);
 }
 

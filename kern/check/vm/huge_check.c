@@ -236,7 +236,7 @@ static void fault_split_and_collapse(void) {
 static void use_the_pool(void) {
     struct workload_cost cost;
     enum vm_error error = workload_measure(HEAP_POOL, HUGE + PGSIZE * 2, &cost);
-    assert(error == (page_failure_was_injected() ? VM_NO_MEMORY : VM_OK));
+    assert(error == VM_OK || is_injected(error));
 }
 
 void vm_huge_failure_check(void) {

@@ -215,7 +215,7 @@ static void create_run_and_destroy(void) {
     struct user_result result = user_run(space, user_start(program_workload, 4 * PGSIZE, 0, 0));
     if (!result.was_killed)
         result = user_run(space, user_start(program_recurse, 8, 0, 0));
-    assert(page_failure_was_injected() ? result.error == VM_NO_MEMORY : result.value == 36);
+    assert(result.was_killed ? is_injected(result.error) : result.value == 36);
     space_destroy(space);
 }
 

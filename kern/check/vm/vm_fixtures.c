@@ -127,3 +127,7 @@ void survive_each_failure(void (*scenario)(void)) {
     }
     assert(nth > 1);
 }
+
+bool is_injected(enum vm_error error) {
+    return error == VM_NO_MEMORY && page_failure_was_injected();
+}

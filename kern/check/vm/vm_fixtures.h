@@ -38,4 +38,7 @@ void fragment_memory(struct hog *hog);
 /* Runs the scenario with its first page allocation failing, then its second, and so on to none. */
 void survive_each_failure(void (*scenario)(void));
 
+/* Whether that failure explains the error. It may also cause none: kmalloc can try again. */
+bool is_injected(enum vm_error error);
+
 #endif

@@ -106,7 +106,9 @@ void vm_vmalloc_harts_check(void) {
 
 static void allocate_and_free(void) {
     void *area = vmalloc(3 * PGSIZE);
-    assert((area == NULL) == page_failure_was_injected());
+    assert(area != NULL || page_failure_was_injected());
+    if (area != NULL)
+        pattern_fill(area, 3 * PGSIZE, 0);
     vfree(area);
 }
 
