@@ -16,6 +16,7 @@ import support
 from slubcore import catalog, disk, ktap, qemu
 from slubcore.build import link
 
+FORMS = disk.FORMS if qemu.can(qemu.MODERN_VIRTIO) else disk.FORMS[:1]
 NO_AGEING = "dirty_expire_ms=86400000"
 LONG_NAME = "folder/" + "n" * 150
 
@@ -36,7 +37,8 @@ class SuiteTest(support.TestCase):
                      f"kmem={allocators[number % len(allocators)]}"]
             words += ["slub_debug=FZPU"] if number == 1 else []
             machine = qemu.Machine(link.KERNEL, 16, 1 + number % 3, words)
-            with self.subTest(words), mock.patch.dict(os.environ, VIRTIO=disk.FORMS[number % 2]):
+            form = FORMS[number % len(FORMS)]
+            with self.subTest(words), mock.patch.dict(os.environ, VIRTIO=form):
                 disk.attach(machine)
                 checks = self.assert_passes(qemu.run(machine))
                 self.assertEqual({check.skipped for check in checks if check.suite == "pagecache"},
@@ -76,7 +78,7 @@ class DiskTest(monitor_support.TestCase):
 
     def test_tar_sees_exactly_what_was_written(self):
         data = noise(3 * 4096 + 100)
-        for form in disk.FORMS:
+        for form in FORMS:
             path = self.archive({"a": data, "b": noise(512), "c": noise(700)})
             expected = bytearray(path.read_bytes())
             for name, offset, text in [("a", 4090, b"over  an edge"), ("a", len(data) - 3, b"end"),

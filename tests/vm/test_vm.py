@@ -21,7 +21,8 @@ class Suite(TestCase):
 
     def test_every_page_manager_and_object_allocator_in_the_least_memory(self):
         for manager, allocator in [("slub", "slub"), ("first_fit", "slab"), ("best_fit", "slob"),
-                                   ("buddy", "slub_percpu"), ("tlsf", "slub")]:
+                                   ("buddy", "slub_percpu"), ("tlsf", "slub"),
+                                   ("zoned", "sheaves")]:
             with self.subTest(manager=manager, allocator=allocator):
                 self.passes(f"pmm={manager}", f"kmem={allocator}", memory_mib=16, harts=2)
 

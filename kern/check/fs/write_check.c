@@ -1,5 +1,6 @@
 /* Checks of write-back, to a sound disk and to one that fails. */
 #include <pagecache_check.h>
+#include <slub_debug.h>
 #include <timer.h>
 
 #define PATIENCE_US (30 * 1000000ull)
@@ -35,8 +36,10 @@ void a_write_changes_only_its_own_bytes(void) {
     assert(memcmp(last + scratch_file->size % PGSIZE - 3, "end", 4) == 0);
 }
 
+/* Under slub_debug its poison does this, and must not be disturbed. */
 static void soil(struct Page *base, size_t n, uintptr_t caller) {
-    memset(page_address(base), 0xee, n * PGSIZE);
+    if (!slub_debug_is_on())
+        memset(page_address(base), 0xee, n * PGSIZE);
 }
 
 /* Overwritten whole, it is not read first, so the padding would be what its frame held before. */

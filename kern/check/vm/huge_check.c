@@ -46,7 +46,8 @@ void vm_huge_alignment_check(void) {
     struct Page *decoy = aligned - TABLE_ENTRIES - 8;
     struct Page *after_decoy = decoy + TABLE_ENTRIES, *run = aligned - 3;
     struct Page *after_run = aligned + TABLE_ENTRIES + 5;
-    struct hog hog;
+    struct hog fragments, hog;
+    fragment_memory(&fragments); /* so that no zone's reserve holds an aligned block either */
     hog_take(&hog, 0);
     free_pages(decoy, after_decoy - decoy);
     struct Page *from_decoy = frame_alloc_huge(OWNER_USER_DATA);
@@ -54,6 +55,7 @@ void vm_huge_alignment_check(void) {
     struct Page *from_both = frame_alloc_huge(OWNER_USER_DATA);
     size_t left = nr_free_pages();
     hog_release(&hog);
+    hog_release(&fragments);
 
     assert(from_decoy == NULL && from_both == aligned && left == TABLE_ENTRIES + 3 + 5);
     frames_free(aligned, TABLE_ENTRIES);

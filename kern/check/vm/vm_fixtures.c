@@ -2,6 +2,7 @@
 #include <fault.h>
 #include <slub_debug.h>
 #include <vm_fixtures.h>
+#include <zone.h>
 
 #define FRAGMENTED_PAGES (6 * MIB / PGSIZE)
 
@@ -104,6 +105,9 @@ void fragment_memory(struct hog *hog) {
     for (size_t i = 0; i < FRAGMENTED_PAGES && (page = alloc_page()) != NULL; i++)
         list_add_before(&singles, &page->owner_link);
     hog_take(hog, 0);
+    /* A zone's reserve is a count and not a place, so its large blocks would serve any request. */
+    while ((page = alloc_pages_node(NUMA_NO_NODE, 1, GFP_ATOMIC)) != NULL)
+        list_add_before(&singles, &page->owner_link);
     while (!list_empty(&singles)) {
         page = le2page(list_next(&singles), owner_link);
         list_del(&page->owner_link);
