@@ -112,6 +112,26 @@ void hog_take_reserves_too(struct hog *hog) {
     hog_add(hog, GFP_ATOMIC | GFP_DMA);
 }
 
+void hog_take_all_but_single_pages(struct hog *hog, size_t count) {
+    struct Page *singles = NULL;
+    for (size_t left = 2 * (count + pmm_held_back()); left > 0; left--) {
+        struct Page *page = alloc_page();
+        assert(page != NULL);
+        page->owner_pointer = singles;
+        singles = page;
+    }
+    hog_take_reserves_too(hog);
+    for (struct Page *page; (page = singles) != NULL;) {
+        singles = page->owner_pointer;
+        if (page2ppn(page) % 2 == 1 && nr_free_pages() < count) {
+            free_page(page);
+        } else {
+            page->owner_number = 1;
+            list_add(&hog->blocks, &page->owner_link);
+        }
+    }
+}
+
 void hog_release(struct hog *hog) {
     while (!list_empty(&hog->blocks)) {
         struct Page *block = le2page(list_next(&hog->blocks), owner_link);

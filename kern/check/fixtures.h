@@ -49,6 +49,9 @@ void hog_take(struct hog *hog, size_t spare);
 /* Under PMM=zoned that leaves the reserves, of which any page may serve a request. This does not.
  */
 void hog_take_reserves_too(struct hog *hog);
+
+/* Takes every page but for up to `count` that a request may have, no two of which touch. */
+void hog_take_all_but_single_pages(struct hog *hog, size_t count);
 void hog_release(struct hog *hog);
 
 /* The free page count once every cache has given back what it can. */

@@ -225,18 +225,31 @@ static void requests_fall_back_by_distance_and_to_dma_last(void) {
     }
 }
 
+/* Two free pages with the end of a zone between them, or NULL. */
+static struct Page *free_pair_across_zones(void) {
+    struct zone_info zones[MAX_ZONES];
+    for (size_t i = zones_describe(zones); i-- > 0;) {
+        struct Page *pair = pa2page(zones[i].addresses.end - 1);
+        if (page_is_managed(pair) && page_is_managed(pair + 1) && !page_is_allocated(pair) &&
+            !page_is_allocated(pair + 1))
+            return pair;
+    }
+    return NULL;
+}
+
 static void no_block_spans_two_zones(void) {
+    struct Page *pair = free_pair_across_zones();
+    if (pair == NULL) {
+        check_skip("a page where two zones meet is in use");
+        return;
+    }
     hog_take_reserves_too(&held);
-    assert(nr_free_pages() + pmm_held_back() == 0);
-    /* Hogged pages have no owner, so those on each side of the boundary may be freed as one. */
-    struct Page *pair = pa2page(dma_limit) - 1;
-    size_t dma_before = dma_zone().free;
-    free_pages(pair, 2);
-    assert(dma_zone().free == dma_before + 1);
+    free_pages(pair, 2); /* one call, for pages of two allocations */
     assert_invariants();
     assert(alloc_pages_node(NUMA_NO_NODE, 2, GFP_ATOMIC) == NULL);
-    assert(alloc_pages_node(NUMA_NO_NODE, 1, GFP_ATOMIC) == pair + 1);
-    assert(alloc_pages_node(NUMA_NO_NODE, 1, GFP_ATOMIC | GFP_DMA) == pair);
+    for (struct Page *page = pair; page < pair + 2; page++)
+        assert(alloc_pages_node(page_to_nid(page), 1,
+                                GFP_ATOMIC | (page_is_dma(page) ? GFP_DMA : 0)) == page);
 }
 
 /* --- Reserves and watermarks --- */

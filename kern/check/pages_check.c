@@ -186,6 +186,20 @@ static void lists_are_drained_before_a_request_fails(void) {
     hog_release(&hog);
 }
 
+static void a_list_is_refilled_from_single_holes(void) {
+    struct hog hog;
+    hog_take_all_but_single_pages(&hog, CAPACITY);
+    assert(nr_free_pages() > 0 && alloc_pages(2) == NULL);
+    for (size_t left = nr_free_pages(); left > 0; left--) {
+        struct Page *page = alloc_page();
+        assert(page != NULL);
+        page->owner_number = 1;
+        list_add(&hog.blocks, &page->owner_link);
+    }
+    assert(alloc_page() == NULL);
+    hog_release(&hog);
+}
+
 static void the_checker_notices_a_broken_list(void) {
     if (skip_for_a_students_manager() || skip_without_local_memory())
         return;
@@ -210,6 +224,7 @@ static const struct check checks[] = {
     CHECK_WITH(with_lists, pages_move_in_batches_and_count_as_free),
     CHECK_WITH(with_lists, a_listed_page_costs_no_lock),
     CHECK_WITH(with_lists, lists_are_drained_before_a_request_fails),
+    CHECK_WITH(with_lists, a_list_is_refilled_from_single_holes),
     CHECK_WITH(with_lists, the_checker_notices_a_broken_list),
 };
 

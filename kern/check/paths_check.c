@@ -42,9 +42,10 @@ static void release_all_but_first(void *count) {
 }
 
 static bool has_second_hart(void) {
-    if (hart_count < 2)
-        check_skip("needs SMP=2 or more");
-    return hart_count >= 2;
+    bool has_one = hart_count >= 2 && harts[hart_count - 1].node == this_hart()->node;
+    if (!has_one)
+        check_skip("needs SMP=2 or more, on one node");
+    return has_one;
 }
 
 /* --- Per-CPU SLUB. Eight 512-byte objects fill a slab, so objects 0 to 7 share one. --- */
