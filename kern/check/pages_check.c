@@ -59,18 +59,18 @@ static void give_to_a_neighbour(struct Page *page) {
 }
 
 static void too_large_a_count_frees_no_owned_page(void) {
-    static const size_t places[] = {1, 2, 63, 64, 65, 130, 199};
+    static const size_t places[] = {1, 2, 64, 254, 255, 256, 299};
     if (skip_for_a_students_manager())
         return;
     for (size_t i = 0; i < ARRAY_LENGTH(places); i++) {
-        struct Page *base = alloc_pages(200), *owned = base + places[i];
+        struct Page *base = alloc_pages(300), *owned = base + places[i];
         give_to_a_neighbour(owned);
         assert_refused("is in use as", base, places[i] + 1);
-        assert_refused("is in use as", base, 200);
+        assert_refused("is in use as", base, 300);
         assert_refused("is in use as", owned, 1);
         assert(page_is_allocated(base) && page_is_allocated(owned));
         owned->owner = OWNER_NONE;
-        free_pages(base, 200);
+        free_pages(base, 300);
     }
 }
 
@@ -85,7 +85,7 @@ static void an_owner_at_either_end_of_a_run_is_seen(void) {
 }
 
 static void any_second_free_is_named(void) {
-    static const size_t lengths[] = {1, 2, 64, 128};
+    static const size_t lengths[] = {1, 2, 128, 256};
     for (size_t i = 0; i < ARRAY_LENGTH(lengths); i++) {
         struct Page *base = alloc_pages(lengths[i]);
         assert(page_is_allocated(&base[lengths[i] - 1]));

@@ -4,9 +4,14 @@
 
 /* The nearest start of a run at or below this page, if that run could reach it; else the page. */
 static size_t nearest_start(size_t page) {
-    for (size_t back = 0; back < LONGEST_RUN && back <= page; back++)
-        if (run_length(page - back) != 0)
-            return page - back;
+    const uint64_t *words = (const uint64_t *)page_front.run_table;
+    size_t lowest = page - MIN(page, LONGEST_RUN - 1);
+    for (size_t above = page + 1; above > lowest;) {
+        if (above % 8 == 0 && __atomic_load_n(&words[above / 8 - 1], __ATOMIC_RELAXED) == 0)
+            above -= 8;
+        else if (run_length(--above) != 0)
+            return above;
+    }
     return page;
 }
 

@@ -7,7 +7,8 @@
  *   table      3  0  0    1   0  0    2  0
  *
  * So the usual free, of just what was allocated, is checked by reading one byte. An allocation
- * longer than LONGEST_RUN is entered as several runs, which bounds the search for a page's run.
+ * longer than LONGEST_RUN is entered as several runs, which also bounds the search for a page's
+ * run.
  *
  * Pages go by their indices in pages[]. A run's byte is its holder's, so entering and removing a
  * run need no lock. The functions that search need the front's.
@@ -17,7 +18,7 @@
 
 #include <page_front.h>
 
-#define LONGEST_RUN 64
+#define LONGEST_RUN 255
 
 static FAST_PATH size_t run_length(size_t first) {
     return __atomic_load_n(&page_front.run_table[first], __ATOMIC_RELAXED);
