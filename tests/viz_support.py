@@ -3,9 +3,11 @@
 import os
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
+import planted_objects
 import support
 from slubcore import ROOT
 from slubcore.build import managers
@@ -43,7 +45,8 @@ class WithSample(TestCase):
         cls.sample = managers.from_source(SAMPLE, folder)
 
     def record_sample(self, path):
-        with mock.patch.object(managers, "resolve", return_value=self.sample):
+        both = self.sample, managers.resolve_objects("slub")
+        with mock.patch.object(managers, "resolve_both", return_value=both):
             return record(path)
 
     def failure(self, size, regions="4096+32"):
@@ -51,3 +54,20 @@ class WithSample(TestCase):
         return self.record_sample(self.trace(
             f"# layer: page\n# regions: {regions}\n# fault: 3 expected <b>better</b>\n"
             f"a 0 8192\na 1 4096\na 2 {size * 4096}\nf 0\n"))
+
+
+class WithObjects(TestCase):
+    """Builds a course-style object allocator once for a class, with faults to switch on."""
+
+    @classmethod
+    def setUpClass(cls):
+        folder = Path(tempfile.mkdtemp(prefix="slubcore 测试 "))
+        cls.addClassCleanup(shutil.rmtree, folder, ignore_errors=True)
+        cls.switchable = planted_objects.Switchable("header_slub", folder)
+
+    def record_objects(self, variant, ops, notes="# rules: 0\n# regions: 5120+64"):
+        """By default, the trace is as the grader would save it."""
+        kmem = self.switchable.switch_to(variant)
+        both = replace(managers.resolve("best_fit"), image=kmem.image), kmem
+        with mock.patch.object(managers, "resolve_both", return_value=both):
+            return record(self.trace("\n".join([notes, *ops.split(", ")])))

@@ -10,6 +10,8 @@
 #include <service.h>
 #include <stdio.h>
 #include <string.h>
+#include <student_front.h>
+#include <student_replay.h>
 
 /* The host takes a long silence for a hang. */
 #define STEPS_PER_HEARTBEAT 256
@@ -18,15 +20,31 @@
 #define STEPS_PER_AUDIT 32768
 REGISTER_OPTION(viz_audit);
 
+/* Given for a fault that the grader found in an object allocator: the rules that it judged by. */
+REGISTER_OPTION(viz_rules);
+
 #define FILLING           0x5a /* makes no valid pointer and no small number */
 #define MOST_PAGES_FILLED 64
 
 static struct replay replay;
+static bool is_students; /* the object allocator */
 static size_t lines_from_audits;
 size_t changes_reads;
 
 static bool on_objects(void) {
     return replay.trace->layer == TRACE_OBJECT;
+}
+
+static bool on_students_objects(void) {
+    return on_objects() && is_students;
+}
+
+static bool on_slabs(void) {
+    return on_objects() && !is_students;
+}
+
+static bool is_graded(void) {
+    return on_students_objects() && option_text("viz_rules", NULL) != NULL;
 }
 
 /* Where the manager's pages will end. Small tables leave a lesson's low `regions=` free. */
@@ -53,7 +71,11 @@ void changes_reserve(bool with_slabs) {
 
 static void reserve(void) {
     replay_start_initrd(&replay);
-    changes_reserve(on_objects());
+    is_students = strcmp(option_text("kmem", ""), student_allocator.name) == 0;
+    student_front_stand_aside();
+    changes_reserve(on_slabs());
+    if (is_graded())
+        graded_pages_reserve();
     report_reserve();
     report_phrase("manager", pmm_requested()->manager->name);
 }
@@ -63,14 +85,14 @@ static void reserve(void) {
 static void on_allocated(struct Page *base, size_t n, uintptr_t caller) {
     report_line("take", base - pages, n);
     blocks_note_move(base - pages, n, true);
-    if (on_objects())
+    if (on_slabs())
         caches_note_pages(base);
 }
 
 static void on_freeing(struct Page *base, size_t n, uintptr_t caller) {
     report_line("give", base - pages, n);
     blocks_note_move(base - pages, n, false);
-    if (on_objects())
+    if (on_slabs())
         changes_forget_slab(base);
 }
 
@@ -102,7 +124,7 @@ static void report_paths(void) {
 static void audit(void) {
     size_t before = report_line_count() + 1; /* the `free` line is never left out */
     changes_in_free_blocks();
-    if (on_objects())
+    if (on_slabs())
         caches_report_all();
     lines_from_audits += report_line_count() - before;
 }
@@ -116,14 +138,16 @@ static int64_t place_of(const void *block) {
                         : (const struct Page *)block - pages;
 }
 
-static void step(const struct trace_op *op, size_t steps_per_audit) {
+/* Returns false if the step showed a fault that ends the run. */
+static bool step(const struct trace_op *op, size_t steps_per_audit) {
     const struct replay_slot *slot = &replay.slots[op->id];
     report_line("op", op->kind, op->id, op->size);
-    if (on_objects())
+    if (on_slabs())
         caches_note_object(slot->block);
     bool was_refused = !replay_step(&replay);
+    bool is_sound = !on_students_objects() || student_replay_check();
     blocks_report_step();
-    if (on_objects()) {
+    if (on_slabs()) {
         report_paths();
         caches_note_object(slot->block);
         caches_report_step();
@@ -131,29 +155,46 @@ static void step(const struct trace_op *op, size_t steps_per_audit) {
     if (replay.position % steps_per_audit == 0 || replay_peek(&replay) == NULL)
         audit();
     report_line("done", was_refused ? REFUSED : place_of(slot->block));
+    return is_sound;
 }
 
-static bool run(void) {
+/* Step 0: the allocators start. */
+static void start(void) {
     static struct page_watcher watcher = {.allocated = on_allocated, .freeing = on_freeing};
-    size_t steps_per_audit = MAX(option_number("viz_audit", STEPS_PER_AUDIT, TRACE_MAX_OPS), 1);
+    static struct replay_target target;
 
+    if (is_graded()) {
+        graded_pages_start(option_number("viz_rules", 0, UINT32_MAX));
+        report_phrase("manager", pmm_manager->name);
+    }
     for (size_t i = 0; i < pmm_regions()->count; i++) {
         struct range region = pmm_regions()->ranges[i];
         report_line("region", PPN(region.start) - nbase, (region.end - region.start) / PGSIZE);
     }
     changes_in_free_blocks();
-    if (on_objects())
-        caches_start();
-    report_line("done", NOWHERE); /* step 0: the manager has started */
-
-    struct replay_target target = replay_kernel;
-    if (pmm_current()->is_students)
-        target.alloc_run = alloc_as_graded;
-    replay.target = &target;
     kmem_count_fast_paths();
     pmm_watch(&watcher);
+
+    target = replay_kernel;
+    replay.target = &target;
+    if (pmm_current()->is_students)
+        target.alloc_run = alloc_as_graded;
+    if (on_slabs())
+        caches_start();
+    if (on_students_objects()) {
+        student_replay_start(&replay, &target, is_graded());
+        student_replay_check();
+        blocks_report_step();
+    }
+    report_line("done", NOWHERE);
+}
+
+static bool run(void) {
+    size_t steps_per_audit = MAX(option_number("viz_audit", STEPS_PER_AUDIT, TRACE_MAX_OPS), 1);
+    start();
     for (const struct trace_op *op; (op = replay_peek(&replay)) != NULL;) {
-        step(op, steps_per_audit);
+        if (!step(op, steps_per_audit))
+            break;
         if (replay.position % STEPS_PER_HEARTBEAT == 0)
             cprintf("viz: step %zu\n", replay.position);
     }
@@ -163,7 +204,7 @@ static bool run(void) {
             pmm_held_back());
     cprintf("viz: read %zu slabs and blocks; audits added %zu lines\n", changes_reads,
             lines_from_audits);
-    if (on_objects())
+    if (on_slabs())
         kmem_print_slabinfo();
     return true;
 }

@@ -9,6 +9,8 @@
  *   free COUNT RESERVED LISTED        nr_free_pages; the zones' reserves; the hart's page list
  *   path NAME                         a case that the object allocator took
  *   problem TEXT                      a walk found an invariant broken
+ *   wrong PLACE SIZE VICTIM TEXT      a student's fault: these bytes, and the id that they hurt
+ *   own-free COUNT                    pages free in a page layer inside a student's file
  *   done PLACE                        it has ended, with a page, an object, NOWHERE or REFUSED
  *
  * The other lines fill in tables, and are written only when an entry changes. A list of slabs is

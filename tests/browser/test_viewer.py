@@ -284,3 +284,20 @@ class Students(Page, shared.WithSample):
         self.seek(2)
         self.assertIn(markup, self.texts(".caches td"))
         self.assertEqual(self.texts("img"), [])
+
+
+class StudentsObjects(Page, shared.WithObjects):
+    def test_an_overlap_is_drawn_in_its_page_and_close_up(self):
+        self.show(self.record_objects("CLASS_TOO_SMALL", "a 0 256, a 1 256, f 0, a 2 257, f 1"))
+        self.assertEqual((self.step(), self.texts(".call")), (4, ["#2 = kmalloc(257)"]))
+        self.assertIn("#2 overlaps #1", self.texts(".failure")[0])
+        self.assertEqual(self.texts(".slab p"), [
+            "page 0 · 1 object", "close up · 128 bytes, from byte 240 of page 0"])
+        self.assertEqual(self.colour(5120, 0), FAULT)
+
+    def test_part_of_a_run_may_go_back(self):
+        self.show(self.record_objects("LARGE_FREES_ONE_PAGE", "a 0 9000, f 0"))
+        self.seek(2)
+        self.assertEqual(self.texts(".slab p"), [
+            "page 0 · free in the page layer", "page 1 · 0 objects", "page 2 · 0 objects"])
+        self.assertEqual(self.counts()["pages taken"], 2)

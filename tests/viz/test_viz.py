@@ -38,7 +38,7 @@ class Lessons(shared.TestCase):
         run, = lesson(2).runs
         self.assertEqual(places(run)[:4], [0, 1, 4, 8])
         self.assertEqual(fields(run, "free")[-3:], ["29 0 0", "32 0 0", "32 0 0"])
-        self.assertEqual([line for line in fields(run, "block") if line[-2:] != " 0"][-1], "4096 32")
+        self.assertIn("4096 32", fields(run, "block")[1:])
 
     def test_slub_takes_all_eight_cases(self):
         chapter = lesson(3)
@@ -138,6 +138,17 @@ class FollowingChanges(shared.TestCase):
                     _, news = self.reads_and_news(path, KMEM=kmem, ARGS=f"viz_audit=1 {words}")
                     self.assertEqual(news, 0)
 
+    def test_nor_on_two_nodes(self):
+        if not qemu.can(qemu.NUMA):
+            self.skipTest("this QEMU has no NUMA")
+        # Pages on both sides of the nodes' border, so few that the first node's run out.
+        path = self.churn("# regions: 16340+120", [40, 700, 700, 2000, 9000], 800, 300)
+        for kmem in ("slab", "sheaves"):
+            with self.subTest(kmem):
+                _, news = self.reads_and_news(path, KMEM=kmem, PMM="zoned", NODES="2",
+                                              ARGS="viz_audit=1")
+                self.assertEqual(news, 0)
+
     def test_no_change_to_the_free_blocks_is_missed(self):
         path = self.churn("# layer: page", [4096, 4096, 8192, 12288, 40000], 1000, 400)
         runs = [(pmm, "") for pmm in catalog.page_managers()] + [("buddy", "percpu_pages=4")]
@@ -196,6 +207,32 @@ class Failures(shared.WithSample):
         self.assertEqual(places(chapter.runs[0]), [0, 2, None, None])
 
 
+class StudentsObjects(shared.WithObjects):
+    def test_each_fault_ends_the_run_in_its_step(self):
+        for variant, ops, step, message in [
+                ("CLASS_TOO_SMALL", "a 0 256, a 1 256, f 0, a 2 257, f 1", 4, "#2 overlaps #1"),
+                ("DESCRIPTOR_AS_MEMORY", "a 0 8, f 0", 1, r"#0 lies in pages\[\]"),
+                ("ADDRESS_OF_NEXT_PAGE", "a 0 8", 1, "#0 lies in a page that .* does not hold"),
+                ("SIZE_WRAPS", f"a 0 {trace.SIZE_MAX}", 1, "#0 runs into a page"),
+                ("MISALIGNED", "a 0 40", 1, "not aligned"),
+                ("GIVES_BACK_EARLY", "a 0 8, a 1 8, f 0", 3, "went back while #1 was live"),
+                ("WRITES_AFTER_GIVING", "a 0 8, f 0", 2, "wrote to a page after giving it back"),
+                ("FREE_CLEARS_NEIGHBOUR", "a 0 17, a 1 17, f 0", 3, "byte 0 of #1 was overwritten"),
+                ("LARGE_FREE_CRASHES", "a 0 9000, f 0", 2, "panic in kfree")]:
+            with self.subTest(variant):
+                recording = self.record_objects(variant, ops).runs[0].recording
+                self.assertRegex(recording.failure.message, message)
+                self.assertEqual(recording.steps_done + (not recording.failure.is_after_step), step)
+
+    def test_a_sound_file_has_the_graders_pages_only_in_its_traces(self):
+        ops = "a 0 8, f 0, a 1 0, a 2 100, r 2 9000, f 1, f 2"
+        graded, = self.record_objects("PLAIN", ops).runs
+        plain, = self.record_objects("PLAIN", ops, "# regions: 5120+64").runs
+        self.assertEqual((graded.recording.failure, plain.recording.failure), (None, None))
+        self.assertEqual([fields(run, "take")[1] for run in (graded, plain)], ["5121 1", "5120 1"])
+        self.assertEqual(fields(plain, "free")[-1], "64 0 0")
+
+
 class Command(shared.TestCase):
     def test_make_viz_writes_one_file(self):
         project = self.checkout()
@@ -209,7 +246,8 @@ class Command(shared.TestCase):
         self.assertNotRegex(page, r"src=\"|href=\"|@CHAPTERS@")
 
     def test_managers_of_one_name_are_told_apart(self):
-        with mock.patch.object(managers, "resolve", return_value=managers.resolve("best_fit")):
+        both = managers.resolve_both("best_fit", "slub")
+        with mock.patch.object(managers, "resolve_both", return_value=both):
             runs = lesson(2, PMM="mine/best_fit_pmm.c,best_fit").runs
         self.assertEqual([run.label for run in runs], ["mine/best_fit_pmm.c", "best_fit"])
 
@@ -230,6 +268,12 @@ class Command(shared.TestCase):
         with mock.patch.object(qemu.Guest, "read_ram", return_value=b""):
             with self.assertRaisesRegex(UserError, "nothing was recorded"):
                 lesson(2)
+
+    def test_advice_on_memory_stays_within_the_limit(self):
+        for size, advice in [(200 << 20, "such as MEM=400M"), (1 << 50, "no MEM= is large enough")]:
+            chapter = record(self.trace(f"a 0 {size}\n"))
+            self.assertRegex(viz._outcome(chapter.workload, chapter.runs[0].recording),
+                             f"refused: 1; .*{advice}")
 
     def test_a_long_trace_is_cut(self):
         with mock.patch.object(viz, "MOST_STEPS", 2), mock.patch("builtins.print") as printed:

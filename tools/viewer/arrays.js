@@ -65,11 +65,13 @@ function arrayRows(run, cache, arrays, picture) {
 function describeSheaves(run, cache, number) {
   if (!cache || !hasSheaves(cache)) return [];
   const before = run.arraysOf(cache, number - 1);
-  const becomes = {main: "became the main one", spare: "became the spare", barn: "went to the barn"};
+  const becomes = {main: "became the main one", spare: "became the spare",
+                   barn: "went to the barn"};
   return run.arraysOf(cache, number).flatMap(({name, role, objects}) => {
     const old = before.find(array => array.name === name);
     const growth = objects.length - (old?.objects.length ?? 0);
-    const events = [growth < -1 && "was flushed to slabs", old && old.role !== role && becomes[role],
+    const events = [growth < -1 && "was flushed to slabs",
+                    old && old.role !== role && becomes[role],
                     growth > 1 && "was filled from slabs"].filter(Boolean);
     return events.length > 0 ? [`Sheaf ${name} ${listed(events)}.`] : [];
   });

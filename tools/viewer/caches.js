@@ -80,11 +80,12 @@ function paintSlab(slab, liveObjects, held, changed, {width, height, showsIndice
   const everySlot = Array.from({length: slots}, (_, n) => ({offset: n * slotSize, size: slotSize}));
   paint(everySlot, "used", () => []);
   const chained = free.slice(0, free.length - slab.untouched).map(({offset}) => offset / slotSize);
-  const withIndex = slot => (showsIndices && chained.includes(slot)
-    ? [`${slot}: next ${chained[chained.indexOf(slot) + 1] ?? "END"}`] : []);
+  const slotLabels = slot => [
+    ...showsIndices && chained.includes(slot)
+      ? [`${slot}: next ${chained[chained.indexOf(slot) + 1] ?? "END"}`] : [],
+    `slot ${slot}`, `${slot}`];
   paint(free, "free", ({offset, size}) =>
-    (slotSize ? [...withIndex(offset / slotSize), `slot ${offset / slotSize}`, `${offset / slotSize}`]
-              : [`${size} free`, `${size}`]));
+    (slotSize ? slotLabels(offset / slotSize) : [`${size} free`, `${size}`]));
   paint(held.map(place => ({place})).filter(isHere).map(extentOf), "partly",
         ({offset}) => [`in ${holderOf(slab.cache)}`, `${offset / slotSize}`]);
   if (!isDense)

@@ -10,11 +10,13 @@ const share = (part, whole) => (whole > 0 ? part / whole : 0);
 function objectMeasures(run) {
   const ofBytesTaken = field => step => {
     const {totals} = run.steps[step];
-    return share(totals[field], totals.takenPages * PAGE_SIZE);
+    return share(totals[field], (totals.takenPages - totals.ownFreePages) * PAGE_SIZE);
   };
-  return {utilisation: {meaning: "bytes asked for ÷ bytes taken", at: ofBytesTaken("liveSize")},
-          fragmentation: {meaning: "free bytes in slabs ÷ bytes taken",
-                          at: ofBytesTaken("idleBytes")}};
+  const utilisation = {meaning: "bytes asked for ÷ bytes taken", at: ofBytesTaken("liveSize")};
+  const fragmentation = {meaning: "free bytes in slabs ÷ bytes taken",
+                         at: ofBytesTaken("idleBytes")};
+  // Nothing tells a student's free slots from its overhead.
+  return run.hasStudentsObjects ? {utilisation} : {utilisation, fragmentation};
 }
 
 /** Counts how many pages of a range lie in at least one of `ranges`. */

@@ -64,7 +64,7 @@ class Sequence {
 
   get length() {
     const [front, back, ...progressions] = numbersIn(this.#text);
-    return progressions.reduce((sum, number, i) => (i % 3 === 2 ? sum + number : sum), front + back);
+    return progressions.reduce((sum, count, i) => sum + (i % 3 === 2 ? count : 0), front + back);
   }
 
   get numbers() {

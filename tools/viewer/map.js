@@ -20,7 +20,8 @@ class PageMap {
     root.querySelector(".zoom-in").addEventListener("click", () => this.zoom(+1));
     root.querySelector(".zoom-out").addEventListener("click", () => this.zoom(-1));
     root.querySelector(".legend").append(...legendKeys({
-      used: run.onObjects ? "full" : "in use", ...run.onObjects && {partly: "has room"},
+      ...run.hasStudentsObjects ? {used: "has objects", partly: "has none"}
+        : run.onObjects ? {used: "full", partly: "has room"} : {used: "in use"},
       free: "free", changed: "this step"}));
     this.#overview.addEventListener("click", event => {
       const share = (event.offsetX - this.#layout.left) / this.#layout.span;
@@ -77,12 +78,23 @@ class PageMap {
     const free = run.freeBlocks(step).filter(isInSight).map(({first, count}) => ({
       first, count, look: "free",
       labels: [`${grouped(count)} free`, ...run.onObjects ? [] : [grouped(count)]]}));
+    if (run.hasStudentsObjects) return free.concat(this.#heldPages(step));
     return free.concat(taken.filter(isInSight).map(({first, count, id}) => {
       const slab = run.slab(first, step), name = run.name(first);
       if (slab === undefined) return {first, count, look: "used", labels: [`#${id}`]};
       return {first, count, look: slab.state === "full" || slab.freeBytes === 0 ? "used" : "partly",
               labels: [`slab ${name} of ${slab.cache.name}`, `slab ${name}`, name]};
     }));
+  }
+
+  /** A student's slabs are unknown, so each page stands alone. */
+  #heldPages(step) {
+    const run = this.#run;
+    return this.#layout.rows.filter(row => !row.isFolded)
+      .flatMap(row => Array.from({length: row.count}, (_, i) => ({first: row.first + i, count: 1})))
+      .filter(page => run.holds(page.first, step))
+      .map(page => ({...page, look: run.objectsIn(page, step).length > 0 ? "used" : "partly",
+                     labels: [`page ${run.name(page.first)}`, run.name(page.first)]}));
   }
 
   // --- Layout ---
@@ -92,7 +104,9 @@ class PageMap {
     if (wrong.length === 0 && this.#rowsByColumns.has(columns))
       return this.#rowsByColumns.get(columns);
     const run = this.#run, numbers = new Set();
-    const moves = run.steps.flatMap(step => step.moves);
+    // A page layer inside a student's file takes everything at once, so its objects count too.
+    const moves = run.steps.flatMap(({moves, result, totals}) =>
+      (totals.ownFreePages > 0 && result?.size > 0 ? [pagesOfBytes(result)] : moves));
     const starts = run.regions.map(({first}) => ({first, count: 1}));
     for (const range of [...run.isSmall ? run.regions : moves.length ? moves : starts, ...wrong]) {
       const top = Math.floor(range.first / columns);

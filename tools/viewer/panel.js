@@ -17,14 +17,17 @@ class Panel {
     this.#part(".manager").textContent = [
       run.manager, run.origin > 0 && `page 0 is pages[${run.origin}]`].filter(Boolean).join(" · ");
     this.#part(".caches").hidden = !run.onObjects;
-    this.#caches = new CacheView(run, this.#part(".caches"));
+    const View = run.hasStudentsObjects ? ObjectView : CacheView;
+    this.#caches = new View(run, this.#part(".caches"));
     this.#chart = new Chart(run, this.#part(".chart"), chapter.steps, seek);
     this.map = new PageMap(run, this.#part(".page-layer"));
   }
 
-  /** The step in which the run crashed or hung, if it did. */
+  /** The step in which the run crashed, hung or went wrong, if it did. */
   get failedStep() {
-    return this.#run.failure ? Math.min(this.#run.steps.length, this.#chapter.steps) : undefined;
+    const {failure, steps} = this.#run;
+    if (!failure) return undefined;
+    return Math.min(steps.length - (failure.is_after_step ? 1 : 0), this.#chapter.steps);
   }
 
   resize() {
@@ -42,18 +45,21 @@ class Panel {
     const run = this.#run, number = Math.min(wanted, run.steps.length - 1);
     const step = run.steps[number], isCurrent = number === wanted;
     const objects = isCurrent ? [step.old, step.result].filter(Boolean) : [];
-    const changed = step?.wasRefused ? [] : objects;
+    const changed = step?.wasRefused ? [] : objects.filter(({size}) => size > 0);
     const pages = changed.map(({place, size}) => this.#pagesOf(place, size, number));
-    const wrong = this.#wrongPages(wanted);
+    const wrongBytes = wanted === this.failedStep ? (isCurrent ? step : run.unfinished).wrong
+                                                  : undefined;
+    const wrong = this.#wrongPages(wanted, wrongBytes);
 
-    const isAccused = run.isStudents || this.#chapter.runs.length === 1;
+    const isAccused = run.isStudents || run.hasStudentsObjects || this.#chapter.runs.length === 1;
     this.root.classList.toggle(
       "faulty", wanted === this.failedStep || (isAccused && wanted === this.#chapter.fault?.step));
     this.#showStory(wanted, isCurrent);
     this.#showFailure(wanted);
     this.#showCounts(step?.totals);
     this.#chart.show(wanted);
-    if (run.onObjects) this.#caches.show({step: number, changed, width: this.#room.caches});
+    if (run.onObjects)
+      this.#caches.show({step: number, changed, wrong: wrongBytes, width: this.#room.caches});
     this.map.show({step: number, width: this.#room.map, height: this.#room.mapHeight, wrong,
                    changed: pages, focus: (wrong.at(-1) ?? pages.at(-1))?.first ?? 0});
     if (step) showFreeBlocks(this.#part(".blocks"), run, number, isCurrent && number > 0);
@@ -65,21 +71,23 @@ class Panel {
 
   #pagesOf(place, size, number) {
     if (!this.#run.onObjects) return {first: place, count: size};
+    if (this.#run.hasStudentsObjects) return pagesOfBytes({place, size});
     return this.#run.slabHolding(place, number) ?? this.#run.slabHolding(place, number - 1) ??
            {first: pageOf(place), count: 1};
   }
 
-  /** An answer that the page front rejected, as far as it lies near enough to draw. */
-  #wrongPages(wanted) {
+  /** An answer that was rejected, as far as it lies near enough to draw. */
+  #wrongPages(wanted, bytes) {
     const {failure, extent} = this.#run;
-    if (wanted !== this.failedStep || failure.page === null) return [];
-    const first = Math.max(failure.page, extent.first - SMALL_MEMORY, 0);
-    const end = Math.min(failure.page + failure.count, endOf(extent) + SMALL_MEMORY);
+    if (wanted !== this.failedStep || (failure.page === null && !(bytes?.place >= 0))) return [];
+    const pages = bytes ? pagesOfBytes(bytes) : {first: failure.page, count: failure.count};
+    const first = Math.max(pages.first, extent.first - SMALL_MEMORY, 0);
+    const end = Math.min(endOf(pages), endOf(extent) + SMALL_MEMORY);
     return first < end ? [{first, count: end - first}] : [];
   }
 
   #showStory(wanted, isCurrent) {
-    const run = this.#run, isFailing = wanted === run.steps.length;
+    const run = this.#run, isFailing = wanted === this.failedStep;
     const step = isCurrent ? run.steps[wanted] : isFailing ? run.unfinished : undefined;
     this.#part(".call").textContent = step ? describeCall(run, step) : "";
     this.#part(".paths").replaceChildren(
@@ -106,6 +114,7 @@ class Panel {
          "pages free": totals.freePages}
       : {"pages in use": totals.takenPages, "pages free": totals.freePages,
          [`largest free ${blockNoun(this.#run)}`]: totals.largestFree};
+    if (totals?.ownFreePages > 0) counts["free in its own page layer"] = totals.ownFreePages;
     if (totals?.listedPages > 0) counts["free on the hart's list"] = totals.listedPages;
     if (totals?.reservedPages > 0) counts["more in the zones' reserves"] = totals.reservedPages;
     this.#part(".counts").replaceChildren(...Object.entries(counts).map(([name, count]) =>

@@ -45,15 +45,17 @@ class Run {
   #largestFree = new Largest();
   #recentBlocks = new Map();   // by step: a picture asks for them several times
   #objectsByPage = new Map();
+  #holders = new History(); // by page, the taken run that it lies in; only for a student's objects
   #live = new Map(); // by id, while reading
   #totals = {freePages: 0, reservedPages: 0, listedPages: 0, largestFree: 0, takenPages: 0,
-             liveCount: 0, liveSize: 0, idleBytes: 0};
+             ownFreePages: 0, liveCount: 0, liveSize: 0, idleBytes: 0};
 
   constructor(description, chapter, report) {
     this.label = description.label;
     this.hasOrders = description.hasOrders;
     this.hasHeaders = description.hasHeaders;
     this.isStudents = description.isStudents;
+    this.hasStudentsObjects = description.hasStudentsObjects;
     this.failure = description.failure;
     this.onObjects = chapter.layer === "object";
     this.#begin({});
@@ -103,6 +105,11 @@ class Run {
     return this.#taken.values(step);
   }
 
+  /** Whether a student's object allocator has this page. */
+  holds(page, step) {
+    return this.#holders.get(page, step) !== undefined;
+  }
+
   slab(first, step) {
     return this.#slabs.get(first, step);
   }
@@ -142,7 +149,7 @@ class Run {
     return arrays;
   }
 
-  /** The trace's live objects that start in a slab. */
+  /** The trace's live objects that start in a slab, or a student's that touch some pages. */
   objectsIn(slab, step) {
     const objects = [];
     for (let page = slab.first; page < endOf(slab); page++)
@@ -173,6 +180,11 @@ class Run {
     give: (text, step) => this.#move(false, ...numbersIn(text), step),
     path: text => this.unfinished.paths.push(text),
     problem: text => this.unfinished.problems.push(text),
+    wrong: line => {
+      const [place, size, victim] = leadingNumbers(line, 3);
+      this.unfinished.wrong = {place, size, victim: this.#live.get(victim)};
+    },
+    "own-free": text => { this.#totals.ownFreePages = Number(text); },
     free: text => {
       const totals = this.#totals;
       [totals.freePages, totals.reservedPages, totals.listedPages] = numbersIn(text);
@@ -220,6 +232,8 @@ class Run {
       const ended = this.unfinished, place = Number(text);
       ended.wasRefused = place === REFUSED;
       if (!ended.wasRefused) {
+        // An object that was found damaged as it was about to be freed stays in the picture.
+        if (ended.old === ended.wrong?.victim) ended.old = undefined;
         if (ended.old) this.#setLive(ended.old, step, false);
         if (place !== NOWHERE) {
           ended.result = {id: ended.id, size: ended.size, place};
@@ -235,9 +249,30 @@ class Run {
   #move(isTake, first, count, step) {
     const move = {isTake, first, count, id: this.unfinished.id};
     this.unfinished.moves.push(move);
+    if (this.hasStudentsObjects) this.#moveHeld(move, step);
     this.#taken.set(first, step, isTake ? move : undefined);
     this.#totals.takenPages += isTake ? count : -count;
     if (!isTake && this.onObjects) this.#replaceSlab(first, step, undefined);
+  }
+
+  /** A student's allocator may give back part of a run, or several at once. */
+  #moveHeld(move, step) {
+    const hold = run => {
+      if (run.count > 0) this.#taken.set(run.first, step, run);
+      for (let page = run.first; page < endOf(run); page++) this.#holders.set(page, step, run);
+    };
+    if (move.isTake) {
+      hold(move);
+      return;
+    }
+    const lower = this.#holders.get(move.first, step);
+    const upper = this.#holders.get(endOf(move) - 1, step);
+    for (let page = move.first; page < endOf(move); page++) {
+      if (this.#taken.get(page, step)) this.#taken.set(page, step, undefined);
+      this.#holders.set(page, step, undefined);
+    }
+    if (lower) hold({first: lower.first, count: move.first - lower.first});
+    if (upper) hold({first: endOf(move), count: endOf(upper) - endOf(move)});
   }
 
   #replaceSlab(first, step, slab) {
@@ -250,9 +285,12 @@ class Run {
     this.#totals.liveCount += isLive ? 1 : -1;
     this.#totals.liveSize += isLive ? object.size : -object.size;
     if (!this.onObjects) return;
-    const page = pageOf(object.place);
-    if (!this.#objectsByPage.has(page)) this.#objectsByPage.set(page, new History());
-    this.#objectsByPage.get(page).set(object.place, step, isLive ? object : undefined);
+    const first = pageOf(object.place);
+    const last = this.hasStudentsObjects ? pageOf(object.place + object.size - 1) : first;
+    for (let page = first; page <= last && (object.size > 0 || !this.hasStudentsObjects); page++) {
+      if (!this.#objectsByPage.has(page)) this.#objectsByPage.set(page, new History());
+      this.#objectsByPage.get(page).set(object.place, step, isLive ? object : undefined);
+    }
   }
 }
 
@@ -271,8 +309,8 @@ class Slab {
 
   /** The free slots or blocks, in the order that they will be handed out. */
   get free() {
-    return this.#free.numbers.map(number =>
-      ({offset: number % SIZE_SCALE, size: this.cache.slotSize || Math.floor(number / SIZE_SCALE)}));
+    return this.#free.numbers.map(number => ({
+      offset: number % SIZE_SCALE, size: this.cache.slotSize || Math.floor(number / SIZE_SCALE)}));
   }
 
   /** An address's distance from the first slot. */

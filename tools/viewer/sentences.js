@@ -54,7 +54,7 @@ function describeMoves(run, number) {
     const pages = isTake => moves.reduce((sum, m) => sum + (m.isTake === isTake) * m.count, 0);
     return [`Took ${counted(pages(true), "page")} and gave back ${grouped(pages(false))}.`];
   }
-  if (moves.length > 1)
+  if (moves.length > 1 || number === 0)
     return moves.map(move => `${move.isTake ? "Took" : "Gave back"} ${describePages(run, move)}.`);
   const before = run.freeBlocks(number - 1), after = run.freeBlocks(number);
   const describe = moves[0].isTake ? describeTake : describeGive;
@@ -63,13 +63,13 @@ function describeMoves(run, number) {
 
 function describePlace(run, address, number) {
   const slab = run.slabHolding(address, number), page = `page ${run.name(pageOf(address))}`;
-  if (slab === undefined) return page;
-  if (slab.cache.slotSize === 0) return `byte ${address % PAGE_SIZE} of ${page}`;
+  if (!slab?.cache.slotSize) return `byte ${address % PAGE_SIZE} of ${page}`;
   return `slot ${slab.slotOf(address)} of slab ${run.name(slab.first)} in ${slab.cache.name}`;
 }
 
 function describeObject(run, number) {
   const {old, result} = run.steps[number];
+  if ((result ?? old)?.size === 0) return [`${result ? "Got" : "Freed"} an object of no bytes.`];
   if (old && old.place === result?.place)
     return [`Stayed in ${describePlace(run, old.place, number)}.`];
   return [old && `Freed ${describePlace(run, old.place, number - 1)}.`,
@@ -85,20 +85,30 @@ function describeListMoves(run, number) {
   return moves.length > 3 ? [`${moves.length} slabs changed lists.`] : moves;
 }
 
+function describePageLayer(run, number) {
+  const sentences = describeMoves(run, number);
+  return sentences.length > 0 ? ["Page layer:", ...sentences] : [];
+}
+
 function describeStep(run, number) {
   const step = run.steps[number], {freePages, reservedPages, largestFree} = step.totals;
   if (number === 0)
     return `The manager starts with ${counted(run.totalPages, "page")} in ` +
-           `${counted(run.regions.length, "region")}.`;
+           `${counted(run.regions.length, "region")}.` +
+           (step.moves.length > 0 ? ` The file's start: ${describeMoves(run, 0).join(" ")}` : "");
+  if (step.wrong && step.wasRefused) {
+    const where = step.wrong.place < 0 ? "no address in RAM"
+                                       : describePlace(run, step.wrong.place, number);
+    return [`It returned ${where}.`, ...describePageLayer(run, number)].join(" ");
+  }
   if (step.wasRefused)
     return `Refused: it returned NULL, with ${counted(freePages, "page")} free` +
            (reservedPages > 0 ? `, and ${grouped(reservedPages)} in the zones' reserves. ` : ". ") +
            `The largest free ${blockNoun(run)} has ${grouped(largestFree)}.`;
-  const pages = describeMoves(run, number);
-  const sentences = !run.onObjects ? pages
+  const sentences = !run.onObjects ? describeMoves(run, number)
     : [...describeObject(run, number), ...describeSheaves(run, run.cacheOfStep(number), number),
-       ...describeListMoves(run, number),
-       ...pages.length > 0 ? ["Page layer:", ...pages] : []];
+       ...describeListMoves(run, number), ...describePageLayer(run, number)];
   if (sentences.length > 0) return sentences.join(" ");
+  if (step.wrong) return "Its object was read back first, and had changed.";
   return step.kind === FREE ? "Nothing to free: that allocation got nothing." : "Nothing changed.";
 }

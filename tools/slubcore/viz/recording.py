@@ -15,6 +15,7 @@ CONSOLE_LIMIT = 4 << 20  # ends a manager that hangs in a loop that prints
 _BUFFER = re.compile(r"viz: buffer (\d+) (\d+), descriptors (\d+) (\d+)$")
 _HEARTBEAT = re.compile(r"viz: step (\d+)$")
 _BAD_ANSWER = re.compile(r"returned (\d+) pages at descriptor (?:0x)?([0-9a-f]+)")
+_WRONG = re.compile(rb"\nwrong \S+ \S+ \S+ (.+)")
 _PANIC = re.compile(r"(kernel panic.*?)(?:\n *backtrace:|\Z)", re.S)
 
 
@@ -27,6 +28,7 @@ class Failure:
     # An answer that the page front rejected.
     page: Optional[int] = None
     count: int = 0
+    is_after_step: bool = False  # the step ended, and its result was then found wrong
 
 
 @dataclass
@@ -39,6 +41,10 @@ class Recording:
     def steps_done(self) -> int:
         """-1 if the manager did not even start."""
         return self.report.count(b"\ndone ") - 1
+
+    @property
+    def refusals(self) -> int:
+        return self.report.count(b"\ndone -2\n")
 
 
 class _Collector:
@@ -121,10 +127,13 @@ def record(machine: qemu.Machine, trace: Trace, patience: float,
     console.raise_if_refused(result)
     if failure is None and not console.passed(result):
         failure = collector.explain_panic(machine.kernel, output)
+    wrong = _WRONG.search(collector.report)
+    if failure is None and wrong:
+        failure = Failure(wrong[1].decode(errors="replace"), is_after_step=True)
     recording = Recording(bytes(collector.report), output, failure)
     if not recording.report.startswith(b"manager "):
-        reason = failure.message if failure else "the kernel's report could not be read from RAM"
-        raise UserError(f"nothing was recorded of {trace.name}: {reason}")
+        why = failure.message if failure else "the kernel's report could not be read from RAM"
+        raise UserError(f"nothing was recorded of {trace.name}: {why}")
     if failure is None and recording.steps_done != len(trace):
         raise UserError(f"only {max(recording.steps_done, 0):,} of the {len(trace):,} steps of "
                         f"{trace.name} were recorded, although the kernel ran them all")

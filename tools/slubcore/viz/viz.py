@@ -9,9 +9,9 @@ import sys
 from dataclasses import asdict, dataclass, field, replace
 from itertools import islice
 from pathlib import Path
-from typing import Callable, Dict, List, Optional, Tuple
+from typing import Callable, Dict, List, Optional, Sequence, Tuple
 
-from .. import BUILD, ROOT, catalog, cli, lines, qemu, settings, text, trace
+from .. import BUILD, ROOT, catalog, cli, lines, numa, qemu, settings, text, trace
 from ..build import managers
 from . import recording
 from ..errors import UserError
@@ -34,8 +34,9 @@ _INCLUDE = re.compile(r'<script src="([\w.]+)"></script>|<link rel="stylesheet" 
 class Run:
     label: str
     manager: managers.Manager
-    kmem: str
+    kmem: managers.Manager
     recording: recording.Recording
+    is_graded: bool  # a student's objects lie on the grader's page layer, and not on `manager`
 
 
 @dataclass
@@ -51,7 +52,7 @@ class Chapter:
 
 def _names(variable: str, value: str) -> List[str]:
     # A file's name may hold a comma.
-    is_file = variable == "PMM" and os.path.exists(managers.user_path(value))
+    is_file = os.path.exists(managers.user_path(value))
     names = [value] if is_file else [name.strip() for name in value.split(",")]
     if len(names) > 2 or "" in names:
         raise UserError(f"{variable}={value}: expected one name, or two with a comma between them")
@@ -72,20 +73,28 @@ def _allocators(variable: str, path: Path, workload: trace.Trace, built_in: List
 def _pairs(path: Path, workload: trace.Trace) -> List[Tuple[str, str]]:
     """The page manager and the object allocator of each run."""
     pmms = _allocators("PMM", path, workload, catalog.page_managers())
-    kmems = [settings.require_choice("KMEM", name, catalog.object_allocators())
-             for name in _allocators("KMEM", path, workload, catalog.object_allocators())]
+    kmems = _allocators("KMEM", path, workload, catalog.object_allocators())
+    for name in kmems:
+        managers.objects_source_of(name)  # refuses what is neither a name nor a file
     if workload.layer == trace.PAGE:
-        kmems = kmems[:1]
+        kmems = [DEFAULTS["KMEM"]]
     count = max(len(pmms), len(kmems))
     return list(zip((pmms * 2)[:count], (kmems * 2)[:count]))
 
 
+def _told_apart(chosen: Sequence[managers.Manager],
+                values: Sequence[str]) -> List[managers.Manager]:
+    """Two of one name, such as a student's slub and ours, go by what the variable says."""
+    if len({each.name for each in chosen}) == len(set(values)):
+        return list(chosen)
+    return [replace(each, name=value) for each, value in zip(chosen, values)]
+
+
 def _runs(workload: trace.Trace, pairs: List[Tuple[str, str]]) -> List[Run]:
-    """Two managers of one name, such as a student's best fit and ours, go by what PMM says."""
-    chosen = {pmm: managers.resolve(pmm) for pmm, _ in pairs}
-    if len({manager.name for manager in chosen.values()}) < len(chosen):
-        chosen = {pmm: replace(manager, name=pmm) for pmm, manager in chosen.items()}
-    return [_run(workload, chosen[pmm], kmem) for pmm, kmem in pairs]
+    pmms, kmems = zip(*pairs)
+    pages, objects = zip(*(managers.resolve_both(pmm, kmem) for pmm, kmem in pairs))
+    return [_run(workload, manager, kmem) for manager, kmem
+            in zip(_told_apart(pages, pmms), _told_apart(objects, kmems))]
 
 
 def _progress(label: str, steps: int) -> Callable[[int], None]:
@@ -101,14 +110,22 @@ def _progress(label: str, steps: int) -> Callable[[int], None]:
     return show
 
 
-def _run(workload: trace.Trace, manager: managers.Manager, kmem: str) -> Run:
-    is_students = manager.build is not None
+def _run(workload: trace.Trace, manager: managers.Manager, kmem: managers.Manager) -> Run:
+    on_pages = workload.layer == trace.PAGE
+    words = [manager.word, kmem.word]
+    label = manager.name if on_pages else f"{kmem.name} over {manager.name}"
+    rules = workload.notes.get("rules", "")
+    is_graded = kmem.build is not None and rules.isdecimal() and not settings.text("PMM")
+    if is_graded:
+        words.append(f"viz_rules={rules}")
+        label = f"{kmem.name}, as graded"
     machine = qemu.Machine(manager.image, settings.memory_mib(), settings.harts(),
-                           [manager.word, f"kmem={kmem}"] + settings.arguments())
-    label = manager.name if workload.layer == trace.PAGE else f"{kmem} over {manager.name}"
-    patience = STUDENT_PATIENCE if is_students and workload.layer == trace.PAGE else PATIENCE
+                           words + settings.arguments())
+    numa.divide(machine, settings.nodes())
+    patience = PATIENCE if (manager if on_pages else kmem).build is None else STUDENT_PATIENCE
     progress = _progress(label, len(workload))
-    return Run(label, manager, kmem, recording.record(machine, workload, patience, progress))
+    recorded = recording.record(machine, workload, patience, progress)
+    return Run(label, manager, kmem, recorded, is_graded)
 
 
 def _captions(workload: trace.Trace) -> Dict[int, str]:
@@ -156,8 +173,9 @@ def _describe(chapter: Chapter) -> Dict[str, object]:
         "runs": [{
             "label": run.label,
             "hasOrders": run.manager.word in ("pmm=buddy", "pmm=zoned"),
-            "hasHeaders": run.kmem == "slub",
-            "isStudents": run.manager.build is not None,
+            "hasHeaders": run.kmem.word == "kmem=slub",
+            "hasStudentsObjects": run.kmem.build is not None,
+            "isStudents": run.manager.build is not None or run.is_graded,
             "failure": run.recording.failure and asdict(run.recording.failure),
             "report": base64.b64encode(gzip.compress(run.recording.report, 4, mtime=0)).decode(),
         } for run in chapter.runs],
@@ -175,16 +193,29 @@ def page(chapters: List[Chapter]) -> str:
     return _INCLUDE.sub(inline, text.read(VIEWER / "index.html")).replace("@CHAPTERS@", data, 1)
 
 
+def _outcome(workload: trace.Trace, recorded: recording.Recording) -> str:
+    steps, failure = f"{max(recorded.steps_done, 0):,} steps", recorded.failure
+    if failure is not None:
+        when = "and in the last" if failure.is_after_step else "then"
+        return f"{steps}, {when} {failure.message}"
+    # With a `regions` note, memory is meant to be small.
+    if recorded.refusals == 0 or "regions" in workload.notes:
+        return steps
+    peak_mib = workload.peak_bytes() >> 20
+    advice = f"; {settings.memory_advice(peak_mib)}" if 4 * peak_mib > settings.memory_mib() else ""
+    return f"{steps}; requests refused: {recorded.refusals:,}{advice}"
+
+
 def main() -> int:
     chosen = settings.text("TRACE")
     paths = [trace.find(managers.user_path(chosen))] if chosen else sorted(LESSONS.glob("*.rep"))
     chapters = []
+    for value in _names("KMEM", settings.text("KMEM", DEFAULTS["KMEM"])):
+        managers.announce(managers.resolve_objects(value))
     for path in paths:
         chapters.append(chapter(path, settings.text("LAYER") if chosen else None))
         for run in chapters[-1].runs:
-            done, failure = run.recording.steps_done, run.recording.failure
-            outcome = f", then {failure.message}" if failure else ""
-            print(f"{path.name}, {run.label}: {max(done, 0):,} steps{outcome}")
+            print(f"{path.name}, {run.label}: {_outcome(chapters[-1].workload, run.recording)}")
     PAGE.write_text(page(chapters), encoding="utf-8")
     print(f"wrote {PAGE.relative_to(ROOT)}; open it in a browser")
     return 0
