@@ -122,22 +122,30 @@ static void an_objects_bytes_neither_fake_nor_hide_a_free(void) {
     destroy();
 }
 
+static void shrink(void *shrunk) {
+    kmem_cache_shrink(shrunk);
+}
+
+/* Both of two simultaneous frees see the slot live, which putting its mark back imitates. */
+static void slab_names_racing_frees_in_the_slab(void) {
+    use_allocator("slab", "F,no-such-cache");
+    create(40, 0, NULL);
+    allocate(0, 2);
+    struct slab *slab = slab_of_object(objects[1]);
+    free_to_cache(objects[1]);
+    slab->next[slab_slot_of((struct slab_cache *)cache, slab, objects[1])] = SLOT_LIVE;
+    release(1, 2);
+    check_is_caught("double free", shrink, cache);
+    destroy();
+}
+
 /* --- Memory in which no two free pages touch --- */
 
 static void with_single_pages(void (*run)(void)) {
-    static struct Page *singles[2 * SINGLE_PAGES];
     struct hog hog;
-    hog_take(&hog, ARRAY_LENGTH(singles));
-    for (size_t i = 0; i < ARRAY_LENGTH(singles); i++)
-        assert((singles[i] = alloc_page()) != NULL);
-    for (size_t i = 0; i < ARRAY_LENGTH(singles); i++)
-        if (page2ppn(singles[i]) % 2 == 1)
-            free_page(singles[i]);
+    hog_take_all_but_single_pages(&hog, SINGLE_PAGES);
     assert(alloc_pages(2) == NULL);
     run();
-    for (size_t i = 0; i < ARRAY_LENGTH(singles); i++)
-        if (page2ppn(singles[i]) % 2 == 0)
-            free_page(singles[i]);
     hog_release(&hog);
 }
 
@@ -276,6 +284,7 @@ static const struct check checks[] = {
     CHECK_WITH(under_all_three, a_second_free_is_named_after_a_shrink),
     CHECK_WITH(under_all_three, a_second_free_is_named_on_another_hart),
     CHECK_WITH(under_slab, an_objects_bytes_neither_fake_nor_hide_a_free),
+    CHECK_WITH(under_slab, slab_names_racing_frees_in_the_slab),
     CHECK_WITH(under_all_three, what_fits_a_page_needs_only_single_pages),
     CHECK_WITH(under_slab, slab_mixes_small_and_usual_slabs),
     CHECK_WITH(under_slab, slab_moves_objects_out_of_and_into_slabs),
