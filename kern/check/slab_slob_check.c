@@ -43,6 +43,8 @@ static void destroy(void) {
 }
 
 static void run_under(const char *allocator, const char *debug_setting, void (*run)(void)) {
+    if (numa_node_count() > 1 && dma_limit == 0)
+        return check_skip("on several nodes, only PMM=zoned gives a hart its own node's pages");
     use_allocator(allocator, debug_setting);
     size_t before = settled_free_pages();
     run();

@@ -24,7 +24,7 @@ static void look_in_array(struct slab_visitor *visitor, struct kmem_cache *cache
     search->is_free |= object == search->slot;
 }
 
-/* The cache of a pointer that lies among its slots, but at the start of none. Otherwise NULL. */
+/* The cache of a pointer that lies among its slots, but is no live object. Otherwise NULL. */
 static struct kmem_cache *cache_around(const void *pointer) {
     const struct kmem_allocator *allocator = allocator_owning(pointer);
     if (allocator == NULL || allocator->usable_size(pointer, page_of(pointer)) != 0)
@@ -39,6 +39,8 @@ bool debug_report_late_free(const void *pointer) {
     if (cache == NULL)
         return false;
     size_t red_zone = cache->is_general ? RED_ZONE_SIZE : cache->debug.offset;
+    if (red_zone == 0)
+        return false;
     struct slot_search search = {.visitor = {.slab = look_in_slab, .held = look_in_array},
                                  .slot = (const char *)pointer - red_zone};
     kmem_cache_walk(cache, &search.visitor);

@@ -140,28 +140,36 @@ static SLOW_PATH void free_elsewhere(void *object, int home, struct hart_array *
     irq_restore(irq);
 }
 
-static size_t slab_usable_size(const void *object, struct Page *page) {
-    const struct slab_cache *cache = page->owner_data;
-    const struct slab *slab = page->owner_pointer;
-    bool is_object = cache_is_slot(&cache->common, (uintptr_t)object - (uintptr_t)slab->objects) &&
-                     slab_slot_of(cache, slab, object) < slab->slots;
-    return is_object ? cache->common.object_size : 0;
+static FAST_PATH bool is_slot(const struct slab_cache *cache, const struct slab *slab,
+                              const void *object) {
+    return cache_is_slot(&cache->common, (uintptr_t)object - (uintptr_t)slab->objects);
 }
 
-static SLOW_PATH void reject(void *object, struct Page *page) {
-    if (slab_usable_size(object, page) == 0)
-        misuse_inner_pointer(page->owner_data, object);
+static FAST_PATH bool is_live(const struct slab_cache *cache, const struct slab *slab,
+                              const void *object) {
+    return is_slot(cache, slab, object) &&
+           slab->next[slab_slot_of(cache, slab, object)] == SLOT_LIVE;
+}
+
+static size_t slab_usable_size(const void *object, struct Page *page) {
+    const struct slab_cache *cache = page->owner_data;
+    return is_live(cache, page->owner_pointer, object) ? cache->common.object_size : 0;
+}
+
+static SLOW_PATH void reject(void *object, const struct slab_cache *cache,
+                             const struct slab *slab) {
+    if (is_slot(cache, slab, object) && slab_slot_of(cache, slab, object) < slab->slots)
+        misuse_double_free(&cache->common, object);
     else
-        misuse_double_free(page->owner_data, object);
+        misuse_inner_pointer(&cache->common, object);
 }
 
 /* While a slot is live only its caller's free changes its mark, so that needs no lock. */
 static void slab_free(void *object, struct Page *page) {
     struct slab_cache *cache = page->owner_data;
     struct slab *slab = page->owner_pointer;
-    if (unlikely(!cache_is_slot(&cache->common, (uintptr_t)object - (uintptr_t)slab->objects) ||
-                 slab->next[slab_slot_of(cache, slab, object)] != SLOT_LIVE)) {
-        reject(object, page);
+    if (unlikely(!is_live(cache, slab, object))) {
+        reject(object, cache, slab);
         return;
     }
     slab->next[slab_slot_of(cache, slab, object)] = SLOT_HELD;
