@@ -14,8 +14,7 @@
  * A custom cache has no pages of its own: it is only a size, an alignment and a constructor. No
  * freed object is kept as an object, so the constructor runs on every allocation.
  *
- * Beside these files, caches.c makes caches, repair.c mends a chain and walk.c describes it
- * all.
+ * Beside these, caches.c makes caches, repair.c mends a chain and walk.c describes it all.
  */
 #include <misuse.h>
 #include <slob_lists.h>
@@ -30,29 +29,34 @@ static FAST_PATH void report_damage(const struct slob_list *list, struct slob_re
     }
 }
 
+static void *alloc_in_new_page(struct slob_list *list, struct Page *page,
+                               struct slob_request *request) {
+    slob_page_init(page);
+    void *object = slob_page_alloc(page, request);
+    slob_shelve(list, page);
+    kmem_count(ALLOC_NEW_SLAB);
+    return object;
+}
+
+/*
+ * Asks for a page. With none, near misses are worth trying, and reclaim may have freed objects. One
+ * from another place than was wanted is given back if that place's pages have room already.
+ */
 static SLOW_PATH void *grow(struct slob_list *list, struct slob_request *request,
                             size_t wanted_place, gfp_t flags, int node) {
     struct Page *page = slab_pages_alloc_node(&list->common, 1, flags, node);
+    if (page != NULL)
+        page->owner_state = page_is_dma(page) ? SLOB_DMA_PLACE : page_to_nid(page);
     void *object = NULL;
     unsigned long irq = spin_lock(&list->lock);
-    if (page == NULL) {
-        /* Near misses are worth trying now, and reclaim may have freed objects, if not pages. */
+    if (page == NULL)
         object = slob_search_everywhere(list, request, flags, node);
-    } else {
-        /* The page layer may have fallen back on another place, which may need no new page. */
-        page->owner_state = page_is_dma(page) ? SLOB_DMA_PLACE : page_to_nid(page);
-        if (page->owner_state != wanted_place)
-            object = slob_search(list, page->owner_state, request, false);
-        if (object == NULL) {
-            slob_page_init(page);
-            object = slob_page_alloc(page, request);
-            slob_shelve(list, page);
-            kmem_count(ALLOC_NEW_SLAB);
-            page = NULL;
-        }
-    }
+    else if (page->owner_state != wanted_place)
+        object = slob_search(list, page->owner_state, request, false);
+    if (page != NULL && object == NULL)
+        object = alloc_in_new_page(list, page, request);
     spin_unlock(&list->lock, irq);
-    if (page != NULL)
+    if (page != NULL && page != page_of(object))
         slab_pages_free(page, 1);
     report_damage(list, request);
     return object;
