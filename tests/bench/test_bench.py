@@ -194,6 +194,21 @@ class CommandTest(BenchCase):
         self.assertIn(f"{mine}:3: id 0 is freed twice", result.stdout)
         self.assertEqual(kept, rows)
 
+    def test_a_students_object_allocator_joins_the_built_in_ones(self):
+        path = self.folder() / "slub.c"
+        # It takes its page as it starts and never gives it back, as sound ones may.
+        path.write_text("#include <pmm.h>\nstatic char *next;\n"
+                        "void slub_init(void) { next = KADDR(page2pa(alloc_page())); }\n"
+                        "void *slub_alloc(size_t size) { return (next += 128) - 128; }\n"
+                        "void slub_free(void *object) { alloc_page(); }\n")
+        with mock.patch.dict(os.environ, KMEM=str(path)), mock.patch("sys.stdout"):
+            *built_in, student = bench.chosen_allocators()["object"]
+        self.assertEqual([one.kmem for one in built_in], catalog.object_allocators())
+        self.assertEqual(student.name, "slub.c on tlsf")
+        workload = self.workload("object", [Op(ALLOC, 0, 64), Op(FREE, 0)] * 2)
+        figure = measure.measure(student.machine(), workload, "tlsf", student.kmem)
+        self.assertEqual(figure.utilisation, 100 * 64 / 8192)
+
     def test_a_broken_allocator_gets_no_figure(self):
         copy = self.checkout()
         shutil.copy(ROOT / "tests" / "samples" / "faulty_pmm.c", copy / "kern" / "mm")

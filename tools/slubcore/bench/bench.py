@@ -31,6 +31,10 @@ LOCK_HARTS = 4
 PRIVATE_TRACES = ("obj-pair", "obj-batch", "obj-churn")
 REMOTE = "freed by another hart"
 
+STUDENTS_COST = """
+The row of {name} includes the kernel's lock, its checks and its record of sizes.
+`make grade KMEM=` shows the instructions of the file alone."""
+
 Value = TypeVar("Value")
 Job = Tuple[str, Callable[[], Value]]  # what to call it, and the work
 
@@ -45,7 +49,9 @@ class Allocator(NamedTuple):
         return figures.allocator_name(self.manager.name, self.kmem)
 
     def machine(self, harts: int = 1) -> qemu.Machine:
-        words = [self.manager.word] + ([] if self.kmem == NOTHING else [f"kmem={self.kmem}"])
+        words = [self.manager.word]
+        if self.kmem in catalog.object_allocators():
+            words.append(f"kmem={self.kmem}")
         return qemu.Machine(self.manager.image, settings.memory_mib(), harts,
                             [*words, *self.words, *settings.arguments()])
 
@@ -75,29 +81,46 @@ def chosen_workloads(folder: Path) -> List[Workload]:
     return [Workload(one, folder / str(number)) for number, one in enumerate(traces)]
 
 
+def _apart(student: managers.Manager, value: str, built_in: Sequence[str]) -> managers.Manager:
+    """A student's allocator that has a built-in one's name goes by its file's."""
+    is_clash = student.build is not None and student.name in [*built_in, NOTHING]
+    return replace(student, name=Path(value).name) if is_clash else student
+
+
+def _page_manager(pmm: str) -> managers.Manager:
+    return _apart(managers.resolve(pmm), pmm, catalog.page_managers())
+
+
+def _on_students_objects(pmm: str, kmem: str) -> Allocator:
+    pages, objects = managers.resolve_both(pmm, kmem)
+    return Allocator(replace(_page_manager(pmm), image=pages.image),
+                     _apart(objects, kmem, catalog.object_allocators()).name, (objects.word,))
+
+
 def chosen_allocators() -> Dict[str, List[Allocator]]:
-    """What PMM and KMEM leave of each layer's allocators."""
+    """What PMM and KMEM leave of each layer's allocators. A student's joins the built-in ones."""
     pmm, kmem = settings.text("PMM"), settings.text("KMEM")
-    kmems = [settings.object_allocator()] if kmem else catalog.object_allocators()
-    for_pages = [managers.resolve(name) for name in catalog.page_managers()]
-    for_objects = [managers.resolve(OBJECTS_ON)]
-    if pmm in catalog.page_managers():
-        for_pages = for_objects = [managers.resolve(pmm)]
+    for_pages, for_objects = catalog.page_managers(), [OBJECTS_ON]
+    if pmm in for_pages:
+        for_pages = for_objects = [pmm]
     elif pmm:
-        student = managers.resolve(pmm)
-        if student.name in catalog.page_managers():
-            student = replace(student, name=Path(pmm).name)
-        for_pages.append(student)
-        for_objects.append(student)
+        for_pages, for_objects = [*for_pages, pmm], [*for_objects, pmm]
     elif kmem and not settings.text("TRACE") and not settings.text("LAYER"):
         for_pages = []
-    objects = [Allocator(manager, name) for manager in for_objects for name in kmems]
+    pages = [Allocator(_page_manager(name)) for name in for_pages]
+
+    is_students = bool(kmem) and managers.objects_source_of(kmem) is not None
+    kmems = [kmem] if kmem and not is_students else catalog.object_allocators()
+    objects = [Allocator(_page_manager(under), name) for under in for_objects for name in kmems]
+    if is_students:
+        managers.announce(managers.resolve_objects(kmem))
+        objects += [_on_students_objects(under, kmem) for under in for_objects]
+
     if not (pmm or kmem or settings.text("TRACE")):
         objects.append(Allocator(managers.resolve(COURSE_PAIR[0]), COURSE_PAIR[1]))
-    pages = [Allocator(manager) for manager in for_pages]
-    if not any(map(settings.text, ("PMM", "KMEM", "TRACE", "ARGS", "MEM"))):
-        pages += [Allocator(replace(managers.resolve(name), name=row), words=(word,))
-                  for name, word, row in VARIANTS]
+        if not (settings.text("ARGS") or settings.text("MEM")):
+            pages += [Allocator(replace(managers.resolve(name), name=row), words=(word,))
+                      for name, word, row in VARIANTS]
     return {trace.PAGE: pages, trace.OBJECT: objects}
 
 
@@ -220,6 +243,8 @@ def main() -> int:
     with prepared_workloads() as workloads:
         results, locks = run(runner, workloads, allocators)
     figures.print_tables(figures.tables(results) + ([lock_table(locks)] if locks else []))
+    for name in {figure.kmem for figure in results} - {NOTHING, *catalog.object_allocators()}:
+        print(STUDENTS_COST.format(name=name))
     print(f"\nCalibration: 100 nops read 100. Wrote build/{RESULTS.name}.")
     return runner.finish()
 

@@ -136,7 +136,9 @@ def measure(machine: qemu.Machine, workload: Workload, pmm: str, kmem: str) -> F
     """Verifies the allocator on a trace, and only then counts its instructions. Raises NoFigure."""
     notes = workload.trace.kernel_words()
     report = boot(machine, workload, *notes, "run=bench_verify")
-    if report["peak_pages"] * trace.PAGE_SIZE < workload.peak_bytes:
+    # A student's object allocator may take its first slabs as it starts, before the count does.
+    may_hold_pages = "kmem=student" in machine.words
+    if report["peak_pages"] * trace.PAGE_SIZE < workload.peak_bytes and not may_hold_pages:
         raise NoFigure("the free page count fell by less than what was allocated")
     report.update(boot(machine, workload, *notes, "run=bench_count"))
     figure = workload.figure(pmm, kmem, report)

@@ -16,6 +16,8 @@ CAVEAT = "Linux does more than we do: allocation flags, zones and watermarks."
 BUDDY = LINUX + "buddy"
 PAGES_UNDER = "slub"  # the buddy allocator is the same in all three builds
 
+# This Linux is built without the legacy calls that are all an older QEMU's firmware has.
+_FIRMWARE = qemu.Feature((5, 2), "")
 # Linux would free an initrd that is no archive, and would wait for ever after a panic.
 _WORDS = ["console=ttyS0", "quiet", "retain_initrd", "panic=-1"]
 
@@ -26,6 +28,7 @@ def _measure(image: Path, workload: Workload, kmem: str) -> Figure:
 
 
 def measure_linux(runner: bench.Runner, workloads: Sequence[Workload]) -> List[Figure]:
+    qemu.require(_FIRMWARE, "make bench-linux")
     pairs = [(workload, name) for workload in workloads for name in linux.ALLOCATORS
              if workload.trace.layer == trace.OBJECT or name == PAGES_UNDER]
     images = {name: linux.build(name) for name in dict.fromkeys(name for _, name in pairs)}
