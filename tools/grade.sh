@@ -1,28 +1,24 @@
 #!/usr/bin/env bash
-# Usage: grade.sh [MANAGER] [VARIABLE=VALUE]...
+# Usage: grade.sh [MANAGER | FOLDER | ARCHIVE] [VARIABLE=VALUE]...
 # What `make grade` runs. It may be called from any folder, and takes the same variables.
 # Status: 0 full marks, 1 marks lost, 2 a wrong argument, 3 a missing tool.
 set -eu
 root=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd)
+variables="PMM KMEM POLICY TRACE RUBRIC RESULTS QEMU CROSS_COMPILE SETUP"
+variables+=" KMEM_ALLOC KMEM_FREE KMEM_START KMEM_SELF_TEST"
 
 for argument in "$@"; do
-    case $argument in
-    PMM=* | POLICY=* | TRACE=* | RUBRIC=* | RESULTS=* | QEMU=* | CROSS_COMPILE=* | SETUP=*)
+    if [[ $argument =~ ^(${variables// /|})= ]]; then
         export "${argument?}"
-        ;;
-    -h | --help)
+    elif [[ $argument == -h || $argument == --help ]]; then
         sed -n '2,4s/^# //p' "$0"
         exit 0
-        ;;
-    *)
-        if [ ! -e "$argument" ] && [[ $argument == -* || $argument == *=* ]]; then
-            echo "slubcore: unknown argument $argument; the variables are: PMM POLICY TRACE" \
-                "RUBRIC RESULTS QEMU CROSS_COMPILE SETUP" >&2
-            exit 2
-        fi
+    elif [ ! -e "$argument" ] && [[ $argument == -* || $argument == *=* ]]; then
+        echo "slubcore: unknown argument $argument; the variables are: $variables" >&2
+        exit 2
+    else
         export PMM=$argument
-        ;;
-    esac
+    fi
 done
 
 if [ -z "${SLUBCORE_BUILT:-}" ]; then
@@ -33,7 +29,7 @@ if [ -z "${SLUBCORE_BUILT:-}" ]; then
     fi
     CROSS_COMPILE=$(make -s --no-print-directory -C "$root" cross-prefix)
     export CROSS_COMPILE
-    "$root/tools/setup.sh" kernel
+    bash "$root/tools/setup.sh" kernel
     if ! make -s --no-print-directory -C "$root" kernel; then
         echo "slubcore: the kernel does not build, so nothing was graded" >&2
         exit 1

@@ -7,5 +7,4 @@ if ! command -v make >/dev/null; then
     apt-get update -qq
     DEBIAN_FRONTEND=noninteractive apt-get install -y -qq make
 fi
-chmod +x "$project"/tools/*.sh
 make -C "$project" kernel

@@ -1,19 +1,19 @@
-# Grading: one page manager, the built-in allocators, or a whole class.
+# Grading: one file, one student's tree, the built-in allocators, or a whole class.
 
-SETTINGS += RUBRIC RESULTS SUBMISSIONS
+SETTINGS += RUBRIC RESULTS SUBMISSIONS KMEM_ALLOC KMEM_FREE KMEM_START KMEM_SELF_TEST
 # Where the user stood, which `make -C` leaves in PWD.
 export SLUBCORE_CALLER := $(value PWD)
 
 .PHONY: grade grade-class autograder cross-prefix
-## grade: score the manager in PMM out of 100; with no PMM, score everything built in
+## grade: score the manager or tree in PMM, or the file in KMEM, out of 100; with neither, score everything built in
 ## POLICY: the placement to grade: first_fit, best_fit, best_fit_any_tie, buddy or any (default: from its name)
-## RUBRIC: the marks for each case (default: tools/rubric.ini)
+## RUBRIC: the marks for each case and part (default: tools/rubric.ini, or rubric-objects.ini for KMEM)
 ## RESULTS: the folder for the grader's reports and traces (default: one in build/grade)
 grade: kernel
-	@SLUBCORE_BUILT=yes exec tools/grade.sh
+	@SLUBCORE_BUILT=yes exec bash tools/grade.sh
 
-## grade-class: grade every submission in a folder, into one CSV file
-## SUBMISSIONS: that folder, with a .c file or a folder for each student
+## grade-class: grade every submission in a folder, into totals.csv, grades.csv and faults.csv
+## SUBMISSIONS: that folder or archive, with a .c file, a folder or an archive for each student
 grade-class: kernel
 	@$(TOOL).grade.classroom
 

@@ -1,13 +1,15 @@
-"""`make grade`: marks the manager in PMM or everything built in, or replays a failure's TRACE."""
+"""`make grade`: marks a file, a student's tree or all that is built in, or replays a TRACE."""
 
 import os
 import time
 from pathlib import Path
+from typing import Optional
 
-from .. import BUILD, cli, settings, trace
+from .. import BUILD, catalog, cli, parallel, settings, trace
 from ..build import managers
-from . import conform, explain, marking, rubric, scorecard, selfgrade
-from ..errors import UserError
+from . import archives, explain, marking, parts, replaying, rubric, scorecard, selfgrade
+from . import submissions
+from .scorecard import Scorecard
 
 
 def results_folder(default_name: str) -> Path:
@@ -19,50 +21,55 @@ def path_for_caller(path: Path) -> str:
     return explain.short_path(path) if managers.is_called_from_root() else os.path.abspath(path)
 
 
-def _replay(pmm: str, path: Path, scheme: rubric.Rubric) -> int:
-    workload = trace.load(path, trace.PAGE)
-    if workload.notes.get("layer", trace.PAGE) != trace.PAGE:
-        raise UserError(f"TRACE={path} is for the object layer, and the grader judges pages")
-    manager = managers.resolve(pmm)
-    policy = settings.text("POLICY", workload.notes.get("policy") or scheme.policy_for(manager)[0])
-    settings.require_choice("POLICY", policy, rubric.POLICIES)
-    print(scorecard.printable(f"Replaying {path} on {pmm} with policy {policy}"))
-    try:
-        outcome = conform.replay(manager, policy, workload)
-    except conform.PoweredOff:
-        print("FAIL: the manager switched the machine off")
-        return 1
-    for line in outcome.printed:
-        print(f"  | {scorecard.printable(line)}")
-    finding = outcome.finding
-    if finding is None:
-        print(f"ok: no rule was broken in {len(workload)} steps")
-        return 0
-    print(scorecard.printable("\n".join(f"  {line}" for line in explain.story(manager, finding))))
-    print("FAIL while the manager was starting" if finding.regions and finding.step == 0
-          else f"FAIL at step {finding.step}" if finding.ops is not None
-          else "FAIL before the trace began; grade the manager with no TRACE to see why")
-    return 1
+def _tree(value: str) -> Optional[Path]:
+    """The folder or archive that PMM names. A manager's name wins over a folder's."""
+    if not value or value in catalog.page_managers() + catalog.student_managers():
+        return None
+    path = managers.user_path(value)
+    return path if archives.holds_files(path) else None
+
+
+def _mark_tree(tree: Path, folder: Path) -> Scorecard:
+    name = submissions.name_of(tree.resolve())
+    submission = submissions.gather(name, {name: tree}, folder / "unpacked", folder)
+    grading = parts.Grading(submission, parts.parts_found(submission), folder)
+    parallel.run_all([attempt.mark for attempt in grading.attempts])
+    return grading.card()
+
+
+def _finish(card: Scorecard, start: float, folder: Path) -> int:
+    scorecard.save(card, time.monotonic() - start, folder)
+    card.notes.append(f"The report, results.json and junit.xml: {path_for_caller(folder)}")
+    print(scorecard.as_text(card), end="")
+    return 0 if card.is_full else 1
 
 
 def main() -> int:
-    start = time.monotonic()
-    scheme, pmm = rubric.load(), settings.text("PMM")
-    if settings.text("TRACE"):
-        return _replay(pmm or "slub", managers.user_path(settings.text("TRACE")), scheme)
+    start, pmm, kmem = time.monotonic(), settings.text("PMM"), settings.text("KMEM")
+    tree = None if settings.text("TRACE") else _tree(pmm)
+    if tree is not None:
+        folder = results_folder(managers.folder_name(tree.resolve()))
+        return _finish(_mark_tree(tree, folder), start, folder)
 
-    source = managers.source_of(pmm) if pmm else None
-    folder = results_folder(managers.folder_name(source) if source else pmm or "built-in")
+    objects = managers.objects_source_of(kmem) if kmem else None
+    source = objects or (managers.source_of(pmm) if pmm else None)
+    scheme = rubric.load(trace.OBJECT if objects else trace.PAGE,
+                         source or (Path(f"{pmm}_pmm.c") if pmm else None))
+    if settings.text("TRACE"):
+        return replaying.replay(kmem if objects else pmm or "slub",
+                                managers.user_path(settings.text("TRACE")), scheme)
+
+    name = managers.folder_name(source) if source else pmm or "built-in"
+    folder = results_folder(name + "-objects" if objects else name)
     if source is not None:
         card = marking.mark_file(source, scheme, folder)
     elif pmm:
         card = marking.mark(managers.resolve(pmm), pmm, scheme, folder)
     else:
         card = selfgrade.mark(scheme, folder)
-    scorecard.save(card, time.monotonic() - start, folder)
-    card.notes.append(f"The report, results.json and junit.xml: {path_for_caller(folder)}")
-    print(scorecard.as_text(card), end="")
-    return 0 if card.is_full else 1
+    if objects and pmm:
+        card.notes.append(f"PMM={pmm} played no part. To grade it, leave out KMEM=.")
+    return _finish(card, start, folder)
 
 
 if __name__ == "__main__":

@@ -2,12 +2,14 @@
 
 import shlex
 import sys
-import time
+import tempfile
 import zipfile
 from pathlib import Path
+from typing import Sequence
 
-from .. import BUILD, ROOT, cli
-from . import explain, marking, rubric, scorecard, submissions
+from .. import BUILD, ROOT, cli, parallel, settings, trace
+from . import explain, marking, parts, rubric, scorecard, submissions
+from .rubric import Part
 
 SCRIPTS = ROOT / "tools" / "gradescope"
 # What it takes to build the kernel and to grade. The tests and the worked example stay behind.
@@ -20,14 +22,14 @@ def _add(archive: zipfile.ZipFile, name: str, data: bytes, is_program: bool = Fa
     archive.writestr(member, data, zipfile.ZIP_DEFLATED)
 
 
-def pack(scheme: rubric.Rubric, path: Path) -> None:
+def pack(rubric_file: Path, path: Path) -> None:
     """The rubric goes in as it stands, and POLICY beside it."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(path, "w") as archive:
         for script in sorted(SCRIPTS.iterdir()):
             _add(archive, script.name, script.read_bytes(), is_program=True)
-        _add(archive, "rubric.ini", scheme.path.read_bytes())
-        _add(archive, "policy", scheme.policy.encode())
+        _add(archive, "rubric.ini", rubric_file.read_bytes())
+        _add(archive, "policy", settings.text("POLICY").encode())
         for entry in CONTENTS:
             for file in [ROOT / entry, *sorted((ROOT / entry).rglob("*"))]:
                 if file.is_file() and "__pycache__" not in file.parts:
@@ -35,31 +37,40 @@ def pack(scheme: rubric.Rubric, path: Path) -> None:
                          file.read_bytes(), file.suffix == ".sh")
 
 
-def grade(scheme: rubric.Rubric, submission: Path, results: Path) -> None:
-    start = time.monotonic()
-    found = submissions.managers_in(submission, scheme.file_pattern)
-    if len(found) == 1:
-        card = marking.mark_file(found[0], scheme, results)
-        # A student cannot fetch the traces from here, but the same run at home makes them again.
-        for item in card.items:
-            item.details = [line for line in item.details if " TRACE=" not in line]
-        command = ["make", "grade", f"PMM={found[0].name}"]
-        command += [f"POLICY={scheme.policy}"] if scheme.policy else []
-        card.notes.append(f"To replay a failure, run `{shlex.join(command)}` yourself.")
-    else:
-        names = ", ".join(str(path.relative_to(submission)) for path in found)
-        card = marking.zero("Grading the submission", scheme,
-                            f"Submit one page manager. These files each define one: {names}"
-                            if found else submissions.none_found(scheme.file_pattern))
-    scorecard.save(card, time.monotonic() - start, results)
+def _how_to_replay(attempt: parts.Attempt) -> str:
+    scheme = attempt.part.rubric
+    variable = "KMEM" if scheme.layer == trace.OBJECT else "PMM"
+    command = ["make", "grade", f"{variable}={attempt.copies[0].path.name}"]
+    command += [f"POLICY={scheme.policy}"] if scheme.policy else []
+    command += [f"KMEM_{key.upper()}={name}" for key, name in scheme.names.items()]
+    return f"To replay a failure, run `{shlex.join(command)}` yourself."
+
+
+def grade(scheme: Sequence[Part], folder: Path, results: Path) -> None:
+    with tempfile.TemporaryDirectory() as unpacked:
+        submission = submissions.gather("", {"submission": folder}, Path(unpacked), results)
+        grading = parts.Grading(submission, scheme, results)
+        files = [copy for attempt in grading.attempts for copy in attempt.copies]
+        if not scheme[0].name and len({each.path.name for each in files}) > 1:
+            card = marking.zero("Grading the submission", scheme[0].rubric,
+                                f"Submit one {scheme[0].rubric.layer} allocator. These files each "
+                                f"define one: {', '.join(each.shown for each in files)}")
+        else:
+            parallel.run_all([attempt.mark for attempt in grading.attempts])
+            # A student cannot fetch the traces from here, but the same run at home makes them.
+            card = scorecard.without_commands(grading.card())
+            card.notes += [_how_to_replay(attempt) for attempt in map(grading.counted, scheme)
+                           if attempt.copies and not attempt.card.is_full]
+    scorecard.save(card, grading.seconds(), results)
     print(scorecard.as_text(card), end="")
 
 
 def main() -> int:
+    scheme = rubric.load_parts()
     if len(sys.argv) == 3:
-        grade(rubric.load(), Path(sys.argv[1]), Path(sys.argv[2]))
+        grade(scheme, Path(sys.argv[1]), Path(sys.argv[2]))
     else:
-        pack(rubric.load(), BUILD / "autograder.zip")
+        pack(scheme[0].rubric.path, BUILD / "autograder.zip")
         print(f"wrote {explain.short_path(BUILD / 'autograder.zip')}")
     return 0
 

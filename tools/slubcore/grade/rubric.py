@@ -26,7 +26,8 @@ MEASURED_CASES = ("double_free", "speed", "utilisation")  # of objects, judged b
 FUNCTIONS = ("alloc", "free", "start", "self_test")
 
 _REGISTRATIONS = {trace.PAGE: "REGISTER_CASE", trace.OBJECT: "REGISTER_OBJECT_CASE"}
-_SCHEME_KEYS = ("policy", "file", "files", "layer", "scoring", "hints", "largest", *FUNCTIONS)
+_SCHEME_KEYS = ("policy", "file", "files", "lab", "layer", "scoring", "hints", "largest",
+                *FUNCTIONS)
 _CASE_KEYS = ("marks", "title")
 _SWITCH = {"on": True, "off": False, "yes": True, "no": False, "true": True, "false": False}
 _PART = "part "
@@ -60,6 +61,7 @@ class Rubric:
     hints: bool = True
     largest: int = LEAST_LARGEST  # bytes that an object allocator must serve
     names: Dict[str, str] = field(default_factory=dict)  # those of FUNCTIONS that were given
+    lab: str = ""  # the number of the lab whose copy of a file counts
 
     def policy_for(self, manager: managers.Manager) -> Tuple[str, str]:
         """The policy, and where it came from."""
@@ -154,6 +156,13 @@ def _largest(path: Path, keys: Keys) -> int:
     return int(value)
 
 
+def _lab(path: Path, keys: Keys) -> str:
+    match = re.fullmatch(r"(?i)(?:lab[\W_]?)?([0-9]{1,2})|", keys.get("lab", ""))
+    if match is None:
+        raise UserError(f"{path}: lab = {keys['lab']}: expected a lab's number, such as 2")
+    return match[1] or ""
+
+
 def _names(path: Path, keys: Keys) -> Dict[str, str]:
     names = {}
     for key in FUNCTIONS:
@@ -190,7 +199,8 @@ def _scheme(path: Path, keys: Keys, layer: str, marked: Sections) -> Rubric:
                   keys.get("file") or "*.c", layer,
                   _choice(path, keys, "scoring", ("partial", "whole"), "whole") == "partial",
                   _SWITCH[_choice(path, keys, "hints", list(_SWITCH), "on")],
-                  _largest(path, keys), _names(path, keys) if layer == trace.OBJECT else {})
+                  _largest(path, keys), _names(path, keys) if layer == trace.OBJECT else {},
+                  _lab(path, keys))
 
 
 def _keys(sections: Sections, name: str) -> Keys:
