@@ -139,6 +139,19 @@ class GradeTest(support.TestCase):
         self.assertIn("error: expected expression", rows["'-broken"]["first failure"])
         self.assertIn("Total Score: 100/100", (self.results / rows["张三"]["report"]).read_text())
 
+    def test_a_tree_is_graded_part_by_part_and_its_object_fault_replays(self):
+        planted.write(self.here / "lab2/kern/mm/best_fit_pmm.c", "list_fit")
+        shutil.copy(ROOT / "tests/objects/useless_over_sound_pages.c",
+                    self.here / "lab2/kern/mm/slub.c")
+        cases = {*rubric.cases(), *rubric.cases("object")} - {"basics"}
+        (self.here / "lab2.ini").write_text((planted.EXAMPLES / "lab2.ini").read_text() + "".join(
+            f"[{case}]\nmarks = 0\n" for case in cases))
+        done = self.grade("lab2", "RUBRIC=lab2.ini")
+        self.assertEqual((done.returncode, score(done.stdout)), (1, ["40/100"]), done.stdout)
+        self.assertIn("buddy: missing", done.stdout)
+        command = shlex.split(re.search("replay: (.*KMEM=.*)", done.stdout)[1])
+        self.assertIn("FAIL at step", support.run(command, cwd=self.here).stdout)
+
     def test_the_autograder_zip_grades_a_submission(self):
         project, top = self.checkout(), self.here / "autograder"
         marks = planted.write_rubric(self.here / "rubric.ini", basics=3, placement=2)
