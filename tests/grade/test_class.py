@@ -202,6 +202,7 @@ class ClassTest(support.TestCase):
         totals = self.grade(write(self.folder(), {
             "a/lab2/x_pmm.c": pages("fault:one"), "a/lab3/x_pmm.c": pages("fault:one"),
             "a/y_pmm.c": pages(), "A.c": pages(), "b/notes.txt": "",
+            "c/tools/slubcore/cli.py": "", "c/tests/list_buddy.c": pages(),
             "c/kern/mm/page/buddy_pmm.c": (ROOT / "kern/mm/page/buddy_pmm.c").read_bytes()}))
         heading, *rows = self.table("grades.csv")
         self.assertEqual(heading, ["student", "file", "score", *(

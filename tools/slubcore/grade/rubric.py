@@ -71,7 +71,7 @@ class Rubric:
 
     def asks_for(self, file: Path) -> bool:
         """Whether the file matches a pattern. One with a slash names its last folders too."""
-        patterns = [self.file_pattern, *re.split(r"[,\s]+", self.file_pattern)]
+        patterns = [self.file_pattern, *re.split(r"[,，、\s]+", self.file_pattern)]
         return any(fnmatch.fnmatchcase("/".join(file.parts[-1 - pattern.count("/"):]).lower(),
                                        pattern.lower()) for pattern in patterns)
 

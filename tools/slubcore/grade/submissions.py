@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Dict, Iterable, List, NamedTuple, Sequence
 
-from .. import BUILD, ROOT, trace
+from .. import ROOT, trace
 from ..build import dropin, managers, staging
 from . import archives
 from .rubric import Rubric
@@ -17,6 +17,7 @@ MOST_MIB, MOST_FILES, DEEPEST_ARCHIVE = 256, 20_000, 3
 MOST_NAMES_LISTED = 5
 # What course trees come with. One is graded only if there is nothing else.
 HANDED_OUT = ("default_pmm.c", "kmalloc.c")
+OUR_FOLDERS = ("build", "docs", "tests", "tools")  # they hold finished allocators
 THING = {trace.PAGE: "a `struct pmm_manager`", trace.OBJECT: "an object allocator"}
 
 _LAB = re.compile(r"lab[\W_]?0*(\d{1,2})(?!\d)", re.I)
@@ -60,8 +61,9 @@ def _source(path: Path, shown: str) -> Source:
 
 
 def _is_ours(path: Path) -> bool:
-    """Whether it is this project's own file, unchanged, in a student's copy of the project."""
-    twins = [ROOT.joinpath(*path.parts[-length:]) for length in range(3, len(path.parts))]
+    """Whether it is this kernel's own file, unchanged, in a student's copy of the project."""
+    twins = [ROOT.joinpath(*path.parts[index:]) for index, name in enumerate(path.parts)
+             if name == "kern"]
     return any(twin.parent != ROOT / "kern" / "mm" and os.path.isfile(twin)
                and staging.peek(twin) == staging.peek(path) for twin in twins)
 
@@ -91,8 +93,12 @@ class _Gatherer:
             self.submission.notes.append(f"{shown_as(Path(error.filename))}: {error.strerror}.")
 
         for parent, folders, names in os.walk(top, onerror=complain):
-            folders[:] = sorted(name for name in folders if not archives.is_clutter(name) and
-                                Path(parent, name).resolve() not in (self.results, BUILD))
+            folders[:] = sorted(name for name in folders if not archives.is_clutter(name)
+                                and Path(os.path.realpath(Path(parent, name))) != self.results)
+            if os.path.isdir(Path(parent, "tools", "slubcore")):
+                folders[:] = [name for name in folders if name not in OUR_FOLDERS]
+                self.submission.notes.append(f"{shown_as(Path(parent))} is a copy of slubcore, so "
+                                             f"{', '.join(OUR_FOLDERS)} were not searched.")
             for name in sorted(names):
                 if not archives.is_clutter(name):
                     self.add(Path(parent, name), shown_as(Path(parent, name)), depth)
