@@ -5,7 +5,7 @@ import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Dict, Iterable, List, NamedTuple, Sequence
+from typing import Dict, Iterable, List, NamedTuple, Sequence, Tuple
 
 from .. import ROOT, trace
 from ..build import dropin, managers, staging
@@ -52,12 +52,17 @@ def name_of(path: Path) -> str:
     return archives.readable(os.fsencode(path.name))
 
 
+_layers_by_digest: Dict[Tuple[str, str], List[str]] = {}  # a class's trees are mostly alike
+
+
 def _source(path: Path, shown: str) -> Source:
     code, header = staging.peek(path), staging.peek(path.with_suffix(".h"))
-    digest = hashlib.sha256((code + header).encode("utf-8", "replace"))
-    defines = {trace.PAGE: dropin.DEFINITION.search(code),
-               trace.OBJECT: managers.looks_like_objects(path)}
-    return Source(path, shown, digest.hexdigest(), [layer for layer in defines if defines[layer]])
+    digest = hashlib.sha256((code + header).encode("utf-8", "replace")).hexdigest()
+    if (path.name, digest) not in _layers_by_digest:
+        _layers_by_digest[path.name, digest] = (
+            [trace.PAGE] * bool(dropin.DEFINITION.search(code))
+            + [trace.OBJECT] * managers.looks_like_objects(path))
+    return Source(path, shown, digest, _layers_by_digest[path.name, digest])
 
 
 def _is_ours(path: Path) -> bool:
