@@ -70,9 +70,7 @@ void destroyed_cache_report(const struct kmem_cache *cache, enum misuse_kind kin
         .kind = kind, .detail = detail, .cache = is_known ? name : NULL, .object = cache});
 }
 
-/* The descriptor may lie in a free page. Reading it is the point, so the sanitizer must not mind.
- */
-__attribute__((no_sanitize_address)) bool cache_is_alive(const struct kmem_cache *cache) {
+READS_FREED_MEMORY bool cache_is_alive(const struct kmem_cache *cache) {
     return cache->seal == cache_seal_for(cache);
 }
 

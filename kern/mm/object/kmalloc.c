@@ -178,15 +178,17 @@ void *krealloc(void *object, size_t size) {
     return moved;
 }
 
-void *cache_alloc_for(struct kmem_cache *cache, uintptr_t caller) {
-    if (unlikely(cache == NULL || !cache_check_alive(cache, "an allocation from")))
+SLOW_PATH void *cache_alloc_for(struct kmem_cache *cache, uintptr_t caller) {
+    if (cache == NULL || !cache_check_alive(cache, "an allocation from"))
         return NULL;
-    if (unlikely(cache->debug.flags != 0))
+    if (cache->debug.flags != 0)
         return kmem_debugger->cache_alloc(cache, caller);
     return cache->allocator->cache_alloc(cache);
 }
 
-void *kmem_cache_alloc(struct kmem_cache *cache) {
+READS_FREED_MEMORY void *kmem_cache_alloc(struct kmem_cache *cache) {
+    if (likely(cache != NULL && cache->seal == cache_seal_for(cache) && cache->debug.flags == 0))
+        return cache->allocator->cache_alloc(cache);
     return cache_alloc_for(cache, entry_caller());
 }
 

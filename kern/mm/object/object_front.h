@@ -34,6 +34,9 @@ static inline uintptr_t cache_seal_for(const struct kmem_cache *cache) {
     return ~(uintptr_t)cache;
 }
 
+/* A destroyed cache may lie in a free page. Reading its seal is no bug for a sanitizer to find. */
+#define READS_FREED_MEMORY __attribute__((no_sanitize_address))
+
 bool cache_is_alive(const struct kmem_cache *cache);
 
 /* Takes an empty, unregistered cache, and gives its descriptor back now or later. */

@@ -10,7 +10,7 @@
  *           slabs, which are slub_base.h's
  *
  * With one sheaf, a program that hovers at its edge would need the lock on every call. With two,
- * a visit to the node leaves the hart a whole sheaf's worth of calls, either way, before the next.
+ * it only swaps them.
  *
  * Sheaves hold only objects of the hart's own node; any other goes straight home to its slab. So
  * does every object while memory is too short for a sheaf. barn.c has the trades with the node.
@@ -18,6 +18,7 @@
 #include <misuse.h>
 #include <sheaves.h>
 
+/* In place of a path, for the quick functions of struct kmem_allocator. */
 #define UNCOUNTED KMEM_PATHS
 
 static FAST_PATH void swap(struct hart_sheaves *mine) {
@@ -38,6 +39,7 @@ static FAST_PATH bool is_full(struct open_sheaf open) {
 
 static void *alloc_slowly(struct hart_sheaves *mine, gfp_t flags, unsigned long irq);
 
+/* Interrupts are masked, and this restores them. */
 static FAST_PATH void *pop_at(struct hart_sheaves *mine, size_t link_offset, gfp_t flags,
                               enum kmem_path path, unsigned long irq) {
     void **top = mine->main.top, *object = *top;
@@ -68,7 +70,7 @@ static SLOW_PATH void *alloc_from_new_slab(struct hart_sheaves *mine, gfp_t flag
 
     /* Meanwhile a handler may have filled the main sheaf, or reclaim have taken it away. */
     irq = irq_save();
-    if (unlikely(is_full(mine->main) || !is_empty(cache, mine->main))) {
+    if (unlikely(sheaf_of(cache, mine->main) == NULL || !is_empty(cache, mine->main))) {
         irq_restore(irq);
         return base_alloc_from_new(&cache->base, slab, path);
     }
@@ -107,7 +109,7 @@ static SLOW_PATH void *alloc_slowly(struct hart_sheaves *mine, gfp_t flags, unsi
         swap(mine);
         return pop(mine, flags, ALLOC_SPARE_SHEAF, irq);
     }
-    if (unlikely(is_full(mine->main))) {
+    if (unlikely(sheaf_of(cache, mine->main) == NULL)) {
         struct sheaf *first = sheaf_new(cache, true);
         if (first == NULL) {
             irq_restore(irq);
@@ -164,8 +166,20 @@ static FAST_PATH void push(struct hart_sheaves *mine, void *object, struct free_
     mine->main.top = top;
 }
 
+/* A slab's page may be reused for sheaves even while the program only frees. */
+static SLOW_PATH void refuse_own_data(const void *object) {
+    misuse(DOUBLE_FREE, NULL, object,
+           "its slab has gone, and the page holds the allocator's own data "
+           "(or this is a foreign pointer to that)");
+}
+
 /* The main sheaf is full, or missing. */
 static SLOW_PATH void free_slowly(void *object, unsigned long irq, struct sheaf_cache *cache) {
+    if (unlikely(cache->capacity == 0)) {
+        irq_restore(irq);
+        refuse_own_data(object);
+        return;
+    }
     struct hart_sheaves *mine = my_sheaves(cache);
     enum kmem_path path = is_full(mine->spare) ? barn_make_room(mine) : FREE_SPARE_SHEAF;
     if (likely(!is_full(mine->spare)))
@@ -198,6 +212,10 @@ static FAST_PATH void free_local(struct sheaf_cache *cache, void *object, struct
 /* For a pointer that is suspect, or an object of another node. */
 static SLOW_PATH void free_carefully(void *object, struct Page *page) {
     struct sheaf_cache *cache = page->owner_data;
+    if (cache->capacity == 0) {
+        refuse_own_data(object);
+        return;
+    }
     if (!base_check_free(object, page, sheaves_keep))
         return;
     if (page_to_nid(page) == base_home_node()) {

@@ -12,7 +12,7 @@
  *
  * A slab with a free slot is on its cache's partial list, and any other on the full list. A slab
  * whose last object is freed goes straight back to the page layer. One lock guards each cache;
- * slub_percpu shows how Linux avoids it.
+ * slub_percpu and sheaves show two ways in which Linux has avoided it.
  *
  * Beside this file, caches.c makes the caches, repair.c mends a chain that has been overwritten,
  * walk.c describes slabs for the checker and the pictures, and api.c is the course's interface.
