@@ -5,6 +5,7 @@
 #include <fixtures.h>
 #include <options.h>
 #include <random.h>
+#include <slub_debug.h>
 #include <stdio.h>
 #include <timer.h>
 
@@ -12,6 +13,7 @@
 #define MAILBOXES      64
 #define TICK_US        500
 #define SCARCE_PAGES   32
+#define AMPLE_PAGES    2048 /* several times what eight harts hold, with slub_debug's quarantine */
 
 REGISTER_OPTION(smp_ops);
 REGISTER_OPTION(seed);
@@ -27,7 +29,7 @@ static struct worker {
     uint64_t random, tick_random;
     struct block *slots[SLOTS_PER_HART];
     struct timer timer;
-    size_t ticks, refusals, received, caches;
+    size_t ticks, tick_refusals, refusals, received, caches;
 } workers[MAX_HARTS];
 
 static struct block *mailboxes[MAILBOXES];
@@ -66,7 +68,9 @@ static struct block *swap_with_mailbox(struct block *block, uint64_t *random) {
 
 static void on_tick(struct timer *timer) {
     struct worker *worker = to_struct(timer, struct worker, timer);
-    drop_block(swap_with_mailbox(make_block(&worker->tick_random), &worker->tick_random));
+    struct block *block = make_block(&worker->tick_random);
+    worker->tick_refusals += block == NULL;
+    drop_block(swap_with_mailbox(block, &worker->tick_random));
     __atomic_fetch_add(&worker->ticks, 1, __ATOMIC_RELAXED);
 }
 
@@ -81,6 +85,7 @@ static void use_a_cache(struct worker *worker) {
             pattern_fill(objects[i], size, i);
     for (size_t i = 0; i < ARRAY_LENGTH(objects); i++) {
         assert(objects[i] == NULL || pattern_holds(objects[i], size, i));
+        worker->refusals += objects[i] == NULL;
         kmem_cache_free(cache, objects[i]);
     }
     assert(kmem_cache_destroy(cache));
@@ -133,7 +138,7 @@ static size_t stress(size_t operations) {
         for (size_t i = 0; i < SLOTS_PER_HART; i++)
             drop_block(worker->slots[i]);
         total.ticks += worker->ticks;
-        total.refusals += worker->refusals;
+        total.refusals += worker->refusals + worker->tick_refusals;
         total.received += worker->received;
         total.caches += worker->caches;
     }
@@ -153,7 +158,9 @@ static size_t operations(void) {
 
 static void smp_stress_with_room(void) {
     size_t before = settled_free_pages();
-    stress(operations());
+    size_t refusals = stress(operations());
+    if (refusals > 0 && before >= AMPLE_PAGES && !page_failure_was_injected())
+        panic("%zu requests were refused, though %zu pages were free", refusals, before);
     assert_nothing_leaked(before);
 }
 
