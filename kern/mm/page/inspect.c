@@ -1,5 +1,4 @@
 /* Looking into the page layer, for checks, statistics and pictures. */
-#include <page_lists.h>
 #include <run_table.h>
 
 const struct pmm_entry *pmm_current(void) {

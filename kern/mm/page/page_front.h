@@ -38,14 +38,19 @@ struct page_front {
     struct page_supply supply;         /* the harts' lists if they are on; otherwise `backing` */
     struct page_supply backing;        /* the zones, or the manager under the lock */
     const struct zone_services *zones; /* NULL unless the manager's init sets it */
-    struct pmm_manager manager;        /* a copy of its table, which saves a load */
+    /* Copied from the manager's table, which saves a load. */
+    struct Page *(*alloc)(size_t n);
+    void (*free)(struct Page *base, size_t n);
 
     const struct pmm_entry *entry;
     const struct range_set *regions;
     size_t total_pages;
     struct page_watcher *watchers;
     /* Set while a manager starts, and in a student's check: pages may move behind our back. */
-    bool table_is_stale;
+    union {
+        bool table_is_stale;
+        bool bitmap_is_stale; /* the same flag, for code that knows it by this name */
+    };
 };
 
 extern struct page_front page_front;
@@ -65,11 +70,15 @@ static FAST_PATH size_t index_of(const struct Page *page) {
 /* Whether all n pages lie in one of the manager's regions. */
 bool pages_are_managed(const struct Page *base, size_t n);
 
+/* --- checks.c --- */
+
 /* Panics unless the manager's answer is n of its own pages, none of them allocated. */
 void check_answer(const struct Page *base, size_t n);
 
 /* Takes the pages out of the run table, or panics and says why they may not be freed. */
 void check_and_remove(const struct Page *base, size_t n);
+
+/* --- nodes.c --- */
 
 /* Gives every node's memory a region of its own, by leaving out one page at each boundary. */
 void nodes_separate(struct range_set *regions);
@@ -77,10 +86,27 @@ void nodes_separate(struct range_set *regions);
 /* The page numbers of a node's RAM, holes included; empty if it has none. */
 struct range node_pages(int node);
 
+/* --- reclaim.c --- */
+
 /* Pages from where the request allows, if need be after reclaim; or NULL. */
 struct Page *take_or_reclaim(int node, size_t n, gfp_t flags);
 
 /* Calls the shrinkers, and `is_enough` after each, until it says true or they have no more. */
 void reclaim_until(bool (*is_enough)(void *context), void *context, size_t wanted);
+
+/* --- page_lists.c --- */
+
+/* Turns the lists off and drops their pages, for a manager that is starting afresh. */
+void page_lists_forget(void);
+
+/* Both give listed pages back, and say whether there were any. The first waits for other harts. */
+bool page_lists_drain_all(void);
+bool page_list_drain_own(void);
+
+/* Visits each listed page, and returns a broken invariant or NULL. Other harts must be idle. */
+const char *page_lists_walk(free_block_visitor *visit, void *context);
+
+/* How many pages the lists of this node's harts have handed out. */
+size_t page_lists_served(int node);
 
 #endif

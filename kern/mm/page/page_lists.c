@@ -8,7 +8,7 @@
  * a listed page is in no run, so to free it again is a double free like any other. It has no holder
  * either, so the link lives in the holder's half of its descriptor.
  */
-#include <page_lists.h>
+#include <page_front.h>
 
 #define LARGEST_BATCH 64
 
@@ -172,8 +172,8 @@ bool page_lists_drain_all(void) {
 static struct list_source source_for(int node) {
     if (page_front.zones != NULL)
         return page_front.zones->list_source(node);
-    return (struct list_source){&page_front.lock, page_front.manager.alloc_pages,
-                                page_front.manager.free_pages, pages, &pages[npage - nbase]};
+    return (struct list_source){&page_front.lock, page_front.alloc, page_front.free, pages,
+                                &pages[npage - nbase]};
 }
 
 void page_lists_resize(size_t new_capacity) {

@@ -17,20 +17,20 @@ const struct pmm_manager *pmm_manager;
 
 static struct Page *manager_take(size_t n) {
     unsigned long irq = spin_lock(&page_front.lock);
-    struct Page *base = page_front.manager.alloc_pages(n);
+    struct Page *base = page_front.alloc(n);
     spin_unlock(&page_front.lock, irq);
     return base;
 }
 
 static void manager_give(struct Page *base, size_t n) {
     unsigned long irq = spin_lock(&page_front.lock);
-    page_front.manager.free_pages(base, n);
+    page_front.free(base, n);
     spin_unlock(&page_front.lock, irq);
 }
 
 static size_t manager_count(void) {
     unsigned long irq = spin_lock(&page_front.lock);
-    size_t count = page_front.manager.nr_free_pages();
+    size_t count = pmm_manager->nr_free_pages();
     spin_unlock(&page_front.lock, irq);
     return count;
 }
@@ -59,6 +59,7 @@ static SLOW_PATH struct Page *alloc_slowly(int node, size_t n, gfp_t flags, uint
     return base;
 }
 
+/* A request that the supply refuses starts again on the slow path, which reclaims. */
 static FAST_PATH struct Page *alloc_quickly(size_t n, gfp_t flags) {
     if (unlikely(n - 1 >= page_front.fast_count))
         return alloc_slowly(NUMA_NO_NODE, n, flags, entry_caller());
@@ -103,6 +104,6 @@ void free_pages(struct Page *base, size_t n) {
 size_t nr_free_pages(void) {
     /* Course managers call this from inside their own alloc_pages. */
     if (spin_is_held(&page_front.lock))
-        return page_front.manager.nr_free_pages();
+        return pmm_manager->nr_free_pages();
     return page_front.supply.count();
 }

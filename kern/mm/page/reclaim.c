@@ -1,5 +1,5 @@
 /* Trying harder: a request gets the harts' listed pages, then the shrinkers', before it fails. */
-#include <page_lists.h>
+#include <page_front.h>
 
 TABLE_DECLARE(shrinkers, shrinker);
 

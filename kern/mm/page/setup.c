@@ -1,7 +1,10 @@
-/* Setting the page layer up: the descriptors, the manager, and who watches it. */
-#include <page_lists.h>
+/* Setting the page layer up: the command line, the descriptors, the manager, and who watches it. */
+#include <options.h>
 #include <run_table.h>
 #include <string.h>
+
+REGISTER_OPTION(pmm);
+REGISTER_OPTION(percpu_pages);
 
 struct Page *pages;
 size_t nbase, npage;
@@ -9,6 +12,14 @@ uint64_t va_pa_offset = PHYSICAL_MEMORY_OFFSET;
 uintptr_t ram_start;
 
 static struct range_set regions_in_use;
+
+const struct pmm_entry *pmm_requested(void) {
+    return option_choose("page manager", option_text("pmm", "slub"), page_managers);
+}
+
+size_t page_lists_requested(void) {
+    return option_number("percpu_pages", 0, MOST_LISTED_PAGES);
+}
 
 /* One spare descriptor at each end lets a manager look at any block's neighbours. */
 size_t pmm_descriptor_bytes(size_t page_count) {
@@ -46,7 +57,8 @@ void pmm_start(const struct pmm_entry *entry, const struct range_set *regions) {
         .run_table = page_front.run_table,
         .supply = manager_supply,
         .backing = manager_supply,
-        .manager = *pmm_manager,
+        .alloc = pmm_manager->alloc_pages,
+        .free = pmm_manager->free_pages,
         .entry = entry,
         .regions = &regions_in_use,
         .total_pages = range_set_size(regions) / PGSIZE,

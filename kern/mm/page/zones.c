@@ -9,7 +9,6 @@
  *
  * For a request without GFP_DMA, all four lines of the DMA zone stand higher by its `protection`.
  */
-#include <page_lists.h>
 #include <zones.h>
 
 struct zone_set zone_set;

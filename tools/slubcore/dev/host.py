@@ -106,8 +106,8 @@ def _on_two_nodes(*words: str) -> List[List[str]]:
 def suite_runs() -> List[List[str]]:
     return (_each_allocator("harts=2", f"check={KERNEL_SUITES}")
             + _on_two_nodes("harts=2", "check=numa,pages")
-            + [["pmm=tlsf", "nodes=2", "harts=2", "check=numa,pages"], ["harts=2", "check=slab_slob"],
-               ["check=corners,starting"]])
+            + [["pmm=tlsf", "nodes=2", "harts=2", "check=numa,pages"],
+               ["harts=2", "check=slab_slob"], ["check=corners,starting"]])
 
 
 def thread_runs() -> List[List[str]]:
