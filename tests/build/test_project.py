@@ -110,6 +110,7 @@ class Building(support.TestCase):
             archive.extractall(folder)
         project = folder / ("slubcore-" + (ROOT / "VERSION").read_text().strip())
         self.assertFalse((project / "build").exists())
+        self.assertTrue((project / "README.zh-CN.md").exists())
         for script in project.rglob("*.sh"):
             script.chmod(0o644)  # as in a downloaded zip
         done = support.make("-j3", "qemu", "ARGS=crash=null", cwd=project)

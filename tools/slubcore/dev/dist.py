@@ -6,8 +6,9 @@ from typing import Optional
 
 from .. import BUILD, ROOT, cli
 
-CONTENTS = ["Makefile", "README.md", "VERSION", "setup.cfg", ".ci", ".clang-format",
-            ".gitattributes", ".gitignore", "docs", "kern", "libs", "tests", "tools"]
+CONTENTS = ["Makefile", "README.md", "README.zh-CN.md", "VERSION", "setup.cfg", ".ci",
+            ".clang-format", ".gitattributes", ".gitignore", "docs", "kern", "libs", "tests",
+            "tools"]
 
 
 def _keep(member: tarfile.TarInfo) -> Optional[tarfile.TarInfo]:
