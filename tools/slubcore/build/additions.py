@@ -12,6 +12,8 @@ _TOKEN = re.compile(r'^[ \t]*#(?:\\\n|[^\n])*|"(?:\\.|[^"\\\n])*"|\w+|\S', re.M)
 _KEYWORDS = set("char const double enum extern float inline int long short signed static struct "
                 "typedef union unsigned void volatile __attribute__".split())
 _FIELD = re.compile(r"(\w+\]?)\s*[;,:)]")  # of an array, the end of its length
+_COURSE_MEMBER = re.compile(
+    r"\*\s*(name\s*$|(init|init_memmap|alloc_pages|free_pages|nr_free_pages|check)\s*\))")
 # The types in memlayout.h that students change: how each is defined, and the course's fields.
 _TYPES = {
     "Page": (r"struct\s+Page\s*\{(.*)\}", {"ref", "flags", "property", "page_link"}),
@@ -60,6 +62,20 @@ def changed_type(declaration: str) -> Optional[str]:
         if body is not None and set(_FIELD.findall(body[1])) - fields:
             return name
     return None
+
+
+def extended_manager(header: str) -> Optional[str]:
+    """A struct pmm_manager with the course's members and then those that this header adds."""
+    body = re.search(r"struct\s+pmm_manager\s*\{([^{}]*)\}", _without_comments(header))
+    added = [member for member in (body[1].split(";") if body else [])
+             if member.strip() and not _COURSE_MEMBER.search(member)]
+    if not added:
+        return None
+    return ("struct pmm_manager { const char *name; void (*init)(void); "
+            "void (*init_memmap)(struct Page *, size_t); struct Page *(*alloc_pages)(size_t); "
+            "void (*free_pages)(struct Page *, size_t); size_t (*nr_free_pages)(void); "
+            f"void (*check)(void); {';'.join(added)}; }};\n"
+            "extern const struct pmm_manager *pmm_manager;")
 
 
 def pick(headers: List[str], known: Set[str], used: Set[str]) -> List[str]:

@@ -93,14 +93,6 @@ def symbols(path: Path, *, defined: bool) -> Set[str]:
     return {name for section, name in _GLOBAL.findall(table) if (section != "UND") == defined}
 
 
-def interface() -> Set[str]:
-    """The names that always mean the kernel's, even where a student's tree defines them too."""
-    headers = [folder / name for folder in staging.KERNEL_FOLDERS
-               for name in ("pmm.h", "assert.h", "stdio.h", "string.h")]
-    return {each.name for path in headers for each in csource.symbols(staging.peek(path))} | {
-        *CONSOLE, "sbi_shut_down", "sbi_shutdown"}
-
-
 def _join(objects: List[Path], root: str, output: Path) -> Set[str]:
     """Keeps what the exports can reach, as the course's link does. Returns what it still needs."""
     succeeded, messages = _gcc([
@@ -112,8 +104,9 @@ def _join(objects: List[Path], root: str, output: Path) -> Set[str]:
 
 
 def _weaken(path: Path) -> None:
-    """A companion's names give way to the main file's."""
-    toolchain.run("objcopy", ["--weaken", str(path)])
+    """A companion's names give way to the main file's. What it lacks must still be an error."""
+    defined = sorted(symbols(path, defined=True))
+    toolchain.run("objcopy", [*(f"--weaken-symbol={name}" for name in defined), str(path)])
 
 
 def _seal(joined: Path, renames: Dict[str, str], needed: Set[str]) -> None:
@@ -191,7 +184,7 @@ class Workshop:
     def add_companions(self, provided: Set[str]) -> None:
         """After a join, adds the student's other .c files that define something still needed."""
         # A shared `free_area` is no reason to bring a second manager in.
-        provided = provided | interface() | {"free_area"}
+        provided = provided | staging.interface() | {"free_area", "sbi_shut_down"}
         while companion := self.stage.next_companion(self.needed - provided):
             try:
                 candidate = self.compile(companion)

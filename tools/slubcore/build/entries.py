@@ -25,7 +25,10 @@ _USUAL = re.compile(rf"{_PREFIX}(?:cache_?)?(?:{_ALLOC}|{_FREE}|create){_SUFFIX}
 _TEST = re.compile("test|check|demo|stress|bench", re.I)
 _HELPER = re.compile("page|large|big|huge|small|[zc]alloc|zero|realloc|align|debug|dump|print|"
                      "stat(?!ic|e)|verify|valid", re.I)
-_NO_SIZE = re.compile("order|idx|index|class|page|flag|gfp|^(?:i|k|id|cls|level)$", re.I)
+_SIZE = re.compile("size|sz|byte|len|^n$", re.I)
+_NO_SIZE = re.compile("order|idx|index|class|page|flag|gfp|^align|^(?:i|k|id|cls|level|cpu)$", re.I)
+_NO_START = re.compile("re_?(init|start)|[du][en]init|(^|_)is_|i[sz]ed$|inited|destroy|shrink|reap|"
+                       "reclaim|reset|clea[rn]|exit|free|drain|flush|show|info|count|lock", re.I)
 _ROLE_NAMES = {
     "alloc": re.compile(r"(?<!de)alloc|(?:^|_)(?:new|acquire|obtain|request|take)(?:_|$)|"
                         r"get_?(?:obj|mem|block)|_get$", re.I),
@@ -33,6 +36,7 @@ _ROLE_NAMES = {
                        re.I),
     "start": re.compile("init|set_?up|start|boot", re.I),
     "create": re.compile("create|new|make|init|set_?up", re.I),
+    "look up": re.compile("get|find|look|select|choose|pick|_for|size_?(to|2)", re.I),
 }
 
 
@@ -46,6 +50,7 @@ class Entries:
     free: Symbol
     create: Optional[Symbol]  # of a file that has only caches
     instance: Optional[Type]  # of an allocator whose functions all take a pointer to its state
+    others: List[str]  # functions that allocate from the same caches, and would have done too
 
     @property
     def names(self) -> List[str]:
@@ -60,9 +65,10 @@ def how_to_name(key: str) -> str:
 
 def size_position(function: Symbol) -> Optional[int]:
     """Which parameter is a size in bytes."""
-    return next((index for index, (name, kind) in enumerate(function.parameters or [])
-                 if kind.is_integer and not _NO_SIZE.search(name) and "align" not in name.lower()
-                 and index != object_position(function)), None)
+    found = [(not _SIZE.search(name), index)
+             for index, (name, kind) in enumerate(function.parameters or []) if kind.is_integer
+             and not _NO_SIZE.search(name) and index != object_position(function)]
+    return min(found)[1] if found else None
 
 
 def object_position(function: Symbol) -> Optional[int]:
@@ -90,15 +96,22 @@ def _allocates_from(function: Symbol) -> bool:
 
 def _takes_bytes(program: Program, function: Symbol) -> bool:
     """Whether a manager's alloc_pages measures its argument against the size of a page."""
-    if function.type.stars != 1 or [kind.is_integer for kind in function.types] != [True]:
+    if function.type != PAGE and not function.type.is_memory:
+        return False
+    if [kind.is_integer for kind in function.types] != [True]:
         return False
     assert function.parameters is not None
     name = function.parameters[0].name
     body = " ".join(token for token in function.body if token not in ("(", ")"))
-    return "byte" in name.lower() or any(
-        _allocates_by_size(program.symbols[callee]) and f"{callee} {name} " in body
-        for callee in program.mentions(function.name) if callee in program.homes) or bool(re.search(
-            rf"(?<![.>*] )\b{name} (?:[+/%]|[<>]=?) (?:uintptr_t )?(?:4096|4095|PGSIZE)\b", body))
+    passed_to = re.findall(rf"(\w+) {name} (?!\*|<<)", body)
+    reached = " ".join(token for each in program.reach([function.name])
+                       for token in program.body(each))
+    against_page = rf"(?<![.>*] )\b{name} (?:[+/%]|[<>]=?) (?:uintptr_t )?(?:409[56]|PGSIZE)\b"
+    return bool(
+        re.search(against_page, body)
+        or any(_allocates_by_size(program.symbols[each]) for each in passed_to
+               if each in program.homes)
+        or (re.search("size|byte", name, re.I) and re.search("slab|obj", reached, re.I)))
 
 
 def managers_taking_bytes(program: Program) -> List[Dict[str, str]]:
@@ -151,13 +164,15 @@ def _best(program: Program, found: List[Symbol]) -> List[Symbol]:
     found = prefer(lambda each: not _HELPER.search(each.name))
     found = prefer(lambda each: not any(is_inside(each, other) for other in found))
     found = prefer(lambda each: not each.is_static or is_usual(each))
-    found = prefer(lambda each: not each.is_static)
-    # Names for one function, each of which only passes its arguments on, are no real choice.
-    targets = {tuple(name for name in program.mentions(each.name) if name in program.homes)
-               for each in found}
-    if len(targets) == 1 and targets != {()} and all(each.body.count(";") == 1 for each in found):
-        return found[:1]
-    return found
+    return prefer(lambda each: not each.is_static)
+
+
+def _fullest(program: Program, found: List[Symbol]) -> List[Symbol]:
+    """Of several usual names for one allocator, the one that does the most. Otherwise all."""
+    states = [program.variables(program.reach([each.name])) for each in found]
+    if len(found) < 2 or not all(map(is_usual, found)) or not set.intersection(*states):
+        return found
+    return [max(found, key=lambda each: len(set(program.reach([each.name])) & set(program.homes)))]
 
 
 def _named(program: Program, key: str, name: str, fitting: List[Symbol]) -> Symbol:
@@ -187,48 +202,56 @@ def _only(program: Program, key: str, doing: str, found: List[Symbol]) -> Symbol
 def _creators(program: Program, alloc: Symbol) -> List[Symbol]:
     found = [each for each in program.functions() if _structures(alloc)
              and _creates(each, _structures(alloc)[0])]
-    found = _by_name(found, "create")
+    found = _by_name(found, "create") or _by_name(found, "look up")
     return _best(program, [each for each in found if each.type.stars > 0] or found)
 
 
 def _takes_instance(alloc: Symbol) -> bool:
     position = size_position(alloc)
     return _allocates_from(alloc) and position is not None and alloc.parameters is not None and (
-        re.search("size|sz|byte|len|^n$", alloc.parameters[position].name, re.I) is not None)
+        _SIZE.search(alloc.parameters[position].name) is not None)
 
 
 def _alloc_candidates(program: Program) -> List[Symbol]:
+    """The likeliest kind of allocation function that the main file has, with a free to match."""
     functions = program.functions(program.files[0])
-    by_size = list(filter(_allocates_by_size, functions))
     through_caches = [each for each in functions
                       if _allocates_from(each) and _creators(program, each)]
-    through_instance = list(filter(_takes_instance, functions))
     in_tables = [program.symbols[slots["alloc_pages"]] for slots in managers_taking_bytes(program)]
-    named = _by_name(by_size, "alloc")
-    general = [each for each in named if not _HELPER.search(each.name)]
-    # A cache's descriptor may come from a private helper, which serves no objects.
+    named = _by_name(list(filter(_allocates_by_size, functions)), "alloc")
     creating = program.reach(creator.name for each in through_caches
                              for creator in _creators(program, each))
-    serving = [each for each in general if not each.is_static or each.name not in creating]
-    # What a table reaches is only its small half, or the manager would have no need of bytes.
-    outer = [each for each in serving if not each.is_static
-             or not any(program.calls(table.name, [each.name]) for table in in_tables)]
-    for found in (outer, in_tables, _by_name(through_instance, "alloc"),
-                  _by_name(through_caches, "alloc"), named):
-        if found:
-            return _best(program, found)
-    return []
+    through_instance = _by_name(list(filter(_takes_instance, functions)), "alloc")
+    under_others = program.reach(each.name for each in in_tables + through_instance)
+
+    def is_private(function: Symbol) -> bool:
+        """It only makes caches' descriptors, or only serves an entry point of another kind."""
+        callers = {each.name for each in functions if function.name in program.mentions(each.name)}
+        return function.is_static and bool(callers) and (
+            callers <= set(creating) or callers <= set(under_others))
+
+    kinds = [[each for each in named if not _HELPER.search(each.name) and not is_private(each)],
+             in_tables, through_instance, _by_name(through_caches, "alloc"),
+             [each for each in functions if is_usual(each) and _takes_bytes(program, each)], named]
+    paired = [[each for each in kind if _free_candidates(program, each)] for kind in kinds]
+    return _best(program, next(filter(None, paired + kinds), []))
 
 
 def _stem(name: str) -> str:
     return re.sub(f"{_FREE}|{_ALLOC}|_", "", name.lower())
 
 
-def _free_candidates(program: Program, alloc: Symbol, fitting: List[Symbol]) -> List[Symbol]:
+def _fitting_frees(program: Program, alloc: Symbol) -> List[Symbol]:
+    structure = next(iter(_structures(alloc)), None)
+    return [each for each in program.functions() if _frees(each, structure)
+            or (alloc.type == PAGE and each.types[:1] == [PAGE] and each.type.stars == 0)]
+
+
+def _free_candidates(program: Program, alloc: Symbol) -> List[Symbol]:
     for slots in map(program.slots, program.managers()):
         if slots.get("alloc_pages") == alloc.name and slots.get("free_pages") in program.homes:
             return [program.symbols[slots["free_pages"]]]
-    found = _by_name(fitting, "free")
+    found = _by_name(_fitting_frees(program, alloc), "free")
     found = [each for each in found if _stem(each.name) == _stem(alloc.name)] or found
     found = [each for each in found if _structures(each) == _structures(alloc)] or found
     return _best(program, found)
@@ -247,27 +270,27 @@ def find(program: Program, names: Dict[str, str]) -> Entries:
     fitting = [each for each in functions if _allocates_by_size(each) or _takes_instance(each)
                or (_allocates_from(each) and _creators(program, each))]
     found = _alloc_candidates(program)
+    fitting += [each for each in functions
+                if each.type == PAGE and [kind.is_integer for kind in each.types] == [True]]
     if "alloc" in names:
-        in_tables = [each for each in functions
-                     if each.type == PAGE and [kind.is_integer for kind in each.types] == [True]]
-        found = [_named(program, "alloc", names["alloc"], fitting + in_tables)]
+        found = [_named(program, "alloc", names["alloc"], fitting)]
     elif "free" in names:
         found = [each for each in fitting if _stem(each.name) == _stem(names["free"])] or found
     if not found:
         raise _none_found(program, "alloc", "void *slub_alloc(size_t size)", fitting)
-    alloc = _only(program, "alloc", "allocates objects", found)
+    alloc = _only(program, "alloc", "allocates objects", _fullest(program, found))
+    others = [each.name for each in found if each is not alloc]
 
     structure = next(iter(_structures(alloc)), None)
-    fitting = [each for each in functions if _frees(each, structure)
-               or (alloc.type == PAGE and each.types[:1] == [PAGE] and each.type.stars == 0)]
+    fitting = _fitting_frees(program, alloc)
     found = ([_named(program, "free", names["free"], fitting)] if "free" in names
-             else _free_candidates(program, alloc, fitting))
+             else _free_candidates(program, alloc))
     if not found:
         raise _none_found(program, "free", "void slub_free(void *object)", fitting)
-    free = _only(program, "free", f"frees what {alloc.name} returns", found)
+    free = _only(program, "free", f"frees what {alloc.name} returns", _fullest(program, found))
     if structure is None or _takes_instance(alloc):
-        return Entries(alloc, free, None, structure)
-    return Entries(alloc, free, _creators(program, alloc)[0], None)
+        return Entries(alloc, free, None, structure, others)
+    return Entries(alloc, free, _creators(program, alloc)[0], None, others)
 
 
 def starts(program: Program, entries: Entries, by_manager: List[str],
@@ -287,11 +310,16 @@ def starts(program: Program, entries: Entries, by_manager: List[str],
                 or any(name.partition(".")[0] in state for name in touched))
 
     # One that calls the manager's own would start the file a second time.
-    found = [each for each in _by_name(fitting, "start") if each.name not in called
-             and not program.calls(each.name, by_manager) and matters(each)
-             and not re.search("re_?(init|start)|deinit|uninit|(^|_)is_|ized$|ised$|inited",
-                               each.name)
-             and (each.type == VOID or each.type.is_integer)]
+    possible = [each for each in fitting if each.name not in called and matters(each)
+                and not program.calls(each.name, by_manager) and not _NO_START.search(each.name)
+                and (each.type == VOID or each.type.is_integer)]
+    found = _by_name(possible, "start")
+    if not found and not by_manager and not any(
+            may_start(each) for each in fitting if each.name in called):
+        # Whatever it is called, the function that makes the lists empty must run first.
+        found = [each for each in possible if not _TEST.search(each.name) and not each.parameters
+                 and not _HELPER.search(each.name)
+                 and "list_init" in program.reach([each.name], stop=used)]
     if called & {each.name for each in _by_name(fitting, "start") if is_usual(each)}:
         found = [each for each in found if is_usual(each) or not each.is_static]
     found = _best(program, found)
@@ -321,6 +349,16 @@ def self_tests(program: Program, entries: Entries, home: Path) -> List[Symbol]:
                                            "check" not in each.name))
 
 
+def tests_within(program: Program, entries: Entries, starters: List[str]) -> List[str]:
+    """The self-tests that starting the file runs."""
+    inside = program.reach(entries.names)
+    return [name for name in program.reach(starters) if name in program.homes
+            and _TEST.search(name) and name not in starters + inside
+            and program.symbols[name].parameters == [] and program.symbols[name].type == VOID
+            and any(program.symbols[each].type.is_memory for each in program.reach([name])
+                    if each in inside and each in program.homes)]
+
+
 def named_self_test(program: Program, name: str) -> Symbol:
     return _named(program, "self_test", name,
                   [each for each in program.functions() if not each.parameters])
@@ -330,6 +368,4 @@ def is_in(source: str) -> bool:
     """Whether the text of a .c file looks like an object allocator. It runs no compiler."""
     program = Program()
     program.add(Path(), csource.symbols(source))
-    return any(_free_candidates(program, alloc, [
-        each for each in program.functions() if _frees(each, next(iter(_structures(alloc)), None))])
-        for alloc in _alloc_candidates(program))
+    return any(_free_candidates(program, alloc) for alloc in _alloc_candidates(program))

@@ -5,7 +5,7 @@ apart, against kern/mm/object/student/student_file.h, and passes every argument 
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Dict, List, Optional, Set
 
@@ -13,7 +13,7 @@ from . import entries, page_layer
 from .csource import PAGE, VOID, Symbol, Type
 from .entries import Entries
 from .page_layer import PageLayer
-from .program import MANAGER, Program, spelling
+from .program import MANAGER, Program, overlap, spelling
 
 FIRST_EXPORT = "slubcore_student_export_0"
 PAGE_LAYER = {name: f"file_{name}" for name in
@@ -24,6 +24,11 @@ BORROWED = {"kmalloc": "file_borrowed_alloc", "kzalloc": "file_borrowed_alloc",
             "slub_free": "file_borrowed_free"}
 SOURCE = {"alloc_pages": "file_take", "free_pages": "file_give", "nr_free_pages": "file_count",
           "init_memmap": "file_add_region"}
+# What the lines that are put into the file use. It cannot include student_file.h.
+_DECLARATIONS = ("extern _Bool file_layer_is_replaced; extern struct Page *file_take(size_t); "
+                 "extern size_t file_count(void), file_pages_taken_at(struct Page *); extern void "
+                 "file_give(struct Page *, size_t), file_add_region(struct Page *, size_t);")
+SKIP_TEST = " extern _Bool file_is_testing; if (!file_is_testing) return; "
 _SIBLINGS_CHORE = re.compile(r"(default|(first|best)_fit|buddy)\w*_(init|check)")
 
 
@@ -36,23 +41,28 @@ class Plan:
     layer: PageLayer
     starts: List[Symbol]
     self_test: Optional[Symbol] = None
+    tests_within: List[str] = field(default_factory=list)  # which a plain start skips
     test_starts_it: bool = False
     test_needs_layer: bool = False
     largest: Optional[int] = None
     sets_property: bool = False
+    extends_manager: bool = False  # no stand-in has the members that it added
+    mended: List[str] = field(default_factory=list)  # the functions that were given a `break`
 
 
 def detour(function: Symbol, slot: str) -> str:
     """What goes just inside a replaced function's opening brace, on the same line."""
-    arguments = ", ".join(parameter.name for parameter in function.parameters or [])
-    call = f"{SOURCE[slot]}({arguments})"
-    declared, leave = {
-        "alloc_pages": ("struct Page *file_take(size_t)", f"return {call};"),
-        "nr_free_pages": ("size_t file_count(void)", f"return {call};"),
-    }.get(slot, (f"void {SOURCE[slot]}(struct Page *, size_t)",
-                 f"{call}; return{'' if function.type == VOID else ' 0'};"))
-    return (f" extern _Bool file_layer_is_replaced; extern {declared};"
-            f" if (file_layer_is_replaced) {{ {leave} }} ")
+    arguments = [parameter.name for parameter in function.parameters or []]
+    if page_layer.takes_order(function):
+        arguments[-1] = f"(size_t)1 << {arguments[-1]}"
+    if slot == "free_pages" and (len(arguments) == 1 or not re.search(
+            rf"\b{function.parameters[1].name if function.parameters else ''} (?!(>|==|<=) 0)",
+            " ".join(function.body))):
+        arguments[1:] = [f"file_pages_taken_at({arguments[0]})"]  # It works the count out itself.
+    call = f"{SOURCE[slot]}({', '.join(arguments)})"
+    leave = (f"return {call};" if slot in ("alloc_pages", "nr_free_pages")
+             else f"{call}; return{'' if function.type == VOID else ' 0'};")
+    return f" {_DECLARATIONS} if (file_layer_is_replaced) {{ {leave} }} "
 
 
 def stand_ins(program: Program, missing: Set[str]) -> Dict[str, str]:
@@ -184,11 +194,11 @@ class Glue:
         """The course's order: init, then init_memmap, and then whatever else the file needs."""
         layer, program = self.plan.layer, self.plan.program
         manager = (self._export(f"&{layer.table}", layer.table)
-                   if keeps_layer and layer.table else "CHOSEN")
+                   if layer.table and (keeps_layer or self.plan.extends_manager) else "CHOSEN")
         steps = [f"file_begin({manager}, {int(not keeps_layer)})"]
         # With no table, a start function may be what empties the page layer's lists.
         early = [each for each in starts if layer.table is None and (
-            layer.state & program.variables(program.reach([each.name], layer.replaced)))]
+            overlap(layer.state, program.variables(program.reach([each.name], layer.replaced))))]
         if "init" in layer.slots:
             steps += [self._call(layer.slots["init"]), "file_update_count()"]
         steps += [self._call(each.name, self._arguments(each, {})) for each in early]
@@ -207,13 +217,14 @@ class Glue:
         if plan.found.create is not None:
             classes = (f"file_create_classes(create, {self._most_caches(plan.found.create)}, "
                        f"{plan.largest or 0});")
-        start = f"static void start(void) {{ {self._start}{classes} }}\n"
+        start = f"static void start(void) {{ file_is_testing = false; {self._start}{classes} }}\n"
         if plan.self_test is None:
             return start + "#define self_test NULL"
         starting = self._starting(bool(plan.layer.kept_because) or plan.test_needs_layer,
                                   [] if plan.test_starts_it else plan.starts)
-        call = self._call(plan.self_test.name)
-        return start + f"static void self_test(void) {{ {starting}{call}; }}"
+        call = "" if plan.self_test.name in plan.tests_within else self._call(plan.self_test.name)
+        return start + (f"static void self_test(void) {{ file_is_testing = true; {starting}{call}; "
+                        "file_is_testing = false; }")
 
     def _own_count(self) -> str:
         layer = self.plan.layer

@@ -6,8 +6,9 @@ functions, page_layer.py decides where its pages come from, and glue.py writes w
 
 import re
 import tempfile
+from functools import lru_cache
 from pathlib import Path
-from typing import Dict, List, Optional, Set, Tuple
+from typing import Callable, Dict, List, Optional, Set, Tuple
 
 from . import compiler, csource, entries, glue, largest, page_layer, staging
 from .compiler import Hopeless, Workshop
@@ -18,6 +19,7 @@ from .program import Program, spelling
 from ..toolchain import ToolFailed
 
 _OUR_ALLOCATORS = re.compile(r"k(re|z|m)alloc|kfree|ksize|kmem_\w+|slub_\w+|pool_\w+|vmalloc")
+_parsed = lru_cache(maxsize=8)(csource.symbols)
 
 
 class _TestFailed(Exception):
@@ -32,11 +34,11 @@ def _read(shop: Workshop, program: Program, path: Path) -> None:
 
 def _read_companions(shop: Workshop, program: Program, roots: List[str]) -> None:
     """A sibling's manager is never needed, since a stand-in takes its place."""
-    provided = compiler.interface() | {"free_area"}
+    provided = staging.interface() | {"free_area"}
     while True:
         missing = {name for name in program.missing(roots) - provided
                    if "pmm_manager" not in glue.stand_ins(program, {name}).get(name, "")}
-        companion = shop.stage.next_companion(missing)
+        companion = shop.stage.next_companion(missing, surely=True)
         if companion is None:
             return
         try:
@@ -45,53 +47,55 @@ def _read_companions(shop: Workshop, program: Program, roots: List[str]) -> None
             shop.stage.hints.append(str(failure))
 
 
-def _test_files(stage: staging.Stage, program: Program, alloc: str,
-                wanted: Optional[str]) -> List[Path]:
-    """Other files that seem to hold a test of this one."""
-    candidates = [path for path in staging.tree_sources(stage.main) if path.name != "pmm.c"
-                  and path.parent.name not in staging.MACHINE_FOLDERS]
+def _tests_elsewhere(stage: staging.Stage, program: Program,
+                     wanted: Optional[str]) -> Dict[Path, Set[str]]:
+    """Other files that seem to test this one, with the functions that do."""
+    candidates = sorted(staging.tree_sources(stage.main),
+                        key=lambda path: path.name in ("pmm.c", "init.c"))
     if staging.tree_of(stage.main) is None:
         # Any other neighbour may be another student's.
         stem = re.escape(re.sub("_pmm$", "", stage.main.stem))
         related = re.compile(rf"{stem}(_pmm)?[_-]?(self_?)?(test|check)s?|(test|check)[_-]?{stem}")
         candidates = [path for path in staging.sources_in([stage.main.parent])
                       if related.fullmatch(path.stem)]
-    own = {each.name for each in program.functions(stage.main) if not each.is_static}
-    found = []
+    public = [each for each in program.functions(stage.main) if not each.is_static]
+    allocators = {each.name for each in public if each.type.is_memory}
+    found = {}
     for path in candidates:
         source = "" if path in stage.copies else staging.peek(path)
-        if not re.search(rf"\b{wanted or alloc}\b", source) or re.search(r'include.*\.c"', source):
+        if not any(name in source for name in allocators) or re.search(r'include.*\.c"', source):
             continue
-        functions = {each.name: each for each in csource.symbols(source) if each.is_defined}
+        other = Program()
+        other.add(path, csource.symbols(source))
+        tests = {each.name for each in other.functions() if each.name == wanted or (
+            wanted is None and not each.parameters and re.search("test|check", each.name)
+            and other.calls(each.name, allocators))}
         # One that has the allocator's own names is an older copy, or a program for the host.
-        if not own & set(functions) - {wanted} and "main" not in functions and any(
-                name == wanted or (not each.parameters and re.search("test|check", name))
-                for name, each in functions.items()):
-            found.append(path)
+        if tests and not {"main", *(each.name for each in public)} & set(other.homes):
+            found[path] = tests
     return found
 
 
-def _find_self_test(shop: Workshop, plan: Plan, name: Optional[str]) -> Tuple[
-        Optional[Symbol], List[Symbol]]:
+def _find_self_test(shop: Workshop, program: Program, used: entries.Entries,
+                    name: Optional[str]) -> Tuple[Optional[Symbol], List[Symbol]]:
     """The self-test, and the other functions that might be it."""
-    program, main = plan.program, shop.stage.main
     if name == entries.NONE:
         return None, []
-    found = [each for path in program.files
-             for each in entries.self_tests(program, plan.found, path)]
-    in_table = plan.layer.slots.get("check", "")
+    found = [each for path in program.files for each in entries.self_tests(program, used, path)]
     if name not in program.homes and (name is not None or not found):
-        for path in _test_files(shop.stage, program, plan.found.alloc.name, name):
-            try:
-                _read(shop, program, path)
-            except ToolFailed as failure:
-                raise _TestFailed(path.name, failure) from None
-            found = entries.self_tests(program, plan.found, path)
-            if name in program.homes or (found and name is None):
+        for path, tests in _tests_elsewhere(shop.stage, program, name).items():
+            if shop.stage.add_for(path, tests):
+                try:
+                    _read(shop, program, path)
+                except ToolFailed as failure:
+                    raise _TestFailed(path.name, failure) from None
+                found = entries.self_tests(program, used, path)
                 break
     if name is not None:
         return entries.named_self_test(program, name), []
-    if in_table in program.homes and program.homes[plan.layer.table or ""] == main and (
+    layer = page_layer.own_manager(program, used)
+    in_table = layer.slots.get("check", "")
+    if in_table in program.homes and program.homes[layer.table or ""] == shop.stage.main and (
             not found or any(each.name in program.reach([in_table]) for each in found)):
         return program.symbols[in_table], []
     if len(found) > 1 and not entries.is_usual(found[0]) and (
@@ -126,7 +130,7 @@ def _definitions(stage: staging.Stage, program: Program, name: str) -> List[Tupl
               if path == program.homes[name] or path not in program.files]
     return [(copy, each) for copy in copies
             if spelling(name) in (source := copy.read_text("utf-8"))
-            for each in csource.symbols(source) if each.name == spelling(name) and each.body_offset]
+            for each in _parsed(source) if each.name == spelling(name) and each.body_offset]
 
 
 def _plan(shop: Workshop, names: Dict[str, str]) -> Tuple[Plan, List[Symbol]]:
@@ -141,26 +145,27 @@ def _plan(shop: Workshop, names: Dict[str, str]) -> Tuple[Plan, List[Symbol]]:
     _read_companions(shop, program, found.names + starters + [
         name for each in program.managers() for slot, name in program.slots(each).items()
         if slot != "check"])
+    test, other_tests = _find_self_test(shop, program, found, names.get("self_test"))
+    _read_companions(shop, program, [test.name] if test is not None else [])
     layer = page_layer.own_manager(program, found)
-    starts = entries.starts(program, found, [layer.slots[slot] for slot in ("init", "init_memmap")
-                                             if slot in layer.slots], names)
+    by_manager = [layer.slots[slot] for slot in ("init", "init_memmap") if slot in layer.slots]
+    starts = entries.starts(program, found, by_manager, names)
+    within = entries.tests_within(program, found, by_manager + [each.name for each in starts])
     for each in filter(entries.takes_region, starts):
         layer = page_layer.without_table(program, each)
     starts = [each for each in starts if not entries.takes_region(each)]
     page_layer.decide(program, found, layer, [each.name for each in starts],
                       lambda name: bool(_definitions(stage, program, name)))
 
-    plan = Plan(program, found, layer, starts)
+    plan = Plan(program, found, layer, starts, test, within)
+    plan.extends_manager = stage.extends_manager
     plan.largest = largest.stated(program, found.create or found.alloc)
     plan.sets_property = "property" in page_layer.reads_descriptors(
         program, program.reach(found.names, layer.replaced)) and _trees_manager_sets_property(stage)
-    plan.self_test, other_tests = _find_self_test(shop, plan, names.get("self_test"))
-    if plan.self_test is not None:
-        test = plan.self_test.name
-        _read_companions(shop, program, [test])
-        plan.test_starts_it = _test_starts_it(stage, plan, test)
+    if test is not None:
+        plan.test_starts_it = test.name not in within and _test_starts_it(stage, plan, test.name)
         plan.test_needs_layer = page_layer.is_tested_by(
-            program, layer, test, found.names + [each.name for each in starts]
+            program, layer, test.name, found.names + [each.name for each in starts]
             + [layer.slots.get("init", "")])
     return plan, other_tests
 
@@ -189,7 +194,8 @@ def _where_pages_come_from(plan: Plan, stood_in: List[str]) -> str:
         return f"a sound page layer, in place of {', '.join(theirs)}"
     if "alloc_pages" in reached or "->alloc_pages" in reached:
         return "alloc_pages" if "alloc_pages" in reached else "pmm_manager->alloc_pages"
-    borrowed = [name for name in stood_in if name in glue.BORROWED and name in reached]
+    borrowed = [name for name in stood_in if name in glue.BORROWED and name in reached
+                and "alloc" in name]
     return (f"calls of {', '.join(borrowed)}, which it does not define" if borrowed
             else "nowhere: it never asks for any")
 
@@ -202,6 +208,9 @@ def _describe(plan: Plan, other_tests: List[Symbol], stood_in: List[str]) -> Lis
         objects += f", on a cache from {found.create.name} for each size class"
     if plan.largest is not None:
         objects += f", up to {plan.largest} bytes"
+    if found.others:
+        objects += (f". Not called: {' '.join(found.others)}; choose with "
+                    + entries.how_to_name("alloc"))
     starts = [layer.slots[slot] for slot in ("init", "init_memmap") if slot in layer.slots and (
         slot == "init" or layer.kept_because or layer.needs_span)]
     starts += [each.name for each in plan.starts]
@@ -218,23 +227,40 @@ def _describe(plan: Plan, other_tests: List[Symbol], stood_in: List[str]) -> Lis
         test = f"unclear, so none is run. The candidates are: {others}"
     return [f"objects: {objects}",
             f"start: {', then '.join(map(spelling, starts)) or 'nothing to call'}",
-            f"self-test: {test}", f"pages: {_where_pages_come_from(plan, stood_in)}"]
+            f"self-test: {test}", f"pages: {_where_pages_come_from(plan, stood_in)}"] + [
+        f"page layer: {name} lacks a `break` after its last list_add, so it runs with one here"
+        for name in plan.mended]
 
 
 # --- Building ---
 
-def _replace_page_layer(stage: staging.Stage, plan: Plan) -> None:
-    for name, slot in plan.layer.replaced.items():
+def _edit(stage: staging.Stage, plan: Plan) -> None:
+    """Makes the changes to the copies. None moves a line."""
+    def change(name: str, edited: Callable[[Symbol, str], str]) -> bool:
+        """`edited` is given a function and its text after the opening brace."""
+        has_changed = False
         # The last first, so that the offsets of the others stay true.
         for copy, function in reversed(_definitions(stage, plan.program, name)):
-            source, at = copy.read_text("utf-8"), function.body_offset
-            copy.write_text(source[:at] + glue.detour(function, slot) + source[at:], "utf-8")
+            source, start, end = copy.read_text("utf-8"), function.body_offset, function.span[1]
+            body = edited(function, source[start:end])
+            has_changed |= body != source[start:end]
+            copy.write_text(source[:start] + body + source[end:], "utf-8")
+        return has_changed
+
+    for name, slot in plan.layer.replaced.items():
+        change(name, lambda function, body: glue.detour(function, slot) + body)
+    for name in plan.tests_within:
+        change(name, lambda _, body: glue.SKIP_TEST + body)
+    if plan.layer.kept_because or plan.test_needs_layer:
+        plan.mended = [spelling(each.name) for each in plan.program.functions()
+                       if page_layer.gives(each) and change(each.name, lambda _, body: (
+                           page_layer.MISSING_BREAK.sub(r"\g<0> break;", body)))]
 
 
 def _assemble(shop: Workshop, plan: Plan, image: Path) -> Tuple[compiler.Recipe, List[str], int]:
     """Returns the recipe, the names that got stand-ins, and the size of the variables."""
     stage, program = shop.stage, plan.program
-    _replace_page_layer(stage, plan)
+    _edit(stage, plan)
     joint = glue.Glue(plan)
     for path in program.files:
         stage.append(path, "#include <pmm.h>\n" + compiler.exports(joint.exports.get(path, {})))
@@ -244,8 +270,8 @@ def _assemble(shop: Workshop, plan: Plan, image: Path) -> Tuple[compiler.Recipe,
                              for name in ("page2kva", "kva2page") if name in each.body} - declared)
         shop.compile(path)
     shop.join()
-    shop.add_companions({*glue.stand_ins(program, shop.needed), *glue.SOURCE.values(),
-                               "file_layer_is_replaced"})
+    shop.add_companions({*glue.stand_ins(program, shop.needed),
+                         *(name for name in shop.needed if name.startswith("file_"))})
     definitions = glue.stand_ins(program, shop.needed)
     ours = sorted(filter(_OUR_ALLOCATORS.fullmatch, shop.needed - set(definitions)))
     if ours:

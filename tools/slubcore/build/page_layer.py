@@ -12,9 +12,14 @@ from typing import Callable, Collection, Dict, Iterable, List, Optional, Set
 
 from . import entries
 from .csource import PAGE, Symbol
-from .program import Program, spelling
+from .program import Program, overlap, spelling
 
 _ASSIGNMENTS = ("=", "+=", "-=", "|=", "++", "--")
+# The course's skeleton goes on round its list after it has added a block at the end. Nearly every
+# page layer has copied that. This matches up to where the `break` belongs.
+MISSING_BREAK = re.compile(r"else\s+if\s*\(\s*list_next\s*\(\s*(\w+)\s*\)\s*==[^{};]*\{"
+                           r"(?:\s|//.*)*list_add(?:_after)?\s*\(\s*\1\s*,[^;]*page_link[^;]*;"
+                           r"(?=(?:\s|//.*\n|/\*.*?\*/)*\})")
 _USES_ADDRESSES = re.compile("va_pa_offset|kva|kaddr|to_virt|2v(a|irt)|0xffffffc0", re.I)
 
 
@@ -36,10 +41,16 @@ ROLES: Dict[str, Callable[[Symbol], bool]] = {
 _NAMES = {"alloc_pages": r"alloc(ate)?_?pages|pages?_alloc$|buddy\w*_alloc$",
           "free_pages": r"(?<!nr_)free_?pages|pages?_free$|buddy\w*_free$",
           "nr_free_pages": "nr_free", "init_memmap": "memmap"}
+_UNDERNEATH = re.compile(r"(buddy|page)\w*_(alloc|free)(_pages?|_order|_block)?$|"
+                         r"(alloc|free)_(pages?|order|block)(_order)?$")
+
+
+def takes_order(function: Symbol) -> bool:
+    return any("order" in parameter.name.lower() for parameter in function.parameters or [])
 
 
 def role_by_name(function: Symbol) -> Optional[str]:
-    if any("order" in parameter.name.lower() for parameter in function.parameters or []):
+    if takes_order(function):
         return None
     return next((slot for slot, fits in ROLES.items()
                  if fits(function) and re.search(_NAMES[slot], spelling(function.name))), None)
@@ -88,6 +99,16 @@ def _lowest(program: Program, slot: str, avoid: Collection[str]) -> List[str]:
     return [name for name in found if not program.calls(name, [*found, *outside, *avoid])]
 
 
+def _underneath(program: Program, layer: PageLayer) -> Dict[str, str]:
+    """The functions below the table's that take an order, or free a block without a count."""
+    return {each.name: "alloc_pages" if takes(each) else "free_pages"
+            for each in program.functions() if _UNDERNEATH.search(spelling(each.name))
+            and ((takes_order(each) and (takes(each) or gives(each))) or each.types == [PAGE])
+            and (takes(each) or each.type.stars == 0) and each.name not in layer.replaced
+            and not program.calls(each.name, layer.replaced)
+            and overlap(layer.state, program.variables(program.reach([each.name])))}
+
+
 def _members(program: Program, functions: Iterable[str], *, assigned: bool) -> Set[str]:
     """The members that these functions assign, or else mention, through a pointer or an index."""
     return {body[at] for body in map(program.body, functions) for at in range(2, len(body) - 1)
@@ -126,42 +147,46 @@ def decide(program: Program, found: entries.Entries, layer: PageLayer, starts: L
     lowest = {slot: list(filter(is_editable, _lowest(program, slot, found.names + in_bytes)))
               for slot in ROLES}
     takers, seeders = lowest["alloc_pages"], lowest.pop("init_memmap")
+    memmap = [layer.slots.get("init_memmap", "")]
+    count = _count_variable(program, lowest["nr_free_pages"])
+
+    def variables(functions: Iterable[str]) -> Set[str]:
+        return program.variables(functions) - {count}
+
+    def unreplaced(roots: List[str]) -> List[str]:
+        return [name for name in program.reach(roots, layer.replaced) if name not in layer.replaced]
+
+    seeded = variables(program.reach(memmap))
+    layer.state = {name for name in overlap(variables(program.reach(takers)), seeded)
+                   if not _is_plain(program, name)}
     if takers:
         layer.replaced = {name: slot for slot, names in lowest.items() for name in names}
+        layer.replaced.update(_underneath(program, layer))
+        layer.count = count
     inside = {*layer.replaced, *starts, layer.slots.get("init", "")}
     reached = program.reach(found.names, stop=inside)
     objects = [name for name in reached if name not in inside]
-    used = program.variables(objects)
-
-    def seeding(roots: List[str]) -> List[str]:
-        return [name for name in program.reach(roots, layer.replaced) if name not in layer.replaced]
-
-    memmap = [layer.slots.get("init_memmap", "")]
-    count = _count_variable(program, lowest["nr_free_pages"])
-    seeded = program.variables(program.reach(memmap)) - {count}
-    layer.state = {name for name in program.variables(program.reach(takers)) & seeded
-                   if not _is_plain(program, name)}
-    layer.count = count if takers else None
+    used = variables(objects)
+    depended_on = used | variables(unreplaced(starts)) - layer.state
     # What init_memmap does for the page layer alone is left undone.
     for name in seeders:
-        if takers and not (program.variables(seeding([name])) - {count}) & used and (
-                not program.calls(name, takers)):
+        if takers and not overlap(variables(unreplaced([name])), depended_on):
             layer.replaced[name] = "init_memmap"
-    rest = seeding(memmap)
-    layer.needs_span = bool((program.variables(rest) - {count}) & used)
+    rest = unreplaced(memmap)
+    layer.needs_span = bool(overlap(variables(rest), depended_on))
     carves = layer.needs_span and any(_USES_ADDRESSES.search(token) for name in rest
                                       if name not in reached for token in program.body(name))
-    asks = {"alloc_pages", "->alloc_pages", *takers} & set(reached) or any(
+    asks = {"alloc_pages", "->alloc_pages", *layer.replaced} & set(reached) or any(
         role_by_name(program.symbols[name]) == "alloc_pages" for name in reached
         if name in program.symbols and name not in program.homes)
     left = reads_descriptors(program, objects + program.reach(starts)) & _members(
         program, program.reach(takers), assigned=True)
 
-    if layer.state & used:
-        layer.kept_because = f"its objects' code uses {spelling(min(layer.state & used))} itself"
+    if shared := overlap(layer.state, used):
+        layer.kept_because = f"its objects' code uses {spelling(min(shared))} itself"
     elif left:
         layer.kept_because = f"its objects' code reads the `{min(left)}` that the layer sets"
-    elif seeded & used and not asks:
+    elif overlap(seeded, used) and not asks:
         layer.kept_because = "its objects' code takes pages through no function of its own"
     elif carves and takers:
         layer.kept_because = "its init_memmap keeps data in the region"
@@ -177,4 +202,5 @@ def is_tested_by(program: Program, layer: PageLayer, test: str, others: List[str
     takers = [name for name, slot in layer.replaced.items() if slot == "alloc_pages"]
     return bool(takers) and bool(
         {"alloc_pages", "->alloc_pages", *takers} & set(reached)
-        or layer.state & program.variables(name for name in reached if name not in stop))
+        or overlap(layer.state, program.variables(name for name in reached if name not in stop)
+                   - {layer.count}))

@@ -15,6 +15,12 @@ def spelling(name: str) -> str:
     return name.partition("@")[0]
 
 
+def overlap(some: Iterable[str], others: Collection[str]) -> Set[str]:
+    """Those of some variables that are among the others, or hold one, or are a member of one."""
+    return {one for one in some for other in others
+            if f"{one}.".startswith(f"{other}.") or other.startswith(f"{one}.")}
+
+
 class Program:
     def __init__(self) -> None:
         self.symbols: Dict[str, Symbol] = {}  # a definition where there is one
@@ -50,8 +56,8 @@ class Program:
         """The function in each slot of a page manager's table."""
         slots, position = {}, 0
         for item in csource.split(manager.body[1:-1], ","):
-            if item[:1] == ["."] and item[1:2] and item[1] in SLOTS:
-                position, item = SLOTS.index(item[1]), item[3:]
+            if item[:1] == ["."] and item[1:2]:
+                position, item = (SLOTS + item[1:2]).index(item[1]), item[3:]
             if 0 < position < len(SLOTS) and item and item[-1].isidentifier():
                 slots[SLOTS[position]] = item[-1]
             position += 1

@@ -42,6 +42,7 @@ _INCLUDE = re.compile(r'^[ \t]*#[ \t]*include[ \t]*[<"]([^>"\n]+)[>"]', re.M)
 _RESPELLINGS = [
     (re.compile(r"\b0xFFFFFFFF40000000(?:U?L{0,2})\b", re.I), "0xffffffc000000000"),
     (re.compile(r"\b0xFFFFFFFFC0200000(?:U?L{0,2})\b", re.I), "0xffffffc080200000"),
+    (re.compile(r"\b0xFFFFFFFFC0000000(?:U?L{0,2})\b", re.I), "0xffffffc080000000"),
     (re.compile(r"\bextern const size_t nbase\b"), "extern size_t nbase"),
     # Masking interrupts would blind the grader's watchdog, so it goes to a harmless register.
     (re.compile(r"(csr[^;\n]{0,40}?)\bsstatus\b"), r"\1scounteren"),
@@ -131,7 +132,18 @@ def _read(path: Path) -> str:
     source = text.read(path)
     for theirs, ours in _RESPELLINGS:
         source = theirs.sub(ours, source)
+    # Recent editions of the course lack this macro, so some files have a function of its name.
+    if re.search(r"[\w*]\s*\bKADDR\s*\(\s*\w+\s+\w+\s*\)\s*\{", source):
+        source = re.sub(r"\bKADDR\b", "KADDR_", source)
     return source
+
+
+@lru_cache(maxsize=None)
+def interface() -> Set[str]:
+    """The names that always mean the kernel's, even where a student's tree defines them too."""
+    headers = [folder / name for folder in KERNEL_FOLDERS + [COURSE]
+               for name in ("pmm.h", "assert.h", "stdio.h", "string.h", "stdlib.h", "sbi.h")]
+    return {each.name for path in headers for each in csource.symbols(peek(path))}
 
 
 class Stage:
@@ -151,6 +163,7 @@ class Stage:
         self.wants_real_bool = False  # it was written against this kernel, or for stdbool.h
         self.wants_our_page = False
         self.has_own_page = False  # it is compiled with a struct Page that is not ours
+        self.extends_manager = False  # its struct pmm_manager has members after the course's
         self.hints: List[str] = []  # why something that it needs was not brought in
         self._tried: Set[Path] = set()
 
@@ -190,21 +203,30 @@ class Stage:
         self.has_own_page = "Page" in types
         # pmm.h needs the whole of struct Page, so the student's goes ahead of it.
         ahead = types.index("Page") + 1 if self.has_own_page else 0
+        interface = "#include <pmm.h>"
+        if self.extends_manager:
+            interface = f"#define pmm_manager kernel_pmm_manager\n{interface}\n#undef pmm_manager"
         return "\n".join([
             '#line 1 "added to the course headers"',
             *(f"#define {name} kernel_{name}" for name in types if name),
             "#include <memlayout.h>\n#include <mmu.h>",
             *(f"#undef {name}" for name in types if name),
-            *added[:ahead], "#include <pmm.h>", *added[ahead:],
+            *added[:ahead], interface, *added[ahead:],
             _PAGE_LAYOUT if self.has_own_page and not self.for_objects else "", ""])
 
     def _additions(self) -> List[str]:
         found = (_find(name, _search_folders(self.main, self.main)) for name in EDITED_HEADERS)
         theirs = [_read(path) for path in found if path is not None and not is_ours(path)]
-        return additions.pick(theirs, _kernels_names(), self.words()) if theirs else []
+        tables = list(filter(None, map(additions.extended_manager, theirs)))
+        self.extends_manager = bool(tables)
+        used = self.words().union(*map(additions.words, tables)) if theirs else set()
+        added = additions.pick(theirs, _kernels_names(), used)
+        # The table may use the additions of the headers before pmm.h, and pmm.h's may use it.
+        ahead = len(additions.pick(theirs[:-1], _kernels_names(), used)) if tables else 0
+        return added[:ahead] + tables[:1] + added[ahead:]
 
-    def next_companion(self, missing: Set[str]) -> Optional[Path]:
-        """Adds a .c file that may define something that is missing, and returns it.
+    def next_companion(self, missing: Set[str], surely: bool = False) -> Optional[Path]:
+        """Adds a .c file that may define something that is missing, or surely does, and returns it.
 
         Outside a course tree, a neighbour may be another student's, so only one that goes with a
         copied header will do.
@@ -218,26 +240,29 @@ class Stage:
         in_tree.sort(key=lambda path: path.name == "pmm.c")
         for path in beside + in_tree + [COURSE / "machine.c"]:
             source = "" if path in self.copies or path in self._tried else peek(path)
-            if not names.search(source) or not (path in beside
-                                                or missing & csource.exported(source)):
-                continue
-            self._tried.add(path)
-            if "\0" in source:
-                continue
-            excerpt = self._excerpt(_read(path), missing) if path.name == "pmm.c" else _read(path)
-            if excerpt is not None:
-                self.add(path, excerpt)
-                return path
+            if names.search(source) and ((path in beside and not surely)
+                                         or missing & csource.exported(source)):
+                self._tried.add(path)
+                if self.add_for(path, missing):
+                    return path
         return None
 
-    def _excerpt(self, source: str, wanted: Set[str]) -> Optional[str]:
-        """A tree's pmm.c with only what is wanted of the student's additions. Ours does the rest.
+    def add_for(self, original: Path, wanted: Set[str]) -> bool:
+        """Adds a file. Of one that came with the course, it adds only what is wanted."""
+        if "\0" in peek(original):
+            return False
+        is_courses = original.name in ("pmm.c", "init.c") or original.parent.name == "libs"
+        source = self._excerpt(original, wanted) if is_courses else _read(original)
+        if source is not None:
+            self.add(original, source)
+        return source is not None
 
-        None if that leaves out code that sets a wanted variable.
-        """
+    def _excerpt(self, original: Path, wanted: Set[str]) -> Optional[str]:
+        """The text with all else blanked, or None if that leaves out what sets a variable."""
+        source = _read(original)
         found = [each for each in csource.symbols(source) if each.is_defined]
         kept: List[csource.Symbol] = []
-        while more := [each for each in found if each.name in wanted - _kernels_names()
+        while more := [each for each in found if each.name in wanted - interface()
                        and each not in kept]:
             kept += more
             wanted = wanted.union(*(each.body for each in more))
@@ -246,9 +271,9 @@ class Stage:
             for variable in kept:
                 if (variable.name, "=") in zip(function.body, function.body[1:]):
                     self.hints.append(
-                        f"Your pmm.c sets {variable.name} in {function.name}, but this kernel's "
-                        f"pmm.c takes its place. Move the variable out of pmm.c, into "
-                        f"{self.main.name}, and set it there.")
+                        f"Your {original.name} sets {variable.name} in {function.name}, but this "
+                        f"kernel's own code takes its place. Move the variable out of "
+                        f"{original.name}, into {self.main.name}, and set it there.")
                     return None
         for start, end in (each.span for each in dropped):
             source = source[:start] + re.sub(r"[^\n]", " ", source[start:end]) + source[end:]

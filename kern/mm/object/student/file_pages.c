@@ -15,12 +15,16 @@ const struct student_file *student_file;
 
 char *file_pages;
 const struct pmm_manager *file_pmm_manager;
-bool file_layer_is_replaced;
+bool file_layer_is_replaced, file_is_testing;
 
 static size_t page_size;
 /* The descriptors that the next start must reset, as indices. Resetting all would be too slow. */
 static size_t used_first, used_end;
-static bool *came_as_descriptor; /* for each page */
+/* One for each page. */
+static struct note {
+    uint32_t taken;          /* how many pages were taken with this one first */
+    bool came_as_descriptor; /* see file_object_of */
+} * notes;
 static enum {
     RUNNING,
     TELLING_SPAN,
@@ -61,6 +65,7 @@ static void set_state(size_t first, size_t n, uint64_t flags) {
 /* As in the kernel's array, there is a spare descriptor at each end. */
 static void reset(size_t first, size_t end) {
     memset(descriptor(first) - page_size, 0, (end - first + 2) * page_size);
+    memset(&notes[first], 0, (end - first) * sizeof *notes);
     set_state(first - 1, end - first + 2, 1 << PG_reserved);
 }
 
@@ -75,7 +80,7 @@ void student_attach(const struct student_file *file) {
     page_size = file->page_size;
     file_pages = boot_alloc((page_count() + 2) * page_size, "the file's own page array");
     file_pages += page_size;
-    came_as_descriptor = boot_alloc(page_count(), "the file's own page array");
+    notes = boot_alloc(page_count() * sizeof *notes, "the file's own page array");
     set_state(-1, page_count() + 2, 1 << PG_reserved);
     used_first = page_count();
     file->save_variables();
@@ -98,6 +103,7 @@ struct Page *file_take(size_t n) {
     size_t first = base - pages;
     note_use(first, n);
     set_state(first, n, 0);
+    notes[first].taken = n;
     if (student_file->property_offset != 0)
         *(unsigned *)(descriptor(first) + student_file->property_offset) = n;
     file_update_count();
@@ -120,6 +126,10 @@ void file_give(struct Page *base, size_t n) {
 
 size_t file_count(void) {
     return student_page_source.count();
+}
+
+size_t file_pages_taken_at(const struct Page *base) {
+    return starts_descriptor(base) ? MAX(notes[index_of(base)].taken, 1) : 1;
 }
 
 void file_add_region(struct Page *base, size_t n) {
@@ -191,14 +201,14 @@ void file_lend_region(region_adder *init_memmap) {
 void *file_object_of(void *result) {
     void *object = starts_descriptor(result) ? file_page_address(result) : result;
     if (address_is_in_ram(object) && (uintptr_t)object % PGSIZE == 0)
-        came_as_descriptor[page_of(object) - pages] = object != result;
+        notes[page_of(object) - pages].came_as_descriptor = object != result;
     return object;
 }
 
 void *file_result_of(void *object) {
     bool starts_page = address_is_in_ram(object) && (uintptr_t)object % PGSIZE == 0;
     size_t index = starts_page ? page_of(object) - pages : 0;
-    return starts_page && came_as_descriptor[index] ? descriptor(index) : object;
+    return starts_page && notes[index].came_as_descriptor ? descriptor(index) : object;
 }
 
 struct borrowed {

@@ -96,9 +96,9 @@ static void bring_into_service(bool with_self_test) {
         student_objects->self_test();
         cprintf("the file's self-test returned\n");
     }
+    /* Many files print on every call. */
     student_file->limit_output(0);
     size_t largest = find_largest_size();
-    student_file->limit_output(SIZE_MAX);
     if (largest == 0)
         panic("the file cannot serve kmalloc: asked for %d bytes, it returned NULL", SMALLEST_SIZE);
     restart();
@@ -149,6 +149,7 @@ static void start(void) {
     /* A program, such as the monitor, should find the file as it starts. */
     if (option_text("run", NULL) == NULL)
         try_it_out();
+    student_file->limit_output(option_text("check", NULL) == NULL ? SIZE_MAX : 0);
 }
 
 REGISTER_SERVICE(student_front, .prepare = start_for_early_program, .start = start);

@@ -52,6 +52,8 @@ void file_update_count(void);
 extern char *file_pages;
 extern const struct pmm_manager *file_pmm_manager;
 extern bool file_layer_is_replaced;
+extern bool
+    file_is_testing; /* a self-test that the file runs as it starts is skipped without this */
 
 struct Page *file_alloc_pages(size_t n);
 void file_free_pages(struct Page *base, size_t n);
@@ -61,6 +63,7 @@ size_t file_nr_free_pages(void);
 struct Page *file_take(size_t n);
 void file_give(struct Page *base, size_t n);
 size_t file_count(void);
+size_t file_pages_taken_at(const struct Page *base); /* for a layer whose free needs no count */
 void file_add_region(struct Page *base, size_t n);
 void file_do_nothing(void);
 
