@@ -56,6 +56,7 @@ FAULTS = {
         "SCANS_FIRST_SLAB_ONLY": ("reuse", "room in any slab but the newest is never found"),
     },
     "own_layer_pmm": {
+        "PANICS_ABOVE_LARGEST": ("huge", "a size above its largest panics"),
         "PAGES_HANDED_OUT_TWICE": ("own page layer", "its page layer repeats every 16th page"),
     },
     "page_for_each_object": {None: ("packing", "each object has a page to itself")},

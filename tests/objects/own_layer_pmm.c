@@ -1,12 +1,14 @@
 /*
  * Its slabs take their pages straight from the page layer's own stack, so that layer cannot be
- * replaced. It panics above its largest size. VARIANT is as in header_slub.c.
+ * replaced. VARIANT is as in header_slub.c.
  */
 #include <pmm.h>
 
 enum variant {
     PLAIN,
-    /* Faults of the page layer. */
+    /* A fault. */
+    PANICS_ABOVE_LARGEST,
+    /* A fault of the page layer. */
     PAGES_HANDED_OUT_TWICE,
 };
 #ifndef VARIANT
@@ -64,8 +66,8 @@ void slub_allocator_init(void) {
 }
 
 void *slub_allocate(unsigned int bytes) {
-    assert(bytes <= SLUB_MAX_SIZE);
-    if (bytes == 0)
+    assert(VARIANT != PANICS_ABOVE_LARGEST || bytes <= SLUB_MAX_SIZE);
+    if (bytes == 0 || bytes > SLUB_MAX_SIZE)
         return NULL;
     uint32_t class = (bytes + SLUB_STEP - 1) / SLUB_STEP, size = class * SLUB_STEP;
     if (list_empty(&partial[class])) {
