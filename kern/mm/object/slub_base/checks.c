@@ -18,8 +18,7 @@ base_list_lacks(const struct base_cache *cache, struct Page *slab, size_t first,
     return at == NO_SLOT;
 }
 
-/* For the start of a slot. A mark is believed unless a sound search shows it to be a user's data.
- */
+/* For the start of a slot. A mark is believed unless a search shows it to be a program's data. */
 static bool is_free(const void *object, struct Page *page, base_keeper *keeps) {
     struct base_cache *cache = page->owner_data;
     if (!free_mark_is_set(tag_in(cache, object)))
