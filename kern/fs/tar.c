@@ -301,10 +301,12 @@ static const char *visit_member(struct scan *scan, uint64_t size) {
     }
     bool is_link = type == TYPE_HARD_LINK && !scan->is_link_cut;
     struct tar_member member = {scan->name, is_link ? scan->link : NULL, scan->sector + 1, size};
+    tar_visitor *visit = NULL;
     if (type == TYPE_FILE || is_link)
-        return scan->visit(&member);
-    bool is_other = is_standard_but_no_file(type) || type == TYPE_LISTED_DIRECTORY;
-    return is_other && scan->visit_other != NULL ? scan->visit_other(&member) : NULL;
+        visit = scan->visit;
+    else if (is_standard_but_no_file(type) || type == TYPE_LISTED_DIRECTORY)
+        visit = scan->visit_other;
+    return visit != NULL ? visit(&member) : NULL;
 }
 
 static const char *scan_members(struct scan *scan) {
