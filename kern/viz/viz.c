@@ -12,6 +12,7 @@
 #include <string.h>
 #include <student_front.h>
 #include <student_replay.h>
+#include <zone.h>
 
 /* The host takes a long silence for a hang. */
 #define STEPS_PER_HEARTBEAT 256
@@ -158,6 +159,16 @@ static bool step(const struct trace_op *op, size_t steps_per_audit) {
     return is_sound;
 }
 
+static void report_layout(void) {
+    for (size_t i = 0; i < pmm_regions()->count; i++) {
+        struct range region = pmm_regions()->ranges[i];
+        report_line("region", PPN(region.start) - nbase, (region.end - region.start) / PGSIZE);
+    }
+    for (size_t page = 0, end = npage - nbase; numa_node_count() > 1 && page < end; page++)
+        if (page + 1 == end || page_to_nid(&pages[page + 1]) != page_to_nid(&pages[page]))
+            report_line("node", page_to_nid(&pages[page]), page + 1);
+}
+
 /* Step 0: the allocators start. */
 static void start(void) {
     static struct page_watcher watcher = {.allocated = on_allocated, .freeing = on_freeing};
@@ -167,10 +178,7 @@ static void start(void) {
         graded_pages_start(option_number("viz_rules", 0, UINT32_MAX));
         report_phrase("manager", pmm_manager->name);
     }
-    for (size_t i = 0; i < pmm_regions()->count; i++) {
-        struct range region = pmm_regions()->ranges[i];
-        report_line("region", PPN(region.start) - nbase, (region.end - region.start) / PGSIZE);
-    }
+    report_layout();
     changes_in_free_blocks();
     kmem_count_fast_paths();
     pmm_watch(&watcher);

@@ -4,6 +4,7 @@
  *
  *   manager NAME                      the name in the page manager's table
  *   region FIRST COUNT                what the manager was given
+ *   node NODE END                     with several: the pages below END that no earlier one has
  *   op KIND ID SIZE                   a step begins; KIND is an enum trace_kind
  *   take FIRST COUNT, give ...        pages left the manager, or went back to it
  *   free COUNT RESERVED LISTED        nr_free_pages; the zones' reserves; the hart's page list

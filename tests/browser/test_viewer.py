@@ -105,6 +105,15 @@ class AgainstTheKernel(Page, shared.TestCase):
     def test_slub_debug(self):
         self.compare("obj-linux-shell", [2000, 777], ARGS="slub_debug=FZPU")
 
+    def test_slabs_name_their_nodes(self):
+        path = self.trace("# regions: 16382+4\n" + "".join(f"a {id} 256\n" for id in range(50)))
+        chapter = record(path, KMEM="slab", PMM="zoned", NODES="2")
+        self.show(chapter)
+        self.seek(50)
+        nodes = dict(re.findall(r"slab (\d+) · node (\d)", " ".join(self.texts(".slab p"))))
+        self.assertEqual(nodes, {page: str(int(int(page) >= 2)) for page in nodes})
+        self.assertEqual(set(nodes.values()), {"0", "1"})
+
     def test_every_page_manager(self):
         for pmm in catalog.page_managers():
             with self.subTest(pmm):

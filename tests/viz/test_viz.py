@@ -84,6 +84,9 @@ class Lessons(shared.TestCase):
             79: "a full sheaf from the barn"})
         self.assertEqual((len(fields(run, "take")), len(fields(run, "give"))), (10, 1))
 
+    def test_a_lesson_is_the_same_on_a_large_machine(self):
+        self.assertEqual(places(lesson(2, MEM="1G").runs[0])[:4], [0, 1, 4, 8])
+
     def test_remarks_are_dropped_for_another_allocator(self):
         self.assertEqual(lesson(2, PMM="tlsf").captions, {})
 

@@ -190,7 +190,8 @@ class CacheView {
                   showsIndices: run.hasHeaders};
     const children = shown.map(slab => {
       const {slotSize, slots} = slab.cache;
-      const facts = [slotSize ? `${slab.inUse} of ${slots} taken` : counted(slab.inUse, "object"),
+      const facts = [...run.nodeFacts(slab.first),
+                     slotSize ? `${slab.inUse} of ${slots} taken` : counted(slab.inUse, "object"),
                      ...slab.start > 0 ? [`from byte ${slab.start}`] : [], ...describeChain(slab)];
       const text = element("p", "", element("b", "place", `slab ${run.name(slab.first)}`),
                            ` · ${facts.join(" · ")}`);

@@ -221,6 +221,6 @@ class PageMap {
     const segment = segments.find(candidate => contains(candidate, page));
     const what = segment ? `${segment.labels[0]}, ${describePages(this.#run, segment)}`
                          : "not the manager's";
-    return `Page ${this.#run.name(page)}: ${what}`;
+    return `Page ${this.#run.name(page)}: ${[what, ...this.#run.nodeFacts(page)].join(", ")}`;
   }
 }

@@ -30,6 +30,7 @@ const letter = index =>
 /** One allocator's run of a trace. */
 class Run {
   regions = [];
+  nodes = [];   // empty unless there are several
   caches = [];  // by the kernel's number for them
   steps = [];   // those that ended; step 0 is the manager's start
   unfinished;   // the step after those, which is where a failure happened
@@ -84,6 +85,11 @@ class Run {
   /** A page's number as people see it. */
   name(page) {
     return String(page - this.origin);
+  }
+
+  /** As a list of facts, which is empty on a machine of one node. */
+  nodeFacts(page) {
+    return this.nodes.filter(({end}) => page < end).slice(0, 1).map(({node}) => `node ${node}`);
   }
 
   /** In no particular order. */
@@ -170,6 +176,10 @@ class Run {
     region: text => {
       const [first, count] = numbersIn(text);
       this.regions.push({first, count});
+    },
+    node: text => {
+      const [node, end] = numbersIn(text);
+      this.nodes.push({node, end});
     },
     op: text => {
       const [kind, id, digits] = leadingNumbers(text, 2);

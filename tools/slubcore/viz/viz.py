@@ -21,6 +21,7 @@ LESSONS = ROOT / "docs" / "lessons"
 PAGE = BUILD / "viz.html"
 # The manager `slub` is best fit, but a heading of "slab over slub" would puzzle a class.
 DEFAULTS = {"PMM": "best_fit", "KMEM": "slub"}
+LESSON_FIRST_PAGE = 4096
 MOST_STEPS = 250_000
 PATIENCE = 20  # seconds without a heartbeat that count as a hang
 STUDENT_PATIENCE = 5  # a hang may be the very thing that the user wants to see
@@ -144,6 +145,13 @@ def _fault(path: Path, workload: trace.Trace) -> Optional[Tuple[int, str]]:
     return int(match[1]), match[2] or "this step is faulty"
 
 
+def _clear_of_the_kernel(regions: str, has_students_file: bool) -> str:
+    """A lesson's pages start at 16 MiB. The tables for more RAM, or for a file, reach further."""
+    mib = settings.memory_mib()
+    shift = mib // 64 * LESSON_FIRST_PAGE if mib > 128 or has_students_file else 0
+    return re.sub(r"\d+(?=\+)", lambda first: str(int(first[0]) + shift), regions)
+
+
 def chapter(path: Path, layer: Optional[str] = None) -> Chapter:
     """Runs one trace as the make variables and its own notes ask."""
     workload = trace.load(path, layer)
@@ -153,7 +161,11 @@ def chapter(path: Path, layer: Optional[str] = None) -> Chapter:
         workload = trace.Trace(workload.name, workload.layer, islice(workload, MOST_STEPS),
                                workload.notes)
     fault = _fault(path, workload)
-    runs = _runs(workload, _pairs(path, workload))
+    pairs = _pairs(path, workload)
+    if path.resolve().parent == LESSONS and "regions" in workload.notes:
+        has_file = any(kmem not in catalog.object_allocators() for _, kmem in pairs)
+        workload.notes["regions"] = _clear_of_the_kernel(workload.notes["regions"], has_file)
+    runs = _runs(workload, pairs)
     # A lesson's words are about the allocators that it names, and would be untrue of others.
     is_recast = any(settings.text(name) not in ("", workload.notes[name.lower()])
                     for name in ("PMM", "KMEM") if name.lower() in workload.notes)
