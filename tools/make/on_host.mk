@@ -25,7 +25,7 @@ coverage: | setup
 
 # Suites that need no more of the machine than the shim supplies.
 PORTABLE_SUITES := $(patsubst %,kern/check/%_check.c,failure guards invariants kmem misuse pages paths pool \
-    slab_slob smp) \
+    objects sheaves slab_slob smp) \
     $(wildcard kern/check/numa*_check.c)
 HOST_SHARED := $(filter-out kern/mm/debug/options.c kern/mm/object/student/%, \
     $(filter libs/% kern/mm/%,$(KERNEL_SOURCES))) \

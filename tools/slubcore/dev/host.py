@@ -107,13 +107,15 @@ def suite_runs() -> List[List[str]]:
     return (_each_allocator("harts=2", f"check={KERNEL_SUITES}")
             + _on_two_nodes("harts=2", "check=numa,pages")
             + [["pmm=tlsf", "nodes=2", "harts=2", "check=numa,pages"],
+               ["pmm=tlsf", "harts=2", "check=objects,sheaves"],
                ["harts=2", "check=slab_slob"], ["check=corners,starting"]])
 
 
 def thread_runs() -> List[List[str]]:
     words = ["harts=4", "check=smp,threads"]
     return (_each_allocator(*words, "smp_ops=12000", "rounds=2000")
-            + _on_two_nodes(*words, "smp_ops=4000", "rounds=500"))
+            + _on_two_nodes(*words, "smp_ops=4000", "rounds=500")
+            + [["harts=4", "check=sheaves"]])
 
 
 def main() -> int:
