@@ -71,6 +71,8 @@ static void use_the_rest(void) {
 static void fail_each_allocation(const char *debug_setting) {
     table_for_each (entry, object_allocators) {
         use_allocator(entry->name, debug_setting);
+        if (allocator_is_students())
+            continue;
         size_t before = settled_free_pages(), nth = 0, noticed = 0;
         for (bool injected = true; injected;) {
             refusals = 0;

@@ -70,6 +70,10 @@ void use_allocator(const char *name, const char *debug_setting) {
     assert(slub_debug_configure(debug_setting) == NULL);
 }
 
+bool allocator_is_students(void) {
+    return strcmp(kmem_current()->name, "student") == 0;
+}
+
 struct link_finder {
     struct slab_visitor visitor;
     uint16_t *link;

@@ -35,6 +35,9 @@ size_t random_object_size(uint64_t *random);
 /* Switches allocator and slub_debug setting, until the running check ends. */
 void use_allocator(const char *name, const char *debug_setting);
 
+/* Whether a student's file is serving. Its free lists are unknown, and it may keep empty slabs. */
+bool allocator_is_students(void);
+
 /* Where a slab of this cache with two or more free slots keeps its first link. */
 uint16_t *first_free_link(struct kmem_cache *cache);
 

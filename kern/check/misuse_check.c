@@ -156,6 +156,8 @@ static void destroy_a_cache_in_use(void) {
 /* The quarantine guards a freed object, so this is the write that comes after it has left. */
 static void corrupt_a_free_list(void) {
     static void *objects[128];
+    if (allocator_is_students())
+        return;
     for (size_t i = 0; i < 4; i++)
         objects[i] = make_victim(400);
     struct kmem_cache *cache = page_of(objects[0])->owner_data;

@@ -111,6 +111,43 @@ class DropInTest(support.TestCase):
             }""" + BORROWS_FIRST_FIT})
         self.assertIn("check_alloc_page() succeeded!", self.boot(folder / "x.c"))
 
+    def test_what_it_needs_from_the_rest_of_its_tree_and_of_the_machine(self):
+        files = {
+            "kern/mm/x.c": """#include <dtb.h>
+                extern size_t seen;
+                extern const struct pmm_manager buddy_pmm_manager;
+                void self_test(void);
+                static void check(void) {
+                    assert(PHYSICAL_MEMORY_END == get_memory_base() + get_memory_size());
+                    cprintf("<%zu %s %lx>", seen, buddy_pmm_manager.name, PHYSICAL_MEMORY_END);
+                    self_test();
+                }""" + BORROWS_FIRST_FIT,
+            "kern/mm/lower.c": '#include <pmm.h>\nstruct pmm_manager buddy_pmm_manager = {"mine"};',
+            "kern/mm/pmm.c": "#include <pmm.h>\nsize_t seen = 7, npage;\nvoid f() { absent(); }",
+            "kern/driver/dtb.c": "unsigned long get_memory_size(void) { return 0; }",
+            "kern/tests/test.c": 'char map[KMEMSIZE >> 20];\nvoid self_test(void) '
+                                 '{ cprintf("<%zu>", sizeof map); }'}
+        manager = managers.from_source(self.write(files) / "kern/mm/x.c", self.folder())
+        result = qemu.run(qemu.Machine(manager.image, 256, words=[manager.word]))
+        self.assertIn("<7 mine 90000000><126>", result.output)
+        self.assertEqual((manager.build.borrowed, manager.build.has_objects),
+                         (["default_pmm_manager"], False))
+
+    def test_a_variable_that_its_own_pmm_c_sets_must_move(self):
+        tree = self.write({
+            "kern/mm/x.c": "extern int seen;\nstatic void check() { seen++; }" + BORROWS_FIRST_FIT,
+            "kern/mm/pmm.c": "int seen;\nvoid page_init(void) { seen = 1; }"})
+        with self.assertRaisesRegex(UserError, "sets seen in page_init.*Move the variable out"):
+            managers.from_source(tree / "kern/mm/x.c", self.folder())
+
+    def test_members_added_to_the_managers_table(self):
+        tree = self.write({
+            "kern/mm/pmm.h": "struct pmm_manager { const char *name; int (*extra)(void); };",
+            "kern/mm/x.c": "#include <pmm.h>\nstatic int two(void) { return 2; }\nstatic void "
+            "check(void) { assert(pmm_manager->extra() == 2); }"
+            + BORROWS_FIRST_FIT.replace("check};", "check, .extra = two};")})
+        self.assertIn("check_alloc_page() succeeded!", self.boot(tree / "kern/mm/x.c"))
+
     def test_files_as_editors_save_them(self):
         # In GBK the second byte of this comment's last character is a backslash.
         source = planted.source("list_fit", "TAIL_LINK").replace(

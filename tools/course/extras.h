@@ -69,7 +69,7 @@ typedef unsigned long pde_t;
 #endif
 
 #ifdef WANTS_KMEMSIZE
-#define KMEMSIZE (COURSE_RAM_END - KERNEL_LOAD_ADDRESS)
+#define KMEMSIZE (COURSE_RAM_END - 0x80200000)
 #endif
 
 #ifdef WANTS_PHYSICAL_MEMORY_END

@@ -1,0 +1,297 @@
+"""A student's object allocator is understood, builds as it is, and serves the kernel."""
+
+import re
+from pathlib import Path
+
+import planted
+import planted_objects
+import support
+from slubcore import console, qemu, toolchain
+from slubcore.build import csource, entries, largest, managers, page_layer, users
+from slubcore.build.program import Program
+from slubcore.errors import UserError
+
+SMALL = (planted.EXAMPLES / "small_slub.c").read_text()
+OLDER = planted_objects.source("bitmap_pmm")
+PAIR = "void *kmalloc(size_t size) { return lists[0]; } void kfree(void *object) {}"
+SKELETONS_FREE = """
+static void default_free_pages(struct Page *base, size_t n) {
+    list_entry_t *le = &free_list;
+    base->property = n;
+    nr_free += n;
+    if (list_empty(le))
+        list_add(le, &base->page_link);
+    else while ((le = list_next(le)) != &free_list) {
+        if (base < le2page(le, page_link)) {
+            list_add_before(le, &base->page_link);
+            break;
+        } else if (list_next(le) == &free_list) {
+            list_add(le, &(base->page_link)); // 末尾
+        }
+    }
+    merge_with_next(&base->page_link);
+    merge_with_next(base->page_link.prev);
+}
+"""
+
+
+def read(source):
+    program = Program()
+    program.add(Path("slub.c"), csource.symbols("static void *lists[8];\n" + source))
+    return program
+
+
+def changed(source, *pairs):
+    for old, new in pairs:
+        assert old in source, old
+        source = source.replace(old, new)
+    return source
+
+
+class ReadingTest(support.TestCase):
+    """These run no compiler."""
+
+    def test_the_functions_that_are_taken(self):
+        cache = "struct c *make_cache(const char *name, size_t size) {}"
+        for expected, source in {
+            "kmalloc kfree": "static void *slub_alloc(size_t n) {} void slub_free(void *p) {}"
+            "void *kmalloc(size_t n) { slub_alloc(n); } void kfree(void *p) { slub_free(p); }"
+            "void *kzalloc(size_t n) { kmalloc(n); } static void *must_alloc(int n) {kmalloc(n);}",
+            "obj_new obj_delete": "char *obj_new(int cpu, int size) {} int obj_delete(char *p) {}"
+            "void *page2kva(size_t n) {} void *alloc_large(size_t n) {} void free_large(void *p){}",
+            "slub_alloc slub_free": "void *slub_alloc(size_t n) { return lists[0]; }"
+            "void slub_free(size_t size, void *p) {} /* void *kmalloc(size_t n) {} */",
+            "cache_get cache_put make_cache": cache + "void *cache_get(struct c *c, int flags) {}"
+            "void cache_put(void *p, struct c *c) {}",
+            "pool_alloc pool_free": "typedef struct { int n; } pool_t;"
+            "void *pool_alloc(pool_t *a, size_t size) {} void pool_free(pool_t *a, void *p) {}",
+            "take give": "static struct Page *take(size_t n) { return n < PGSIZE ? 0 : 0; }"
+            'static void give(struct Page *p, size_t n) {} struct pmm_manager m = {"m", 0, 0, '
+            "take, give};",
+        }.items():
+            self.assertEqual(" ".join(entries.find(read(source), {}).names), expected)
+
+    def test_what_is_unclear_lists_the_candidates_and_how_to_choose(self):
+        two = PAIR + "void *slub_alloc(size_t size) {} void slub_free(void *object) {}"
+        with self.assertRaisesRegex(UserError, "are: kmalloc slub_alloc. .*KMEM_ALLOC=.*`alloc`"):
+            entries.find(read(two), {})
+        self.assertEqual(entries.find(read(two), {"alloc": "slub_alloc"}).free.name, "slub_free")
+        self.assertEqual(entries.find(read(two), {"free": "kfree"}).alloc.name, "kmalloc")
+        with self.assertRaisesRegex(UserError, "KMEM_FREE=f .*no such function.*kfree slub_free"):
+            entries.find(read(two), {"alloc": "kmalloc", "free": "f"})
+        with self.assertRaisesRegex(UserError, "no object allocator.*are: odd.*KMEM_ALLOC"):
+            entries.find(read("void *odd(size_t size) {}"), {})
+        # Two names for one allocator are no real choice, but the other is still told.
+        one = entries.find(read(two.replace("{} void slub_f", "{ lists; } void slub_f")), {})
+        self.assertEqual((one.alloc.name, one.others), ("kmalloc", ["slub_alloc"]))
+
+    def test_the_functions_that_start_it(self):
+        def starts(source, **names):
+            program = read(source)
+            return [each.name
+                    for each in entries.starts(program, entries.find(program, {}), [], names)]
+
+        self.assertEqual(starts(PAIR + "static void lists_init(void) { lists; } void log_init() {}"
+                                "void slub_init(void) { lists_init(); }"), ["slub_init"])
+        self.assertEqual(starts(PAIR + "void kmem_int(void) { list_init(lists); }"), ["kmem_int"])
+        self.assertEqual(starts("void slub_init(void) {}" + PAIR.replace("return", "slub_init();")),
+                         [])
+        both = PAIR + "void kmem_cache_init(void) {} void kmalloc_init(void) {}"
+        with self.assertRaisesRegex(UserError, "are: kmem_cache_init kmalloc_init.*KMEM_START"):
+            starts(both)
+        order = ["kmalloc_init", "kmem_cache_init"]
+        self.assertEqual(starts(both, start=",".join(order)), order)
+        self.assertEqual(starts(both + "void test() { kmalloc_init(); kmem_cache_init(); "
+                                "kmalloc(1); }"), order)
+
+    def test_a_stated_largest_size(self):
+        for body, expected in {
+                "if (size == 0 || size > (4096 / 2UL)) { print(); return ((void *)0); }": 2048,
+                "do { if (!(size > 0 && size < 1 << 8)) __panic(); } while (0);": 255,
+                "if (size > 2048) return large(size); if (size > 2048) return 0;": None,
+                "size += 8; if (size > 2048) return 0;": None,
+                "if (size > (size_t)-1 - 4096) return 0;": None}.items():
+            program = read(f"void *kmalloc(size_t size) {{ {body} }}")
+            self.assertEqual(largest.stated(program, program.symbols["kmalloc"]), expected, body)
+
+    def test_when_a_page_layer_can_be_replaced(self):
+        def layer_of(source):
+            program = read(source)
+            found = entries.find(program, {})
+            layer = page_layer.own_manager(program, found)
+            page_layer.decide(program, found, layer, [], lambda name: True)
+            return layer
+
+        older = re.sub(r"(?<![.\w])(free_list|nr_free)\b", r"free_area.\1", OLDER)
+        layer = layer_of(older)
+        self.assertEqual((len(layer.replaced), layer.count, layer.needs_span, layer.kept_because),
+                         (4, "free_area.nr_free", False, ""))
+        self.assertTrue(layer_of(changed(
+            older, ("p->flags = p->property = 0;", "caches[0].objs_num = n;"))).needs_span)
+        self.assertIn("free_area.free_list", layer_of(changed(
+            older, ("free_area.nr_free > 0", "!list_empty(&free_area.free_list)"))).kept_because)
+        self.assertIn("`property`", layer_of(changed(
+            older, ("(slab)), 1)", "(slab)), pa2page(0)->property)"))).kept_because)
+
+    def test_which_files_look_like_object_allocators(self):
+        for base in {base for base, _ in planted_objects.SOUND} | set(planted_objects.FAULTS):
+            self.assertTrue(managers.looks_like_objects(planted_objects.path_of(base)), base)
+        for path in (planted.MANAGERS / "list_buddy.c", planted.MANAGERS / "tree_buddy.c",
+                     planted.MANAGERS / "list_fit.c", planted.EXAMPLES / "absent.c",
+                     planted_objects.OBJECTS / "tree/code/kern/tests/slub_test.c"):
+            self.assertFalse(managers.looks_like_objects(path), path)
+
+    def test_no_part_of_a_file_upsets_the_reader(self):
+        for source in (OLDER, planted_objects.source("caches_only")):
+            for cut in range(0, len(source), 211):
+                for part in (source[:cut], source[cut:]):
+                    self.assertIn(entries.is_in(part), (True, False))
+
+    def test_which_files_in_kern_mm_are_not_built_in(self):
+        root = self.folder().resolve()
+        for name, source in {
+                "mm/kmalloc.h": "#ifndef SLUBCORE_KMALLOC_H\nvoid *kmalloc(size_t size);",
+                "mm/slub.c": "half written", "mm/mine.c": PAIR + "void mine_init(void) {}",
+                "mm/trial.c": "void trial(void) { mine_init(); }",
+                "mm/slab2.c": "void *slab2_alloc(size_t n) {}\nREGISTER_KMEM(slab2, it);",
+                "mm/arena.c": "void *arena_alloc(size_t n) {} void arena_free(void *p) {}",
+                "mm/util.c": "int twice(int n) {}",
+                "check/arena_check.c": "void check(void) { arena_alloc(1); kmalloc(1); }"}.items():
+            (root / "kern" / name).parent.mkdir(parents=True, exist_ok=True)
+            (root / "kern" / name).write_text(source)
+        self.assertEqual([path.name for path in users.students_files(root)],
+                         ["mine.c", "slub.c", "trial.c"])
+
+
+class RunningTest(support.TestCase):
+    def build(self, files, **names):
+        """The first file is the main one."""
+        folder = self.folder()
+        for name, source in files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(source.encode() if isinstance(source, str) else source)
+        return managers.objects_from_source(folder / next(iter(files)), folder, names)
+
+    def boot(self, manager, *words, harts=1):
+        return qemu.run(qemu.Machine(manager.image, 32, harts, [manager.word, *words]))
+
+    def assert_serves(self, manager, largest_size, *words, harts=1):
+        result = self.boot(manager, *words, harts=harts)
+        self.assert_passes(result)
+        self.assertIn(f"serves kmalloc up to {largest_size} bytes", result.output)
+        self.assertIn("served 1800 calls", result.output)
+        return result.output
+
+    def test_a_tree_with_its_test_elsewhere_serves_two_harts_and_caches(self):
+        manager = managers.objects_from_source(planted_objects.path_of(planted_objects.TREE),
+                                               self.folder(), {})
+        self.assertEqual(manager.build.objects.lines, [
+            "objects: slub_alloc and slub_free", "start: slub_init",
+            "self-test: slub_self_test, in slub_test.c", "pages: pmm_manager->alloc_pages"])
+        self.assertEqual([path.name for path in manager.build.paths],
+                         ["slub.c", "slub.h", "slub_test.c"])
+        output = self.assert_serves(manager, 1 << 20, "check=kmem", harts=2)
+        self.assertIn("slub_self_test passed", output)
+
+    def test_wrong_answers_and_wrong_page_calls_are_named(self):
+        switchable = planted_objects.Switchable("header_slub", self.folder())
+        for variant, words in {"ADDRESS_OF_NEXT_PAGE": "does not lie in pages that the file holds",
+                               "MISALIGNED": "is not aligned to 8 bytes",
+                               "SWAPPED_LIST_ADD": "overlaps a live object",
+                               "GIVES_BACK_TWICE": "a double free?",
+                               "FREE_CLEARS_NEIGHBOUR": "changed the contents"}.items():
+            result = self.boot(switchable.switch_to(variant))
+            self.assertFalse(console.passed(result), variant)
+            self.assertIn(words, result.output)
+        manager = switchable.switch_to("HANGS_ON_LARGE")
+        place = console.with_source_lines(manager.image, qemu.run(qemu.Machine(
+            manager.image, 32, 1, [manager.word, "kmem_patience=20000"],
+            count_instructions=True)).output).partition("stuck here")[2]
+        self.assertIn(f"header_slub.c:{planted_objects.line_of('header_slub', 'HANGS_ON_LARGE')}\n",
+                      place)
+
+    def test_a_layer_that_must_stay_gets_its_missing_break(self):
+        start = OLDER.index("static void default_free_pages")
+        source = changed(
+            OLDER[:start] + SKELETONS_FREE + OLDER[OLDER.index("static void default_init_memmap"):],
+            ("nr_free > 0", "!list_empty(&free_list)"),
+            ("size_t before = nr_free;", "struct Page *low = alloc_page(), *high; size_t before = "
+             "nr_free + 1; high = alloc_pages(nr_free); free_page(low); "
+             "free_pages(high, before - 1); assert(list_next(&free_list) == &low->page_link && "
+             "low->property == before);"))
+        manager = self.build({"张三 slub_pmm.c": source.replace("\n", "\r\n").encode("utf-16")})
+        self.assertIn("default_alloc_pages", manager.build.objects.page_layer)
+        self.assertIn("default_free_pages lacks a `break`", manager.build.objects.lines[-1])
+        self.assertIn("slub_check passed", self.assert_serves(manager, 128))
+
+    def test_a_buddy_by_orders_and_a_test_that_runs_at_every_start(self):
+        source = changed(
+            SMALL, ("static struct cache caches[CLASSES];", """
+            static struct cache caches[CLASSES];
+            static list_entry_t ranks[9];
+            static struct Page *buddy_alloc(int order) { panic("%p", ranks); }
+            static void buddy_free(struct Page *base) { panic("%p", ranks); }
+            static struct Page *buddy_alloc_pages(size_t n) { return buddy_alloc(n); }
+            void buddy_init_memmap(struct Page *base, size_t n) { panic("%p", ranks); }
+            void slub_check(void);"""),
+            ("= alloc_pages(count)", "= count < 3 ? buddy_alloc(count - 1) : NULL"),
+            ("free_pages(pa2page(PADDR(slab)), slab->page_count)",
+             "buddy_free(pa2page(PADDR(slab)))"),
+            ("partial);\n    }\n", "partial);\n    }\n    slub_check();"),
+            ("    void *objects[5];", '    void *objects[5]; cprintf("testing\\n");'))
+        manager = self.build({"slub.c": "#include <stdio.h>\n" + source})
+        self.assertIn("in place of buddy_alloc", manager.build.objects.lines[3])
+        self.assertEqual(self.assert_serves(manager, 2 * 4096 - 48).count("testing"), 1)
+
+    def test_changed_headers_and_a_test_in_pmm_c(self):
+        manager = self.build({
+            "kern/mm/slub.c": changed(
+                SMALL[:SMALL.index("/* Two slabs")], ("slab->page_count);", "pa2page(PADDR(slab))"
+                                                      "->held);"),
+                ("    *slab = (", "    page->held = count;\n    *slab = (")),
+            "kern/mm/memlayout.h": "struct Page { int ref; uint64_t flags; size_t held; };",
+            "kern/mm/pmm.c": "#include <pmm.h>\n#include <stdio.h>\nvoid *slub_alloc(size_t);\n"
+            'static void check_slub(void) { cprintf("<%d>", slub_alloc(1) != NULL); }\n'
+            "struct Page *alloc_pages(size_t n) { return absent(); }\n"
+            "void pmm_init(void) {\n    slub_init();\n    check_slub();\n}\n"})
+        self.assertIn("<1>", self.assert_serves(manager, 1 << 20))
+
+    def test_borrowed_code_and_a_test_that_does_not_build(self):
+        manager = self.build({
+            "slub.c": "#include <kmalloc.h>\nvoid *slub_alloc(size_t n) { return kmalloc(n); }\n"
+                      "void slub_free(void *object) { kfree(object); }",
+            "slub_test.c": "void slub_check(void) { slub_alloc(1); absent(); }"})
+        self.assertEqual(manager.build.borrowed, ["kfree", "kmalloc"])
+        self.assertRegex(manager.build.objects.lines[2], "slub_check is left out.*absent")
+
+    def test_bad_files(self):
+        for source, words in (("int x = ;", "slub.c:1:9: error"), ("", "no object allocator"),
+                              ("REGISTER_KMEM(mine, it);", "KMEM=mine")):
+            with self.assertRaisesRegex(UserError, words):
+                self.build({"slub.c": source})
+        with self.assertRaisesRegex(UserError, "unknown KMEM=nope.* slub .*path of a .c file"):
+            managers.resolve_objects("nope")
+
+    def test_an_instrumented_build_keeps_the_lines_and_marks_the_code(self):
+        manager = managers.instrumented(self.build({"slub_pmm.c": OLDER}), ["-O0"], self.folder())
+        table = toolchain.run("nm", [str(manager.image)]).split()
+        address = {name: int(value, 16) for value, name in zip(table[::3], table[2::3])}
+        inside = range(address["slubcore_student_text"], address["slubcore_student_text_end"])
+        self.assertIn(address["create_slab"], inside)
+        self.assertNotIn(address["file_take"], inside)
+        line = OLDER.count("\n", 0, OLDER.index("static slab_t *create_slab")) + 1
+        self.assertRegex(console.source_line(manager.image, address["create_slab"]),
+                         f"slub_pmm.c:{line}$")
+
+    def test_copied_into_the_checkout_and_run_on_a_students_page_manager(self):
+        project = self.checkout()
+        (project / "kern/mm/slub.c").write_text(planted_objects.source("header_slub"))
+        (project / "kern/mm/slub_pmm.c").write_text(SMALL)
+        for header in ("slub.h", "slub_pmm.h"):
+            (project / "kern/mm" / header).write_text("void *slub_alloc(size_t size);\n")
+        self.assertIn("slubcore: PASS", support.make("qemu", cwd=project).stdout)
+        done = support.make("qemu", "KMEM=kern/mm/slub.c", "KMEM_SELF_TEST=slub_check",
+                            f"PMM={planted.MANAGERS / 'list_buddy.c'}", cwd=project)
+        self.assertEqual(done.returncode, 0, done.stdout)
+        self.assertRegex(done.stdout, r"(?s)objects: kmalloc and kfree.*slub_check\(\) succeeded"
+                                      ".*under student; kmalloc uses student")
