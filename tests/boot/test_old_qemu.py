@@ -72,6 +72,10 @@ class OldQemu(monitor_support.TestCase):
         self.assertEqual(result.status, console.EXIT_REFUSED)
         self.assertIn("QEMU 5.2", result.output.splitlines()[-1])
 
+    def test_an_illegal_instruction_comes_back_through_the_firmware(self):
+        self.assertRegex(support.boot("crash=illegal").output,
+                         r"illegal instruction at 0x(\w+)\nbacktrace:\n  \[<\1>\]")
+
     def test_the_monitor_wakes_for_input_and_has_its_disk(self):
         self.assertIn("hello.txt", self.start().type("ls\n"))
 

@@ -94,8 +94,6 @@ MODERN_VIRTIO = Feature((4, 2), "-global virtio-mmio.force-legacy=off")
 NUMA = Feature((5, 2), "-m 16M -object memory-backend-ram,id=m,size=16M -numa node,memdev=m")
 OWN_DEVICE_TREE = Feature((5, 2), "")  # -dtb
 UNTRIMMED_16_MIB = Feature((7, 1), "")  # a board with NUMA nodes is never trimmed
-MEMORY_BACKEND = Feature((6, 2), "-m 16M -object memory-backend-ram,id=m,size=16M "
-                                 "-machine memory-backend=m")
 
 
 @lru_cache(maxsize=None)

@@ -1,11 +1,13 @@
 /* A firmware with the ways of OpenSBI 0.4 on QEMU 4.1.1, which kern/driver/old_firmware.c lists. */
 #include <csr.h>
 #include <layout.h>
+#include <stdbool.h>
 #include <stdint.h>
 
 #define TEST_DEVICE ((volatile uint32_t *)0x100000)
 #define INTERRUPTS  ((volatile uint32_t *)0x2000000)
 #define ALARMS      ((volatile uint64_t *)0x2004000)
+#define TIME        ((volatile uint64_t *)0x200bff8)
 #define UART        ((volatile uint8_t *)0x10000000)
 #define TREE_COPY   ((volatile uint8_t *)0x82200000)
 
@@ -18,6 +20,10 @@
 #define CAUSE_SUPERVISOR_CALL 9
 #define MSTATUS_TO_SUPERVISOR (1 << 11)
 #define MSTATUS_AS_CALLER     (1 << 17)
+#define MSTATUS_SPIE          (1 << 5)
+#define COUNTER_TIME          (1 << 1)
+#define RDTIME                0xc0102073
+#define DESTINATION_BITS      (31 << 7)
 #define NOT_SUPPORTED         (-2)
 
 enum {
@@ -50,8 +56,8 @@ static void copy_tree(const uint8_t *tree) {
 struct kernel_arguments boot(uintptr_t hart, const uint8_t *tree) {
     csr_write(pmpaddr0, -1ul);
     csr_write(pmpcfg0, 0x1f);
-    csr_write(mcounteren, -1ul);
-    csr_write(medeleg, ~(1ul << CAUSE_SUPERVISOR_CALL));
+    csr_write(mcounteren, ~COUNTER_TIME);
+    csr_write(medeleg, ~(1 << CAUSE_SUPERVISOR_CALL | 1 << CAUSE_ILLEGAL_INSTRUCTION));
     csr_write(mideleg, 1 << INTERRUPT_SOFTWARE | 1 << INTERRUPT_TIMER);
     csr_write(mie, 1 << MACHINE_SOFTWARE);
     if (hart == 0)
@@ -103,12 +109,39 @@ static long legacy_call(uintptr_t number, uintptr_t argument) {
     }
 }
 
-/* Serves a call, or passes an interrupt on to the kernel. */
+/* That QEMU has no time register, so reading it is illegal, and the firmware does it instead. */
+static bool emulate_rdtime(uintptr_t *registers) {
+    if (!(csr_read(mstatus) & MSTATUS_TO_SUPERVISOR))
+        return false;
+    uint32_t instruction = (uint32_t)load_virtual(csr_read(mepc));
+    if ((instruction & ~DESTINATION_BITS) != RDTIME)
+        return false;
+    registers[(instruction & DESTINATION_BITS) >> 7] = *TIME;
+    csr_write(mepc, csr_read(mepc) + 4);
+    return true;
+}
+
+/* Enters the kernel's trap handler, as the hardware would have. */
+static void pass_exception_on(void) {
+    unsigned long old = csr_read(mstatus);
+    csr_clear(mstatus, SSTATUS_SIE | MSTATUS_SPIE | SSTATUS_SPP);
+    csr_set(mstatus, MSTATUS_TO_SUPERVISOR | (old & SSTATUS_SIE ? MSTATUS_SPIE : 0) |
+                         (old & MSTATUS_TO_SUPERVISOR ? SSTATUS_SPP : 0));
+    csr_write(scause, csr_read(mcause));
+    csr_write(stval, csr_read(mtval));
+    csr_write(sepc, csr_read(mepc));
+    csr_write(mepc, csr_read(stvec));
+}
+
+/* Serves a call, or passes a trap on to the kernel. */
 void trap(uintptr_t *registers) {
     uintptr_t cause = csr_read(mcause);
     if (cause == CAUSE_SUPERVISOR_CALL) {
         registers[A0] = legacy_call(registers[A7], registers[A0]);
         csr_write(mepc, csr_read(mepc) + 4);
+    } else if (cause == CAUSE_ILLEGAL_INSTRUCTION) {
+        if (!emulate_rdtime(registers))
+            pass_exception_on();
     } else if ((cause & 0xff) == MACHINE_SOFTWARE) {
         INTERRUPTS[csr_read(mhartid)] = 0;
         csr_set(mip, 1 << INTERRUPT_SOFTWARE);
