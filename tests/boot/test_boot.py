@@ -12,7 +12,8 @@ SLUB_CHECKS = ["slub_page_basic_check", "slub_page_fragment_check", "slub_cache_
 
 def memory_map(result):
     """The printed map, as (start, end, use)."""
-    rows = re.findall(r"^  ([0-9a-f]{9,})-([0-9a-f]{9,}) +\d+ [KM]iB  (.*)", result.output, re.M)
+    printed = result.output.partition("memory management:")[0]  # the zones come after it
+    rows = re.findall(r"^  ([0-9a-f]{9,})-([0-9a-f]{9,}) +\d+ [KM]iB  (.*)", printed, re.M)
     return [(int(start, 16), int(last, 16) + 1, use) for start, last, use in rows]
 
 
@@ -21,14 +22,14 @@ def free_pages(result):
 
 
 class Boot(support.TestCase):
-    def assert_boots(self, *words, **machine):
+    def assert_boots(self, *words, withheld_pages=(0,), **machine):
         result = support.boot(*words, **machine)
         self.assertEqual([check.name for check in self.assert_passes(result)], SLUB_CHECKS)
         rows = memory_map(result)
         self.assertEqual(sum(end - start for start, end, _ in rows) >> 20,
                          machine.get("memory_mib", 128))
-        self.assertEqual(sum(end - start for start, end, use in rows if use == "free") // 4096,
-                         free_pages(result))
+        free_in_map = sum(end - start for start, end, use in rows if use == "free") // 4096
+        self.assertIn(free_in_map - free_pages(result), withheld_pages)
         return result
 
     def test_default_boot_fits_a_screen_and_has_the_course_lines(self):
@@ -46,7 +47,10 @@ class Boot(support.TestCase):
         for name in catalog.page_managers():
             for size in (16, 1025):
                 with self.subTest(name=name, size=size):
-                    result = self.assert_boots(f"pmm={name}", memory_mib=size)
+                    # The zones' reserves do not count as free. They are under 5% of RAM.
+                    withheld = range(1, size * 256 // 20) if name == "zoned" else [0]
+                    result = self.assert_boots(f"pmm={name}", memory_mib=size,
+                                               withheld_pages=withheld)
                     self.assertIn(f"pages free under {name};", result.output)
 
     def test_memory_sizes(self):
@@ -67,7 +71,8 @@ class Boot(support.TestCase):
         for node, size in enumerate((64, 192)):
             nodes += ["-object", f"memory-backend-ram,id=m{node},size={size}M",
                       "-numa", f"node,memdev=m{node},cpus={node}"]
-        result = self.assert_boots(memory_mib=256, harts=2, extra=nodes)
+        # One page parts the nodes, so that no free block spans both.
+        result = self.assert_boots(memory_mib=256, harts=2, extra=nodes, withheld_pages=[1])
         self.assertIn("256 MiB in 2 memory nodes", result.output)
 
     def test_an_initrd_leaves_ram_in_one_piece(self):
