@@ -18,7 +18,7 @@ static void kmem_rejects_impossible_requests(void) {
     assert(kmem_cache_create("wide", 64, 2 * PGSIZE, NULL) == NULL);
     assert(ksize(NULL) == 0 && kmem_cache_alloc(NULL) == NULL && kmem_cache_destroy(NULL));
     kfree(NULL);
-    assert(nr_free_pages() == before);
+    assert(settled_free_pages() == before);
 }
 
 /* All of ksize is used, to show that it is really there. */

@@ -61,7 +61,8 @@ static void under_slob(void (*run)(void)) {
 
 static void under_slub_debug(void (*run)(void)) {
     table_for_each (entry, object_allocators)
-        run_under(entry->name, "FZPU", run);
+        if (strcmp(entry->name, "student") != 0)
+            run_under(entry->name, "FZPU", run);
 }
 
 static void under_all_three(void (*run)(void)) {

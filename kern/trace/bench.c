@@ -14,7 +14,7 @@
 #include <replay_kernel.h>
 #include <service.h>
 #include <stdio.h>
-#include <student_objects.h>
+#include <student_front.h>
 #include <util.h>
 #include <verify.h>
 
@@ -119,9 +119,10 @@ static bool fit(void) {
 }
 
 static bool count_on(const struct replay_target *target) {
-    struct cost cost;
+    static struct cost cost;
 
     cost_start(&cost, verifier.replay.trace, target, verifier.replay.slots);
+    student_overhead = &cost.excused;
     while (has_more(&cost.replay)) {
         if (!cost_step(&cost))
             return report_failure(&cost.replay, NULL);

@@ -78,7 +78,9 @@ static uint64_t overhead_of_step(const struct replay *replay) {
 bool cost_step(struct cost *cost) {
     bool served;
     uint64_t overhead = overhead_of_step(&cost->replay);
+    cost->excused = 0;
     uint64_t elapsed = timed_step(&cost->replay, &served);
+    overhead += cost->excused;
     uint64_t spent = elapsed > overhead ? elapsed - overhead : 0;
 
     cost->total += spent;

@@ -10,8 +10,9 @@
 
 struct cost {
     struct replay replay;
-    uint64_t total; /* instructions spent in the allocator so far */
-    uint64_t worst; /* the most in one operation */
+    uint64_t total;   /* instructions spent in the allocator so far */
+    uint64_t worst;   /* the most in one operation */
+    uint64_t excused; /* the target may add to this what should not count in the running step */
 };
 
 /* An allocator that only returns, whose cost is subtracted. Its blocks are not memory. */

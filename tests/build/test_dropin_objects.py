@@ -6,8 +6,9 @@ from pathlib import Path
 import planted
 import planted_objects
 import support
-from slubcore import console, qemu, toolchain
-from slubcore.build import csource, entries, largest, managers, page_layer, users
+from slubcore import console, qemu, toolchain, trace
+from slubcore.bench import measure
+from slubcore.build import csource, entries, largest, managers, page_layer, starting, users
 from slubcore.build.program import Program
 from slubcore.errors import UserError
 
@@ -63,6 +64,10 @@ class ReadingTest(support.TestCase):
             "void slub_free(size_t size, void *p) {} /* void *kmalloc(size_t n) {} */",
             "cache_get cache_put make_cache": cache + "void *cache_get(struct c *c, int flags) {}"
             "void cache_put(void *p, struct c *c) {}",
+            "cache_alloc cache_free cache_create": PAIR + "struct c *cache_create(int size) "
+            "{ kmalloc(8); } void *cache_alloc(struct c *c) {} void cache_free(void *p) {}",
+            "slab_alloc slab_free": "struct obj *slab_alloc(size_t n) {}"
+            "void slab_free(struct obj *object) {}",
             "pool_alloc pool_free": "typedef struct { int n; } pool_t;"
             "void *pool_alloc(pool_t *a, size_t size) {} void pool_free(pool_t *a, void *p) {}",
             "take give": "static struct Page *take(size_t n) { return n < PGSIZE ? 0 : 0; }"
@@ -89,7 +94,7 @@ class ReadingTest(support.TestCase):
         def starts(source, **names):
             program = read(source)
             return [each.name
-                    for each in entries.starts(program, entries.find(program, {}), [], names)]
+                    for each in starting.starts(program, entries.find(program, {}), [], names)]
 
         self.assertEqual(starts(PAIR + "static void lists_init(void) { lists; } void log_init() {}"
                                 "void slub_init(void) { lists_init(); }"), ["slub_init"])
@@ -192,6 +197,15 @@ class RunningTest(support.TestCase):
                          ["slub.c", "slub.h", "slub_test.c"])
         output = self.assert_serves(manager, 1 << 20, "check=kmem", harts=2)
         self.assertIn("slub_self_test passed", output)
+
+    def test_the_benchmark_leaves_out_the_kernels_checks(self):
+        manager = self.build({"slub.c": planted_objects.source("wide_slabs")})
+        pairs = trace.Trace("t", "object", [trace.Op(trace.ALLOC, 0, 8), trace.Op(trace.FREE, 0)]
+                            * 500, {})
+        counted = measure.boot(qemu.Machine(manager.image), measure.Workload(
+            pairs, self.folder() / "initrd"), manager.word, "run=bench_count")
+        # The checks alone are over 200 instructions a call.
+        self.assertIn(counted["instructions"] // 1000, range(30, 150))
 
     def test_wrong_answers_and_wrong_page_calls_are_named(self):
         switchable = planted_objects.Switchable("header_slub", self.folder())

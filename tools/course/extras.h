@@ -23,7 +23,8 @@
 #define kva2page(address) pa2page(PADDR(address))
 #endif
 
-#if defined WANTS_set_bit || defined WANTS_clear_bit || defined WANTS_test_bit
+#if defined WANTS_set_bit || defined WANTS_clear_bit || defined WANTS_test_bit ||                  \
+    defined WANTS_test_and_set_bit || defined WANTS_test_and_clear_bit
 #include <atomic.h>
 #endif
 

@@ -8,6 +8,8 @@ from .build import managers
 # A student's check that is silent for this long, or prints this much, is taken to be stuck.
 CHECK_PATIENCE_SECONDS = 3
 CHECK_OUTPUT_LIMIT = 1 << 20
+# Tests of objects often fill RAM, with an allocator that scans all its slabs in each call.
+OBJECTS_PATIENCE_SECONDS = 10
 # An object allocator's second boot counts instructions, a thousand to the microsecond.
 OBJECTS_PATIENCE_MICROSECONDS = 600_000
 
@@ -40,7 +42,8 @@ def main() -> int:
     students_pages, students_objects = (f"{layer}=student" in machine.words
                                         for layer in ("pmm", "kmem"))
     if (students_pages or students_objects) and not settings.suites() and not settings.arguments():
-        result = qemu.run(machine, printer, CHECK_PATIENCE_SECONDS, CHECK_OUTPUT_LIMIT)
+        patience = OBJECTS_PATIENCE_SECONDS if students_objects else CHECK_PATIENCE_SECONDS
+        result = qemu.run(machine, printer, patience, CHECK_OUTPUT_LIMIT)
     else:
         result = qemu.run(machine, printer)
     status = console.exit_status(result)

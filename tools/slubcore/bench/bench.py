@@ -32,7 +32,7 @@ PRIVATE_TRACES = ("obj-pair", "obj-batch", "obj-churn")
 REMOTE = "freed by another hart"
 
 STUDENTS_COST = """
-The row of {name} includes the kernel's lock, its checks and its record of sizes.
+The row of {name} leaves out the lock and the checks that the kernel puts round it.
 `make grade KMEM=` shows the instructions of the file alone."""
 
 Value = TypeVar("Value")

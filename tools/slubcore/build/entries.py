@@ -1,4 +1,4 @@
-"""Finds an object allocator's entry points, by their signatures, their names and who calls whom."""
+"""Finds an object allocator's entry points, by signature, by name and by who calls whom."""
 
 import re
 from dataclasses import dataclass
@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Callable, Dict, List, Optional
 
 from . import csource
-from .csource import PAGE, VOID, Symbol, Type
-from .program import MANAGER, Program
+from .csource import PAGE, Symbol, Type
+from .program import Program
 from ..toolchain import ToolFailed
 
 # The keys of a rubric that name the functions, and the make variables that do.
 VARIABLES = {"alloc": "KMEM_ALLOC", "free": "KMEM_FREE", "start": "KMEM_START",
              "self_test": "KMEM_SELF_TEST"}
 NONE = "none"  # as a name: the file has no such function
-TEXT = Type("char", 1)
+TEXT, MEMORY = Type("char", 1), Type("void", 1)
 
 _PREFIX = r"(?:(?:my|sl[uao]b|kmem|mem|obj|object)_?)*k?"
 _SUFFIX = r"(?:_?(?:obj|object|bytes|size|sized|mem|memory))?"
@@ -22,13 +22,11 @@ _ALLOC, _FREE = "(?<!de)m?alloc(?:ate)?", "free|release|dealloc(?:ate)?"
 _USUAL = re.compile(rf"{_PREFIX}(?:cache_?)?(?:{_ALLOC}|{_FREE}|create){_SUFFIX}|"
                     rf"{_PREFIX}(?:m?alloc_|allocator_|system_|caches?_)?init(?:ialize)?|"
                     rf"{_PREFIX}(?:check|(?:self_?)?test)|(?:check|test)_sl[ua]b", re.I)
-_TEST = re.compile("test|check|demo|stress|bench", re.I)
-_HELPER = re.compile("page|large|big|huge|small|[zc]alloc|zero|realloc|align|debug|dump|print|"
-                     "stat(?!ic|e)|verify|valid", re.I)
+TEST = re.compile("test|check|demo|stress|bench", re.I)
+HELPER = re.compile("page|large|big|huge|small|[zc]alloc|zero|realloc|align|debug|dump|print|"
+                    "stat(?!ic|e)|verify|valid", re.I)
 _SIZE = re.compile("size|sz|byte|len|^n$", re.I)
 _NO_SIZE = re.compile("order|idx|index|class|page|flag|gfp|^align|^(?:i|k|id|cls|level|cpu)$", re.I)
-_NO_START = re.compile("re_?(init|start)|[du][en]init|(^|_)is_|i[sz]ed$|inited|destroy|shrink|reap|"
-                       "reclaim|reset|clea[rn]|exit|free|drain|flush|show|info|count|lock", re.I)
 _ROLE_NAMES = {
     "alloc": re.compile(r"(?<!de)alloc|(?:^|_)(?:new|acquire|obtain|request|take)(?:_|$)|"
                         r"get_?(?:obj|mem|block)|_get$", re.I),
@@ -131,19 +129,6 @@ def _creates(function: Symbol, cache: Type) -> bool:
         function.type == cache or (function.types[:1] == [cache] and function.type.stars == 0))
 
 
-def takes_region(function: Symbol) -> bool:
-    kinds = function.types
-    return len(kinds) == 2 and (kinds[0] == PAGE or kinds[0].is_memory) and kinds[1].is_integer
-
-
-def _can_start(function: Symbol, instance: Optional[Type]) -> bool:
-    return function.types in ([], [Type(MANAGER.base, 1)], [instance]) or takes_region(function)
-
-
-def may_start(function: Symbol) -> bool:
-    return bool(_by_name([function], "start"))
-
-
 # --- Choosing ---
 
 def is_usual(function: Symbol) -> bool:
@@ -151,7 +136,7 @@ def is_usual(function: Symbol) -> bool:
     return _USUAL.fullmatch(function.name) is not None
 
 
-def _best(program: Program, found: List[Symbol]) -> List[Symbol]:
+def best(program: Program, found: List[Symbol]) -> List[Symbol]:
     """Narrows the candidates down to the outermost, and then to the likeliest."""
     def prefer(is_good: Callable[[Symbol], object]) -> List[Symbol]:
         return [each for each in found if is_good(each)] or found
@@ -161,7 +146,7 @@ def _best(program: Program, found: List[Symbol]) -> List[Symbol]:
         return (program.calls(outer.name, [inner.name])
                 and (is_usual(outer) or not outer.is_static or not is_usual(inner)))
 
-    found = prefer(lambda each: not _HELPER.search(each.name))
+    found = prefer(lambda each: not HELPER.search(each.name))
     found = prefer(lambda each: not any(is_inside(each, other) for other in found))
     found = prefer(lambda each: not each.is_static or is_usual(each))
     return prefer(lambda each: not each.is_static)
@@ -175,7 +160,7 @@ def _fullest(program: Program, found: List[Symbol]) -> List[Symbol]:
     return [max(found, key=lambda each: len(set(program.reach([each.name])) & set(program.homes)))]
 
 
-def _named(program: Program, key: str, name: str, fitting: List[Symbol]) -> Symbol:
+def named(program: Program, key: str, name: str, fitting: List[Symbol]) -> Symbol:
     for function in fitting:
         if function.name == name:
             return function
@@ -186,12 +171,12 @@ def _named(program: Program, key: str, name: str, fitting: List[Symbol]) -> Symb
                   f"the candidates are: {choices}")
 
 
-def _by_name(found: List[Symbol], role: str) -> List[Symbol]:
+def by_name(found: List[Symbol], role: str) -> List[Symbol]:
     return [each for each in found
-            if _ROLE_NAMES[role].search(each.name) and not _TEST.search(each.name)]
+            if _ROLE_NAMES[role].search(each.name) and not TEST.search(each.name)]
 
 
-def _only(program: Program, key: str, doing: str, found: List[Symbol]) -> Symbol:
+def only(program: Program, key: str, doing: str, found: List[Symbol]) -> Symbol:
     if len(found) > 1:
         raise Unclear(f"{program.files[0].name}: it is unclear which function {doing}. The "
                       f"candidates are: {' '.join(each.name for each in found)}. "
@@ -202,8 +187,8 @@ def _only(program: Program, key: str, doing: str, found: List[Symbol]) -> Symbol
 def _creators(program: Program, alloc: Symbol) -> List[Symbol]:
     found = [each for each in program.functions() if _structures(alloc)
              and _creates(each, _structures(alloc)[0])]
-    found = _by_name(found, "create") or _by_name(found, "look up")
-    return _best(program, [each for each in found if each.type.stars > 0] or found)
+    found = by_name(found, "create") or by_name(found, "look up")
+    return best(program, [each for each in found if each.type.stars > 0] or found)
 
 
 def _takes_instance(alloc: Symbol) -> bool:
@@ -212,29 +197,44 @@ def _takes_instance(alloc: Symbol) -> bool:
         _SIZE.search(alloc.parameters[position].name) is not None)
 
 
+def _see_through_object_types(functions: List[Symbol]) -> None:
+    """Where a `slub_alloc` returns a pointer to a structure, takes that type for `void *`."""
+    for alloc in by_name(functions, "alloc"):
+        kind = alloc.type
+        if (is_usual(alloc) and kind.is_structure and [each.is_integer for each in alloc.types]
+                == [True] and not re.search("sl[au]b|cache|page", kind.base, re.I)):
+            alloc.type = MEMORY
+            for free in by_name(functions, "free"):
+                free.parameters = [each._replace(type=MEMORY) if each.type == kind else each
+                                   for each in free.parameters or []]
+
+
 def _alloc_candidates(program: Program) -> List[Symbol]:
     """The likeliest kind of allocation function that the main file has, with a free to match."""
     functions = program.functions(program.files[0])
+    _see_through_object_types(functions)
     through_caches = [each for each in functions
                       if _allocates_from(each) and _creators(program, each)]
     in_tables = [program.symbols[slots["alloc_pages"]] for slots in managers_taking_bytes(program)]
-    named = _by_name(list(filter(_allocates_by_size, functions)), "alloc")
+    by_size = by_name(list(filter(_allocates_by_size, functions)), "alloc")
     creating = program.reach(creator.name for each in through_caches
                              for creator in _creators(program, each))
-    through_instance = _by_name(list(filter(_takes_instance, functions)), "alloc")
+    through_instance = by_name(list(filter(_takes_instance, functions)), "alloc")
     under_others = program.reach(each.name for each in in_tables + through_instance)
 
     def is_private(function: Symbol) -> bool:
         """It only makes caches' descriptors, or only serves an entry point of another kind."""
         callers = {each.name for each in functions if function.name in program.mentions(each.name)}
-        return function.is_static and bool(callers) and (
-            callers <= set(creating) or callers <= set(under_others))
+        uses_caches = program.calls(function.name, [each.name for each in through_caches])
+        return bool(callers) and ((callers <= set(creating) and not uses_caches)
+                                  or (callers <= set(under_others) and function.is_static))
 
-    kinds = [[each for each in named if not _HELPER.search(each.name) and not is_private(each)],
-             in_tables, through_instance, _by_name(through_caches, "alloc"),
-             [each for each in functions if is_usual(each) and _takes_bytes(program, each)], named]
+    kinds = [[each for each in by_size if not HELPER.search(each.name) and not is_private(each)],
+             in_tables, through_instance, by_name(through_caches, "alloc"),
+             [each for each in functions if is_usual(each) and _takes_bytes(program, each)],
+             by_size]
     paired = [[each for each in kind if _free_candidates(program, each)] for kind in kinds]
-    return _best(program, next(filter(None, paired + kinds), []))
+    return best(program, next(filter(None, paired + kinds), []))
 
 
 def _stem(name: str) -> str:
@@ -251,10 +251,10 @@ def _free_candidates(program: Program, alloc: Symbol) -> List[Symbol]:
     for slots in map(program.slots, program.managers()):
         if slots.get("alloc_pages") == alloc.name and slots.get("free_pages") in program.homes:
             return [program.symbols[slots["free_pages"]]]
-    found = _by_name(_fitting_frees(program, alloc), "free")
+    found = by_name(_fitting_frees(program, alloc), "free")
     found = [each for each in found if _stem(each.name) == _stem(alloc.name)] or found
     found = [each for each in found if _structures(each) == _structures(alloc)] or found
-    return _best(program, found)
+    return best(program, found)
 
 
 def _none_found(program: Program, key: str, example: str, fitting: List[Symbol]) -> Unclear:
@@ -266,102 +266,31 @@ def _none_found(program: Program, key: str, example: str, fitting: List[Symbol])
 
 def find(program: Program, names: Dict[str, str]) -> Entries:
     """The functions that allocate and free. Raises Unclear."""
+    found = _alloc_candidates(program)
     functions = program.functions()
     fitting = [each for each in functions if _allocates_by_size(each) or _takes_instance(each)
                or (_allocates_from(each) and _creators(program, each))]
-    found = _alloc_candidates(program)
     fitting += [each for each in functions
                 if each.type == PAGE and [kind.is_integer for kind in each.types] == [True]]
     if "alloc" in names:
-        found = [_named(program, "alloc", names["alloc"], fitting)]
+        found = [named(program, "alloc", names["alloc"], fitting)]
     elif "free" in names:
         found = [each for each in fitting if _stem(each.name) == _stem(names["free"])] or found
     if not found:
         raise _none_found(program, "alloc", "void *slub_alloc(size_t size)", fitting)
-    alloc = _only(program, "alloc", "allocates objects", _fullest(program, found))
+    alloc = only(program, "alloc", "allocates objects", _fullest(program, found))
     others = [each.name for each in found if each is not alloc]
 
     structure = next(iter(_structures(alloc)), None)
     fitting = _fitting_frees(program, alloc)
-    found = ([_named(program, "free", names["free"], fitting)] if "free" in names
+    found = ([named(program, "free", names["free"], fitting)] if "free" in names
              else _free_candidates(program, alloc))
     if not found:
         raise _none_found(program, "free", "void slub_free(void *object)", fitting)
-    free = _only(program, "free", f"frees what {alloc.name} returns", _fullest(program, found))
+    free = only(program, "free", f"frees what {alloc.name} returns", _fullest(program, found))
     if structure is None or _takes_instance(alloc):
         return Entries(alloc, free, None, structure, others)
     return Entries(alloc, free, _creators(program, alloc)[0], None, others)
-
-
-def starts(program: Program, entries: Entries, by_manager: List[str],
-           names: Dict[str, str]) -> List[Symbol]:
-    """What must be called first, in order, besides the manager's functions. Raises Unclear."""
-    fitting = [each for each in program.functions() if _can_start(each, entries.instance)]
-    if "start" in names:
-        return [_named(program, "start", name, fitting)
-                for name in names["start"].replace(",", " ").split() if name != NONE]
-    used = program.reach(entries.names)
-    state = {name.partition(".")[0] for name in program.variables(used)}
-    called = set(used + program.reach(by_manager))
-
-    def matters(function: Symbol) -> bool:
-        touched = program.variables(program.reach([function.name]))
-        return (entries.instance in function.types or is_usual(function)
-                or any(name.partition(".")[0] in state for name in touched))
-
-    # One that calls the manager's own would start the file a second time.
-    possible = [each for each in fitting if each.name not in called and matters(each)
-                and not program.calls(each.name, by_manager) and not _NO_START.search(each.name)
-                and (each.type == VOID or each.type.is_integer)]
-    found = _by_name(possible, "start")
-    if not found and not by_manager and not any(
-            may_start(each) for each in fitting if each.name in called):
-        # Whatever it is called, the function that makes the lists empty must run first.
-        found = [each for each in possible if not _TEST.search(each.name) and not each.parameters
-                 and not _HELPER.search(each.name)
-                 and "list_init" in program.reach([each.name], stop=used)]
-    if called & {each.name for each in _by_name(fitting, "start") if is_usual(each)}:
-        found = [each for each in found if is_usual(each) or not each.is_static]
-    found = _best(program, found)
-    if len(found) > 1:
-        # A self-test that calls them all shows their order.
-        for test in self_tests(program, entries, program.files[0]):
-            ordered = [program.symbols[name] for name in program.reach([test.name])
-                       if any(name == each.name for each in found)]
-            if len(ordered) == len(found):
-                return ordered
-        _only(program, "start", "starts the allocator (several may be named, with commas)", found)
-    return found
-
-
-def self_tests(program: Program, entries: Entries, home: Path) -> List[Symbol]:
-    """The outermost tests of one file that allocate objects, the likeliest first."""
-    inside = set(program.reach(entries.names))
-    allocators = [each.name for each in program.functions() if each.name in inside
-                  and (each is entries.alloc or each.type.is_memory)]
-    found = [each for each in program.functions(home) if not each.parameters
-             and _TEST.search(each.name) and each.name not in inside
-             and (program.calls(each.name, allocators) or is_usual(each))]
-    found = [each for each in found if program.calls(each.name, allocators)] or found
-    found = [each for each in found
-             if not any(program.calls(other.name, [each.name]) for other in found)]
-    return sorted(found, key=lambda each: (each.is_static, not is_usual(each),
-                                           "check" not in each.name))
-
-
-def tests_within(program: Program, entries: Entries, starters: List[str]) -> List[str]:
-    """The self-tests that starting the file runs."""
-    inside = program.reach(entries.names)
-    return [name for name in program.reach(starters) if name in program.homes
-            and _TEST.search(name) and name not in starters + inside
-            and program.symbols[name].parameters == [] and program.symbols[name].type == VOID
-            and any(program.symbols[each].type.is_memory for each in program.reach([name])
-                    if each in inside and each in program.homes)]
-
-
-def named_self_test(program: Program, name: str) -> Symbol:
-    return _named(program, "self_test", name,
-                  [each for each in program.functions() if not each.parameters])
 
 
 def is_in(source: str) -> bool:

@@ -257,8 +257,8 @@ class Glue:
                        " .free_count_size = sizeof slubcore_for_free_area.nr_free,")
         has_status = self.plan.found.free.type != VOID
         return "\n".join([
-            "#include <service.h>\n#include <student.h>\n#include <student_file.h>",
-            "#include <student_front.h>",
+            '#line 1 "the glue"', "#include <service.h>\n#include <student.h>",
+            "#include <student_file.h>\n#include <student_front.h>",
             "#define CALL(function) ((long (*)())(void *)(function))",
             f"#define CHOSEN (&slubcore_for_{chosen})",
             f"extern void *const {', *const '.join(self._names)};",

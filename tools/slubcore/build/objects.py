@@ -10,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Callable, Dict, List, Optional, Set, Tuple
 
-from . import compiler, csource, entries, glue, largest, page_layer, staging
+from . import compiler, csource, entries, glue, largest, page_layer, staging, starting, telling
 from .compiler import Hopeless, Workshop
 from .csource import Symbol
 from .dropin import Build, Objects, originals
@@ -81,7 +81,7 @@ def _find_self_test(shop: Workshop, program: Program, used: entries.Entries,
     """The self-test, and the other functions that might be it."""
     if name == entries.NONE:
         return None, []
-    found = [each for path in program.files for each in entries.self_tests(program, used, path)]
+    found = [each for path in program.files for each in starting.self_tests(program, used, path)]
     if name not in program.homes and (name is not None or not found):
         for path, tests in _tests_elsewhere(shop.stage, program, name).items():
             if shop.stage.add_for(path, tests):
@@ -89,10 +89,10 @@ def _find_self_test(shop: Workshop, program: Program, used: entries.Entries,
                     _read(shop, program, path)
                 except ToolFailed as failure:
                     raise _TestFailed(path.name, failure) from None
-                found = entries.self_tests(program, used, path)
+                found = starting.self_tests(program, used, path)
                 break
     if name is not None:
-        return entries.named_self_test(program, name), []
+        return starting.named_self_test(program, name), []
     layer = page_layer.own_manager(program, used)
     in_table = layer.slots.get("check", "")
     if in_table in program.homes and program.homes[layer.table or ""] == shop.stage.main and (
@@ -141,7 +141,7 @@ def _plan(shop: Workshop, names: Dict[str, str]) -> Tuple[Plan, List[Symbol]]:
     except entries.Unclear:
         shop.compile(stage.main)  # A syntax error is the better explanation.
         raise
-    starters = [each.name for each in program.functions() if entries.may_start(each)]
+    starters = [each.name for each in program.functions() if starting.may_start(each)]
     _read_companions(shop, program, found.names + starters + [
         name for each in program.managers() for slot, name in program.slots(each).items()
         if slot != "check"])
@@ -149,11 +149,11 @@ def _plan(shop: Workshop, names: Dict[str, str]) -> Tuple[Plan, List[Symbol]]:
     _read_companions(shop, program, [test.name] if test is not None else [])
     layer = page_layer.own_manager(program, found)
     by_manager = [layer.slots[slot] for slot in ("init", "init_memmap") if slot in layer.slots]
-    starts = entries.starts(program, found, by_manager, names)
-    within = entries.tests_within(program, found, by_manager + [each.name for each in starts])
-    for each in filter(entries.takes_region, starts):
+    starts = starting.starts(program, found, by_manager, names)
+    within = starting.tests_within(program, found, by_manager + [each.name for each in starts])
+    for each in filter(starting.takes_region, starts):
         layer = page_layer.without_table(program, each)
-    starts = [each for each in starts if not entries.takes_region(each)]
+    starts = [each for each in starts if not starting.takes_region(each)]
     page_layer.decide(program, found, layer, [each.name for each in starts],
                       lambda name: bool(_definitions(stage, program, name)))
 
@@ -168,68 +168,6 @@ def _plan(shop: Workshop, names: Dict[str, str]) -> Tuple[Plan, List[Symbol]]:
             program, layer, test.name, found.names + [each.name for each in starts]
             + [layer.slots.get("init", "")])
     return plan, other_tests
-
-
-# --- Telling ---
-
-def _layers_functions(plan: Plan) -> List[str]:
-    """The functions of the page layer, but for those that are the object allocator's."""
-    slots = [plan.layer.slots.get(slot, "") for slot in page_layer.ROLES]
-    reached = plan.program.reach(slots, plan.found.names)
-    return [spelling(each.name) for each in plan.program.functions()
-            if each.name in reached and each.name not in plan.found.names]
-
-
-def _where_pages_come_from(plan: Plan, stood_in: List[str]) -> str:
-    program, layer = plan.program, plan.layer
-    if layer.kept_because:
-        return (f"its own page layer, which cannot be replaced because {layer.kept_because}. "
-                "A fault in that layer may show as one of the objects'")
-    reached = program.reach(plan.found.names + [each.name for each in plan.starts], layer.replaced)
-    theirs = [spelling(name) for name in reached if layer.replaced.get(name) == "alloc_pages"]
-    theirs += [name for name in stood_in if name in reached and name not in glue.BORROWED
-               and re.search("alloc|manager", name) and "alloc_pages" not in reached
-               and "pmm_manager" not in reached]
-    if theirs:
-        return f"a sound page layer, in place of {', '.join(theirs)}"
-    if "alloc_pages" in reached or "->alloc_pages" in reached:
-        return "alloc_pages" if "alloc_pages" in reached else "pmm_manager->alloc_pages"
-    borrowed = [name for name in stood_in if name in glue.BORROWED and name in reached
-                and "alloc" in name]
-    return (f"calls of {', '.join(borrowed)}, which it does not define" if borrowed
-            else "nowhere: it never asks for any")
-
-
-def _describe(plan: Plan, other_tests: List[Symbol], stood_in: List[str]) -> List[str]:
-    found, layer, program = plan.found, plan.layer, plan.program
-    size = " (which takes the size too)" if glue.free_size_position(found.free) is not None else ""
-    objects = f"{found.alloc.name} and {found.free.name}{size}"
-    if found.create is not None:
-        objects += f", on a cache from {found.create.name} for each size class"
-    if plan.largest is not None:
-        objects += f", up to {plan.largest} bytes"
-    if found.others:
-        objects += (f". Not called: {' '.join(found.others)}; choose with "
-                    + entries.how_to_name("alloc"))
-    starts = [layer.slots[slot] for slot in ("init", "init_memmap") if slot in layer.slots and (
-        slot == "init" or layer.kept_because or layer.needs_span)]
-    starts += [each.name for each in plan.starts]
-    test = "none found"
-    others = f"{' '.join(each.name for each in other_tests)}; choose with " + entries.how_to_name(
-        "self_test")
-    if plan.self_test is not None:
-        home = program.homes[plan.self_test.name]
-        test = spelling(plan.self_test.name) + (
-            f", in {home.name}" if home != program.files[0] else "") + (
-            ", on the file's own page layer" if plan.test_needs_layer else "") + (
-            f". Not run: {others}" if other_tests else "")
-    elif other_tests:
-        test = f"unclear, so none is run. The candidates are: {others}"
-    return [f"objects: {objects}",
-            f"start: {', then '.join(map(spelling, starts)) or 'nothing to call'}",
-            f"self-test: {test}", f"pages: {_where_pages_come_from(plan, stood_in)}"] + [
-        f"page layer: {name} lacks a `break` after its last list_add, so it runs with one here"
-        for name in plan.mended]
 
 
 # --- Building ---
@@ -303,10 +241,10 @@ def _build(source: Path, image: Path, names: Dict[str, str], makes_allowances: b
     found, paths = plan.found, originals(stage)
     reached = plan.program.reach(found.names + [each.name for each in plan.starts])
     facts = Objects(
-        _describe(plan, other_tests, stood_in), found.alloc.name, found.free.name,
+        telling.lines(plan, other_tests, stood_in), found.alloc.name, found.free.name,
         glue.free_size_position(found.free) is not None, found.create is not None,
         spelling(plan.self_test.name) if plan.self_test is not None else None,
-        _layers_functions(plan) if plan.layer.kept_because else [],
+        telling.layers_functions(plan) if plan.layer.kept_because else [],
         sorted(map(spelling, plan.layer.replaced)), plan.largest)
     return Build(found.alloc.name, "", [path.name for path in paths], shop.warnings,
                  [name for name in stood_in if name in glue.BORROWED and name in reached],

@@ -10,7 +10,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Callable, Collection, Dict, Iterable, List, Optional, Set
 
-from . import entries
+from . import entries, starting
 from .csource import PAGE, Symbol
 from .program import Program, overlap, spelling
 
@@ -28,7 +28,7 @@ def takes(function: Symbol) -> bool:
 
 
 def gives(function: Symbol) -> bool:
-    return function.types[:1] == [PAGE] and entries.takes_region(function)
+    return function.types[:1] == [PAGE] and starting.takes_region(function)
 
 
 def counts(function: Symbol) -> bool:

@@ -275,6 +275,12 @@ class Stage:
                         f"kernel's own code takes its place. Move the variable out of "
                         f"{original.name}, into {self.main.name}, and set it there.")
                     return None
+        for each in reversed(found):
+            if each not in kept and each not in dropped and each.name in interface():
+                # It shares its declaration with a wanted one, and must not hide the kernel's.
+                start, end = each.span
+                renamed = re.sub(rf"\b{each.name}\b", "_" + each.name[1:], source[start:end])
+                source = source[:start] + renamed + source[end:]
         for start, end in (each.span for each in dropped):
             source = source[:start] + re.sub(r"[^\n]", " ", source[start:end]) + source[end:]
         return source

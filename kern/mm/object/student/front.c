@@ -21,6 +21,16 @@ struct call {
 
 struct spinlock student_lock;
 struct kmem_cache student_cache;
+uint64_t *student_overhead;
+
+/* The sign is -1 where a stretch of overhead begins, and 1 where it ends. */
+static FAST_PATH void note_overhead(int sign) {
+    uint64_t now = 0;
+    if (student_overhead != NULL) {
+        __asm__ volatile("rdinstret %0" : "=r"(now) : : "memory");
+        *student_overhead += sign * now;
+    }
+}
 
 /* A fault in the file must not leave the lock held, for other harts to wait on for ever. */
 static void call_and_unlock(void (*body)(void *), struct call *call, unsigned long irq) {
@@ -52,7 +62,9 @@ static const char *fault_of(const void *object, size_t size) {
 
 static void allocate_and_check(void *argument) {
     struct call *call = argument;
+    note_overhead(1);
     call->object = student_objects->alloc(call->size);
+    note_overhead(-1);
     if (call->object == NULL)
         return;
     const char *fault = fault_of(call->object, call->size);
@@ -66,12 +78,14 @@ static void *student_alloc(size_t size) {
     /* The front asks for its own descriptors without looking at max_size. */
     if (size > student_allocator.max_size)
         return whole_pages_allocator.alloc(size);
+    note_overhead(-1);
     struct call call = {NULL, ROUNDUP(size, KMEM_ALIGN)};
     call_and_unlock(allocate_and_check, &call, spin_lock(&student_lock));
     if (call.object == NULL) {
         pmm_reclaim_all();
         call_and_unlock(allocate_and_check, &call, spin_lock(&student_lock));
     }
+    note_overhead(1);
     return call.object;
 }
 
@@ -80,7 +94,9 @@ static void *student_alloc(size_t size) {
 static void release(void *argument) {
     const struct call *call = argument;
     live_remove(call->object, call->size);
+    note_overhead(1);
     student_objects->free(call->object, call->size);
+    note_overhead(-1);
 }
 
 /* The header of a custom cache's live object, or NULL for any other pointer. Hold the lock. */
@@ -95,6 +111,7 @@ static const struct cache_header *header_of(const void *object) {
 }
 
 static void student_cache_free(struct kmem_cache *cache, void *object, struct Page *page) {
+    note_overhead(-1);
     unsigned long irq = spin_lock(&student_lock);
     struct call call = {object, live_size(object)};
     const struct kmem_cache *owner = call.size != 0 ? &student_cache : NULL;
@@ -107,6 +124,7 @@ static void student_cache_free(struct kmem_cache *cache, void *object, struct Pa
         if (!cache->is_general)
             __atomic_fetch_sub(&cache->guest_objects, 1, __ATOMIC_RELAXED);
         call_and_unlock(release, &call, irq);
+        note_overhead(1);
         return;
     }
     bool is_inside = live_any(ROUNDDOWN(object, KMEM_ALIGN), KMEM_ALIGN);

@@ -17,6 +17,12 @@ void student_front_reserve(void);
  */
 void student_front_stand_aside(void);
 
+/*
+ * For the benchmark, on one hart. While this points to a counter, the instructions that are spent
+ * on locking, checking and recording the file's objects are added to it.
+ */
+extern uint64_t *student_overhead;
+
 /* --- For the files beside this one --- */
 
 #define OWNER_STUDENT 'Y'
