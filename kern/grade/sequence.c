@@ -12,6 +12,7 @@ struct judge judge;
 const struct layer *graded_layer;
 struct sequence trial_sequence;
 size_t trial_round_start;
+size_t trial_largest = SIZE_MAX;
 bool trial_rounds_up;
 
 static struct replay replay;
@@ -111,7 +112,7 @@ block_id take(size_t n) {
     block_id block = trial_sequence.length;
     if (trial_rounds_up && n <= npage - nbase)
         n = (size_t)1 << order_for(n);
-    record((struct trace_op){TRACE_ALLOC, block, n});
+    record((struct trace_op){TRACE_ALLOC, block, MIN(n, trial_largest)});
     return block;
 }
 

@@ -32,6 +32,7 @@ struct finding {
 
 extern struct sequence trial_sequence;
 extern size_t trial_round_start; /* nothing was held when the sequence had this length */
+extern size_t trial_largest;     /* `take` asks for no more than this */
 extern bool trial_rounds_up;     /* `take` asks for powers of two only */
 
 void trial_reserve(size_t id_count); /* calls boot_alloc */

@@ -145,7 +145,8 @@ static void judge_overlap(const char *object, size_t size) {
     for_each_live_object (slot) {
         const char *other = slot->block;
         if (other < object + size && object < other + slot->size)
-            but("overlap", "its object at page %zu + %lu overlaps the live %zu bytes at %zu + %lu",
+            but("overlap",
+                "its object at page %zu + %lu overlaps the live one of size %zu at %zu + %lu",
                 page_index(object), (uintptr_t)object % PGSIZE, slot->size, page_index(other),
                 (uintptr_t)other % PGSIZE);
     }
@@ -235,10 +236,11 @@ static void judge_refusal(size_t size) {
         expected("an object, since sizes up to %zu bytes must be served", objects.demanded);
         but("limit", "it returned NULL; its largest size is %zu", objects.largest);
     }
-    /* Nothing tells us why a page layer of its own refused, so it may once it is half full. */
+    /* It may look at the count and not ask. Why a page layer of its own refused, nothing tells. */
+    size_t wanted = size / PGSIZE + objects.slab_pages + SPARE_PAGES;
     bool lacks_pages = student_objects->own_free_pages == NULL
-                           ? lender.has_refused
-                           : 2 * (judge.count + size / PGSIZE) > own_pages_at_start;
+                           ? lender.has_refused || judge.count + 2 * wanted > page_count
+                           : 2 * (judge.count + wanted) > own_pages_at_start;
     if (!lacks_pages) {
         expected("an object, since %zu pages are free and it serves %zu bytes",
                  page_count - judge.count, objects.largest);

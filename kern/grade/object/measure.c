@@ -106,13 +106,9 @@ static void slub_free_sized(void *object, size_t size) {
     slub_free(object);
 }
 
-static void survey(void) {
-    object_open(PAGES, 0);
-}
-
 void object_measure(void) {
     kernels_pages = student_page_source;
-    trial_probe(survey);
+    trial_probe(object_survey);
     say("figure largest %zu", objects.largest);
     struct contestant contestants[] = {
         {"slub", start_nothing, slub_alloc, slub_free_sized, nr_free_pages},

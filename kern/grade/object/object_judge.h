@@ -48,7 +48,10 @@ size_t object_pages_it_may_keep(void);
 void *object_call_alloc(size_t size);
 void object_call_free(void *object, size_t size);
 
-/* Starts the allocator afresh on so many pages, surveying it first if that has not been done. */
+/* Finds objects.largest, unless it is known. */
+void object_survey(void);
+
+/* Surveys the allocator, and starts it afresh on so many pages. */
 void object_open(size_t page_count, unsigned rules);
 
 void first_object_calls(void); /* in cases.c */

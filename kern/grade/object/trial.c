@@ -17,18 +17,20 @@
 REGISTER_OPTION(largest);
 
 static size_t probed_size;
-static bool was_served;
+static bool was_served, panics_above_largest;
 
 static void probe(void) {
     trial_restart();
     was_served = object_call_alloc(probed_size) != NULL;
 }
 
-/* A panic counts as a refusal here. The case for large objects charges it. */
+/* Any failure counts as a refusal here, and the cases charge it. */
 static bool serves(size_t size) {
     probed_size = size;
     was_served = false;
-    trial_probe(probe);
+    bool panicked = strcmp(trial_probe(probe), "panic") == 0;
+    if (!was_served)
+        panics_above_largest = panicked;
     return was_served;
 }
 
@@ -44,15 +46,19 @@ static size_t survey_largest(void) {
     return served;
 }
 
+void object_survey(void) {
+    if (objects.largest != 0)
+        return;
+    judge.arena = arena_of(0, SURVEY_PAGES);
+    judge.rules = 0;
+    trial_restart();
+    subject_hurry(true);
+    objects.largest = survey_largest();
+    subject_hurry(false);
+}
+
 static void open_arena(const arena_t *arena, unsigned rules) {
-    if (objects.largest == 0) {
-        judge.arena = arena_of(0, SURVEY_PAGES);
-        judge.rules = 0;
-        trial_restart();
-        subject_hurry(true);
-        objects.largest = survey_largest();
-        subject_hurry(false);
-    }
+    object_survey();
     judge.arena = *arena;
     judge.arena.count = 1;
     judge.arena.ranges[0].end = MIN(arena->ranges[0].end, arena->ranges[0].start + LARGEST_LOAN);
@@ -63,6 +69,13 @@ static void open_arena(const arena_t *arena, unsigned rules) {
 void object_open(size_t page_count, unsigned rules) {
     arena_t arena = arena_of(0, page_count);
     open_arena(&arena, rules);
+}
+
+/* A file that asserts its limit pays for that in one case, and the others keep within it. */
+static void make_allowances(const char *case_name) {
+    trial_probe(object_survey);
+    bool keeps_within = panics_above_largest && strcmp(case_name, "huge_requests") != 0;
+    trial_largest = keeps_within ? MAX(objects.largest, objects.demanded) : SIZE_MAX;
 }
 
 /* --- The layer --- */
@@ -98,4 +111,4 @@ static void run_own_check(void) {
 REGISTER_LAYER(object, TRACE_OBJECT, prepare, object_judge_reserve, object_judge_start,
                {.alloc = object_judge_alloc, .free = object_judge_free, .resize = resize}, place_of,
                open_arena, OBJECT_ALIGNMENT | OBJECT_CONTENTS | OBJECT_PAGE_CALLS, run_own_check,
-               first_object_calls, NULL, object_measure);
+               first_object_calls, make_allowances, object_measure);

@@ -11,7 +11,7 @@ from typing import Dict, List, Optional
 from .. import trace
 from .conform import Finding, Trip
 
-FULL_CASE_SHARE = 0.4  # of a case's marks; its scenarios share the rest
+FULL_CASE_SHARE = 0.5  # of a case's marks; its scenarios share the rest
 EVERYTHING_TOGETHER = "random_use"  # this case's property is all the others at once
 LEAST_LARGEST_BLOCK = 512  # pages
 
@@ -23,6 +23,8 @@ _FAMILIES = {
     **dict.fromkeys(("unused", "lost"), "unused"),
     **dict.fromkeys(("leak", "hoard"), "hoard"),
 }
+# Broken lists lose memory as often as they hand it out twice, and what is lost is not used again.
+_COMPANIONS = ({"damage", "refusal"}, {"hoard", "reuse"}, {"reuse", "refusal"})
 # What a fault of one family may look like once it has had time to do harm.
 _LEADS_TO = {
     "refusal": {"placement", "count", "unused"},
@@ -30,7 +32,7 @@ _LEADS_TO = {
     "unused": {"refusal", "count", "placement", "damage"},
     "damage": {"refusal", "count", "placement", "unused", "hoard", "reuse", "page_count"},
     "page_count": {"damage", "hoard"},
-    "reuse": {"hoard", "refusal"},
+    "hoard": {"refusal"},
     "limit": {"refusal"},
 }
 # The case whose own property a kind of failure is.
@@ -71,6 +73,7 @@ class Failure:
 @dataclass
 class Fault:
     failures: List[Failure] = field(default_factory=list)
+    is_in_page_layer: bool = False  # under an object allocator, which does not pay for it
 
     @property
     def shortest_first(self) -> List[Failure]:
@@ -85,6 +88,8 @@ def is_oversized(failure: Failure, layer: str) -> bool:
 
 
 def family(failure: Failure) -> str:
+    if failure.finding.kind == "huge" and failure.last_size <= LEAST_LARGEST_BLOCK:
+        return "damage"  # An ordinary size, in a tiny arena.
     return _FAMILIES.get(failure.finding.kind, failure.finding.kind)
 
 
@@ -94,20 +99,22 @@ def _share_a_cause(known: Failure, new: Failure, layer: str) -> bool:
     if new.trip is not None and not new.is_in_full:
         return False
     kinds = {known.finding.kind, new.finding.kind}
-    if kinds == {"panic"} and known.finding.frames[:1] == new.finding.frames[:1]:
+    if kinds in ({"panic"}, {"crash"}) and known.finding.frames[:1] == new.finding.frames[:1]:
+        return True
+    if all("stack overflow" in each.finding.happened for each in (known, new)):
         return True
     if known.length == 1 and is_oversized(known, layer):
         return is_oversized(new, layer)
-    if new.length == 1 and is_oversized(new, layer):
-        return kinds == {"crash"} and known.finding.frames[:1] == new.finding.frames[:1]
-    if kinds == {"panic"} and known.length <= 2:
-        return False  # An assertion that two calls reach is no sign of damage.
-    if family(known) == family(new) or kinds == {"refusal", "stranded"}:
-        return True
-    if not new.is_in_full:
+    # A failure that the first calls reach is no sign of earlier damage.
+    if (new.length == 1 and is_oversized(new, layer)) or any(
+            each.finding.kind == "panic" and each.length <= 2 for each in (known, new)):
         return False
-    return family(new) in _LEADS_TO.get(family(known), ()) or (
-        known.is_in_full and family(known) in _LEADS_TO.get(family(new), ()))
+    families = {family(known), family(new)}
+    if len(families) == 1 or kinds == {"refusal", "stranded"} or families in _COMPANIONS:
+        return True
+    is_mixed = new.is_in_full or new.case == EVERYTHING_TOGETHER
+    return is_mixed and (family(new) in _LEADS_TO.get(family(known), ()) or (
+        known.is_in_full and family(known) in _LEADS_TO.get(family(new), ())))
 
 
 def group(failures: List[Failure], layer: str) -> List[Fault]:
@@ -123,11 +130,11 @@ def group(failures: List[Failure], layer: str) -> List[Fault]:
     return faults
 
 
-def _owner(failure: Failure) -> str:
-    if failure.finding.kind != "refusal":
-        return _OWNERS.get(failure.finding.kind, "")
-    frees = sum(op.kind == trace.FREE for op in failure.finding.ops or [])
-    return "coalescing" if frees else "splitting"
+def _owners(failure: Failure) -> List[str]:
+    """The cases, of either layer, that a failure belongs to best."""
+    has_freed = any(op.kind == trace.FREE for op in failure.finding.ops or [])
+    return [_OWNERS.get(failure.finding.kind, ""),
+            *(["coalescing", "slabs"] if has_freed else ["splitting", "sizes", "slabs"])]
 
 
 def excuse(faults: List[Fault], findings: Dict[str, Optional[Finding]]) -> None:
@@ -135,14 +142,15 @@ def excuse(faults: List[Fault], findings: Dict[str, Optional[Finding]]) -> None:
     for fault in faults:
         for failure in fault.failures:
             scenarios = [findings[name] for name in findings if name.startswith(failure.case + "/")]
-            failure.is_excused = (failure.is_in_full and failure.case != EVERYTHING_TOGETHER
-                                  and bool(scenarios) and not any(scenarios))
+            failure.is_excused = fault.is_in_page_layer or (
+                failure.is_in_full and failure.case != EVERYTHING_TOGETHER
+                and bool(scenarios) and not any(scenarios))
         excused = [each for each in fault.failures if each.is_excused]
         is_paid = any(not each.is_excused and each.case != EVERYTHING_TOGETHER
                       for each in fault.failures)
-        if excused and not is_paid:
-            owner = _owner(fault.shortest_first[0])
-            next((each for each in excused if each.case == owner), excused[0]).is_excused = False
+        if excused and not is_paid and not fault.is_in_page_layer:
+            next((each for owner in _owners(fault.shortest_first[0]) for each in excused
+                  if each.case == owner), excused[0]).is_excused = False
 
 
 def share(case: str, findings: Dict[str, Optional[Finding]], failures: List[Failure]) -> float:

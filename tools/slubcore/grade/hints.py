@@ -43,7 +43,7 @@ TRIPS = {
                        "It shifts by {} bits; write 1UL, and not 1."),
 }
 
-_FUNCTION = re.compile(r"([0-9a-f]+) <(.+)>:$")
+_FUNCTION = re.compile(r"[0-9a-f]+ <.+>:$")
 _SOURCE_LINE = re.compile(r"(\S.*):(\d+)(?: \(discriminator \d+\))?$")
 _INSTRUCTION = re.compile(r" *([0-9a-f]+):\t")
 _NO_STATEMENT = re.compile(r"\s*(?:[{}\s]|else\b)*(?:$|//|/\*|panic\b)")
@@ -79,7 +79,6 @@ class CheckedBuild:
         self._build: Optional[Manager] = None
         self._has_tried = manager.build is None
         self._blocks: Optional[Dict[int, Set[Line]]] = None
-        self._functions: Dict[Line, str] = {}
 
     def _image(self) -> Optional[Manager]:
         if not self._has_tried:
@@ -125,7 +124,7 @@ class CheckedBuild:
         own = set(map(name_of, self._manager.build.paths))
         blocks: Dict[int, Set[Line]] = {}
         block: Set[Line] = set()
-        line, function, is_after_call = Line("", 0), "", False
+        line, is_after_call = Line("", 0), False
         for row in listing.splitlines():
             if found := _INSTRUCTION.match(row):
                 if is_after_call:
@@ -133,9 +132,8 @@ class CheckedBuild:
                 is_after_call = "<__sanitizer_cov_trace_pc>" in row
                 if line.file in own and not is_after_call:
                     block.add(line)
-                    self._functions[line] = function
-            elif found := _FUNCTION.match(row):
-                block, function = set(), found[2]
+            elif _FUNCTION.match(row):
+                block = set()
             elif found := _SOURCE_LINE.match(row):
                 line = Line(found[1].rpartition("/")[2], int(found[2]))
         return blocks
@@ -155,7 +153,3 @@ class CheckedBuild:
         sources = {name_of(path): text.read(path).split("\n") for path in self._manager.build.paths}
         return {line for line in self.lines_run(self._all_blocks()) if not _NO_STATEMENT.match(
             "".join(sources[line.file][line.number - 1:line.number]))}
-
-    def function_of(self, line: Line) -> str:
-        self._all_blocks()
-        return self._functions.get(line, "")

@@ -9,7 +9,7 @@ from .. import ROOT, trace
 from ..build import entries, managers
 from ..build.managers import Manager
 from ..errors import MissingTool, UserError
-from . import conform, diagnosis, explain, faults, hints, notes
+from . import conform, diagnosis, explain, faults, hints, notes, page_layer
 from .conform import Finding
 from .faults import Failure, Fault
 from .rubric import MEASURED_CASES, Criterion, Rubric
@@ -40,6 +40,7 @@ class _Marker:
         self.layer = rubric.layer
         self.policy = rubric.policy_for(manager)[0] if self.layer == trace.PAGE else "any"
         self.checked = hints.CheckedBuild(manager, scratch)
+        self.scratch = scratch
         self.notes = notes.Notes()
         self.saved: List[Path] = []
 
@@ -73,8 +74,8 @@ class _Marker:
                 return failure  # It fails as it starts, which is before any replay does.
         return None
 
-    def _save(self, failure: Failure) -> Path:
-        case = failure.case.replace("-", "first_calls")
+    def _save(self, failure: Failure, case: str) -> Path:
+        case = case.replace("-", "first_calls")
         paths = [self.folder / f"{self.layer}-{case}{f'-{n}' * (n > 1)}.rep"
                  for n in range(1, len(self.saved) + 2)]
         path = next(path for path in paths if path not in self.saved)
@@ -84,24 +85,23 @@ class _Marker:
         self.saved.append(path)
         return path
 
-    def _commands(self, failure: Failure) -> List[str]:
+    def _commands(self, failure: Failure, case: str) -> List[str]:
         variables = [f"{'PMM' if self.layer == trace.PAGE else 'KMEM'}={self.value}",
                      *(f"{entries.VARIABLES[key]}={name}"
                        for key, name in self.rubric.names.items()),
-                     f"TRACE={explain.short_path(self._save(failure))}"]
+                     f"TRACE={explain.short_path(self._save(failure, case))}"]
         memory = conform.memory_for(failure.finding.regions)
         large = [f"MEM={memory}M"] * (memory != conform.COURSE_MIB)
-        return [f"{label:>8}: {' '.join(map(shlex.quote, words))}" for label, words in (
+        return [f"{label:>8}: {shlex.join(words)}" for label, words in (
             ("replay", _make("grade", *variables)), ("watch", _make("viz", *variables, *large)))]
 
-    def _is_in_its_page_layer(self, failure: Failure, places: List[explain.Place]) -> bool:
-        objects = self.manager.build.objects if self.manager.build is not None else None
-        if objects is None or not objects.page_layer:
-            return False
-        if failure.trip is not None:
-            return self.checked.function_of(hints.line_of(failure.trip)) in objects.page_layer
-        return failure.finding.kind == "hang" and any(
-            place.function in objects.page_layer for place in places)
+    def _find_faults(self, failures: List[Failure]) -> List[Fault]:
+        if not failures:
+            return []
+        bearable = page_layer.pages_before_it_fails(self.manager, self.scratch)
+        below = [each for each in failures if page_layer.explains(bearable, each)]
+        found = faults.group([each for each in failures if each not in below], self.layer)
+        return found + [Fault(below, is_in_page_layer=True)] * bool(below)
 
     def _report(self, fault: Fault, shrinks: bool) -> FaultReport:
         confirmed = self._confirm(fault, shrinks)
@@ -113,13 +113,13 @@ class _Marker:
         if failure.trip is not None and self.rubric.hints:
             title, line = hints.TRIPS[failure.trip.kind][0], hints.line_of(failure.trip)
             lines += explain.trip_lines(self.manager, failure.trip)
-        elif advice and self.rubric.hints:
+        elif advice and self.rubric.hints and not fault.is_in_page_layer:
             lines.append(f"    hint: {advice}")
-        if self._is_in_its_page_layer(failure, places):
-            title = f"in the file's own page layer, {title}"
-            for each in fault.failures:
-                each.is_excused = each.name != conform.FIRST_CALLS
-        lines += self._commands(failure) if confirmed else []
+        if fault.is_in_page_layer:
+            title = "the file's own page layer fails, and not its object allocator"
+            lines.append("   pages: " + shlex.join(_make("grade", f"PMM={self.value}")))
+        charged = next((each for each in fault.failures if not each.is_excused), failure)
+        lines += self._commands(failure, charged.case) if confirmed else []
         others = [each for each in fault.failures if each is not failure]
         return FaultReport(title, f"{line.file}:{line.number}" if line else "", lines=lines,
                            others=[f"{each.name}: {explain.summary(each.finding)}"
@@ -139,7 +139,7 @@ class _Marker:
                 item.details += [f"Fault: {report.title}", *report.lines]
                 if charged[0].finding.ops is not None and charged[0].case == case and (
                         self.folder / f"{self.layer}-{case}.rep" not in self.saved):
-                    self._save(charged[0])
+                    self._save(charged[0], case)
         return item
 
     def mark(self, heading: str) -> Scorecard:
@@ -149,7 +149,7 @@ class _Marker:
                                      rubric.largest)
         failures = [Failure(name, finding) for name, finding in findings.items() if finding]
         self._look_for_trips(failures)
-        found = faults.group(failures, self.layer)
+        found = self._find_faults(failures)
         faults.excuse(found, findings)
 
         self.folder.mkdir(parents=True, exist_ok=True)

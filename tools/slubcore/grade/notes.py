@@ -37,7 +37,7 @@ def on_the_build(notes: Notes, manager: Manager, command: List[str]) -> None:
         notes.shown += build.objects.lines
     elif build.has_objects:
         notes.shown.append("It has an object allocator too, which was not scored here. For that: "
-                           + " ".join(map(shlex.quote, command)))
+                           + shlex.join(command))
     warnings = [line for line in build.warnings.splitlines() if "warning: " in line]
     if warnings:
         notes.shown += ["The compiler warns:", *_quote(warnings)]
