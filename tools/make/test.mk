@@ -1,6 +1,6 @@
 # Testing and linting the project itself.
 
-.PHONY: test lint format
+.PHONY: test test-planted lint format
 NEEDS_test += test
 NEEDS_lint += lint
 NEEDS_format += lint
@@ -9,6 +9,10 @@ NEEDS_format += lint
 ## ONLY: narrows `make test` to the tests whose names contain this word
 test: kernel
 	@exec $(PYTHON) tests/run.py
+
+## test-planted: mark every planted fault in full, and check its score and its replay
+test-planted: kernel
+	@PYTHONPATH=tools:tests exec $(PYTHON) tests/grade/all_planted.py
 
 ## lint: run clang-format, cppcheck, flake8, mypy and shellcheck
 lint: | setup
