@@ -309,10 +309,10 @@ REGISTER_OBJECT_SCENARIO(huge_requests, more_than_there_is);
 
 /* These look small once a header is added, or they are rounded up or cut to fewer bits. */
 static void huge_requests(void) {
-    static const size_t impossible[] = {SIZE_MAX,
+    static const size_t impossible[] = {SIZE_MAX - 100,
                                         SIZE_MAX - 7,
                                         SIZE_MAX - 16,
-                                        SIZE_MAX - 100,
+                                        SIZE_MAX,
                                         SIZE_MAX - PGSIZE,
                                         SIZE_MAX - PGSIZE - 8,
                                         SIZE_MAX - 2 * PGSIZE,

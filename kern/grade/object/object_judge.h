@@ -1,4 +1,4 @@
-/* The rules of an object allocator. docs/writing-slub.md states them for students. */
+/* The rules of an object allocator. docs/grader.md states them. */
 #ifndef SLUBCORE_OBJECT_JUDGE_H
 #define SLUBCORE_OBJECT_JUDGE_H
 

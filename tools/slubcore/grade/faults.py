@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Dict, List, Optional
 
 from .. import trace
-from .conform import Finding, Trip
+from .conform import FIRST_CALLS, Finding, Trip
 
 FULL_CASE_SHARE = 0.5  # of a case's marks; its scenarios share the rest
 EVERYTHING_TOGETHER = "random_use"  # this case's property is all the others at once
@@ -121,7 +121,8 @@ def group(failures: List[Failure], layer: str) -> List[Fault]:
     """A scenario's failure is the purer sign of its cause, so those come first."""
     faults: List[Fault] = []
     for failure in sorted(failures, key=lambda each: (each.is_in_full, each.length)):
-        home = next((fault for fault in faults if any(
+        alike_first = sorted(faults, key=lambda fault: family(fault.failures[0]) != family(failure))
+        home = next((fault for fault in alike_first if any(
             _share_a_cause(known, failure, layer) for known in fault.failures
             if known.is_in_full == fault.failures[0].is_in_full)), None)
         if home is None:
@@ -142,7 +143,8 @@ def excuse(faults: List[Fault], findings: Dict[str, Optional[Finding]]) -> None:
     for fault in faults:
         for failure in fault.failures:
             scenarios = [findings[name] for name in findings if name.startswith(failure.case + "/")]
-            failure.is_excused = fault.is_in_page_layer or (
+            is_below = fault.is_in_page_layer and failure.name != FIRST_CALLS
+            failure.is_excused = is_below or (
                 failure.is_in_full and failure.case != EVERYTHING_TOGETHER
                 and bool(scenarios) and not any(scenarios))
         excused = [each for each in fault.failures if each.is_excused]

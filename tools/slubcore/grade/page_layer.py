@@ -39,4 +39,4 @@ def explains(page_count: Optional[int], failure: Failure) -> bool:
         return False
     most_held = max((count for _, count in finding.outcomes.values()), default=0)
     was_exhausted = failure.case == "exhaustion" and failure.length > PAGES
-    return was_exhausted or (page_count > 2 and most_held + 2 >= page_count)
+    return was_exhausted or most_held + 1 >= page_count
