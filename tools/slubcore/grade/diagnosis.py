@@ -11,11 +11,15 @@ from .faults import Failure
 
 Diagnosis = Tuple[str, str]  # a title, and advice
 
+_ABRUPT = ("panic", "crash", "hang")
+
 _BOTH: Dict[str, Diagnosis] = {
     "crash": ("it crashes", ""),
     "panic": ("it panics on a valid call", ""),
     "hang": ("a call never returns", ""),
     "slow": ("it is too slow to finish", ""),
+    "no_memory": ("it fails when memory runs out",
+                  "return NULL when no block is found, or when alloc_pages does"),
     "dirty": ("it relies on free memory being zero", "clear what you read before you read it"),
 }
 _PAGES: Dict[str, Diagnosis] = {
@@ -52,6 +56,7 @@ _PAGES: Dict[str, Diagnosis] = {
                "init_memmap is called once for each region, and n is seldom a power of two"),
 }
 _OBJECTS: Dict[str, Diagnosis] = {
+    "above_largest": ("it panics at a size that it does not serve", "return NULL instead"),
     "alignment": ("an object is misaligned", "round each header and each slot up to 8 bytes"),
     "contents": ("it writes to a live object",
                  "a header, a bitmap or a free slot's link lies where an object does"),
@@ -91,7 +96,7 @@ def _page_topic(failure: Failure) -> str:
     if conform.memory_for(finding.regions) != conform.COURSE_MIB:
         return "large"
     size = ops[0].size if ops else 0
-    if size & (size - 1) and finding.kind in ("panic", "crash", "hang"):
+    if size & (size - 1) and finding.kind in _ABRUPT:
         if [op.kind for op in ops] == [trace.ALLOC, trace.FREE]:
             return "rounded_free"
         if len(ops) == 1 and size == 3:
@@ -103,13 +108,19 @@ def _page_topic(failure: Failure) -> str:
 def _object_topic(failure: Failure) -> str:
     ops = failure.finding.ops or []
     is_lone_free = [op.kind for op in ops] == [trace.ALLOC, trace.FREE] and ops[0].size > 512
-    is_abrupt = failure.finding.kind in ("panic", "crash", "hang")
-    return "large_damage" if is_lone_free and is_abrupt else failure.finding.kind
+    kind = failure.finding.kind
+    return "large_damage" if is_lone_free and kind in _ABRUPT else kind
 
 
 def diagnose(failure: Failure, fault: faults.Fault, layer: str) -> Diagnosis:
     """`failure` is the one of the fault's that is shown."""
-    if failure.finding.kind == "huge" or (
+    cases = {each.case for each in fault.failures}
+    if failure.finding.kind in _ABRUPT and not cases & {"basics", "slabs", "coalescing"} and any(
+            each.name == "exhaustion/running_out" for each in fault.failures):
+        topic = "no_memory"
+    elif layer == trace.OBJECT and failure.finding.kind == "panic" and cases == {"huge_requests"}:
+        topic = "above_largest"
+    elif failure.finding.kind == "huge" or (
             failure.length == 1 and faults.is_oversized(failure, layer)):
         topic = "oversized"
     elif all(each.finding.rules & explain.RULE_DIRTY for each in fault.failures):
