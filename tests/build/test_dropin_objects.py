@@ -135,6 +135,9 @@ class ReadingTest(support.TestCase):
             older, ("p->flags = p->property = 0;", "caches[0].objs_num = n;"))).needs_span)
         self.assertIn("free_area.free_list", layer_of(changed(
             older, ("free_area.nr_free > 0", "!list_empty(&free_area.free_list)"))).kept_because)
+        self.assertIn("keeps data", layer_of(changed(
+            older, ("p->flags = p->property = 0;", "caches[0].objs_num = *(int *)page2kva(p);")
+        )).kept_because)
         self.assertIn("`property`", layer_of(changed(
             older, ("(slab)), 1)", "(slab)), pa2page(0)->property)"))).kept_because)
 
@@ -303,7 +306,8 @@ class RunningTest(support.TestCase):
         (project / "kern/mm/slub_pmm.c").write_text(SMALL)
         for header in ("slub.h", "slub_pmm.h"):
             (project / "kern/mm" / header).write_text("void *slub_alloc(size_t size);\n")
-        self.assertIn("slubcore: PASS", support.make("qemu", cwd=project).stdout)
+        self.assertRegex(support.make("qemu", cwd=project).stdout,
+                         "(?s)KMEM=kern/mm/slub.c does.*slubcore: PASS")
         done = support.make("qemu", "KMEM=kern/mm/slub.c", "KMEM_SELF_TEST=slub_check",
                             f"PMM={planted.MANAGERS / 'list_buddy.c'}", cwd=project)
         self.assertEqual(done.returncode, 0, done.stdout)

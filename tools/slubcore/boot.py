@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from . import cli, console, qemu, settings
-from .build import managers
+from .build import managers, users
 
 # A student's check that is silent for this long, or prints this much, is taken to be stuck.
 CHECK_PATIENCE_SECONDS = 3
@@ -36,11 +36,20 @@ def _show_where_objects_are_stuck(machine: qemu.Machine) -> None:
         print(console.with_source_lines(machine.kernel, heading + place.rstrip()))
 
 
+def _mention_idle_files() -> None:
+    """Whoever has copied a slub.c into kern/mm might take this boot for a test of it."""
+    for path in filter(managers.looks_like_objects, users.students_files()):
+        print(f"slubcore: note: this boot does not call the objects of {path.name}; "
+              f"KMEM=kern/mm/{path.name} does")
+
+
 def main() -> int:
     machine = settings.machine()
     printer = console.Printer(machine.kernel)
     students_pages, students_objects = (f"{layer}=student" in machine.words
                                         for layer in ("pmm", "kmem"))
+    if not students_objects:
+        _mention_idle_files()
     if (students_pages or students_objects) and not settings.suites() and not settings.arguments():
         patience = OBJECTS_PATIENCE_SECONDS if students_objects else CHECK_PATIENCE_SECONDS
         result = qemu.run(machine, printer, patience, CHECK_OUTPUT_LIMIT)

@@ -247,9 +247,10 @@ class Glue:
 
     def source(self, definitions: Dict[str, str], words: Set[str]) -> str:
         """`definitions` come from stand_ins. `words` are the file's, those in strings too."""
-        # Some files insist on one of the course's two managers.
-        chosen = ("default_pmm_manager" if "default_pmm_manager" in words
-                  and "best_fit_pmm_manager" not in words else "best_fit_pmm_manager")
+        # Some files insist on a manager that they know.
+        usual = ["best_fit_pmm_manager", "default_pmm_manager"]
+        others = [name for name in definitions if name.endswith("_pmm_manager")]
+        chosen = ([name for name in usual if name in words] + others + usual)[0]
         definitions = {**stand_ins(Program(), {chosen}), **definitions}
         layout = self._layout
         if "free_area" in definitions and ".free_count " not in layout:

@@ -82,14 +82,15 @@ def _find_self_test(shop: Workshop, program: Program, used: entries.Entries,
     if name == entries.NONE:
         return None, []
     found = [each for path in program.files for each in starting.self_tests(program, used, path)]
-    if name not in program.homes and (name is not None or not found):
+    allocates = any(program.calls(each.name, used.names) for each in found)
+    if name not in program.homes and (name is not None or not allocates):
         for path, tests in _tests_elsewhere(shop.stage, program, name).items():
             if shop.stage.add_for(path, tests):
                 try:
                     _read(shop, program, path)
                 except ToolFailed as failure:
                     raise _TestFailed(path.name, failure) from None
-                found = starting.self_tests(program, used, path)
+                found = starting.self_tests(program, used, path) + found
                 break
     if name is not None:
         return starting.named_self_test(program, name), []
@@ -235,9 +236,11 @@ def _build(source: Path, image: Path, names: Dict[str, str], makes_allowances: b
         try:
             recipe, stood_in, variable_bytes = _assemble(shop, plan, image)
         except ToolFailed as failure:
-            if plan.self_test is None or str(failure).startswith(f"{source.name} does not compile"):
+            if (plan.self_test is None and len(plan.program.files) == 1) or (
+                    str(failure).startswith(f"{source.name} does not compile")):
                 raise
-            raise _TestFailed(spelling(plan.self_test.name), failure) from None
+            test = spelling(plan.self_test.name) if plan.self_test is not None else "another file"
+            raise _TestFailed(test, failure) from None
     found, paths = plan.found, originals(stage)
     reached = plan.program.reach(found.names + [each.name for each in plan.starts])
     facts = Objects(

@@ -40,7 +40,7 @@ ROLES: Dict[str, Callable[[Symbol], bool]] = {
     "alloc_pages": takes, "free_pages": gives, "nr_free_pages": counts, "init_memmap": gives}
 _NAMES = {"alloc_pages": r"alloc(ate)?_?pages|pages?_alloc$|buddy\w*_alloc$",
           "free_pages": r"(?<!nr_)free_?pages|pages?_free$|buddy\w*_free$",
-          "nr_free_pages": "nr_free", "init_memmap": "memmap"}
+          "nr_free_pages": "nr_free(_pages?)?$", "init_memmap": "memmap"}
 _UNDERNEATH = re.compile(r"(buddy|page)\w*_(alloc|free)(_pages?|_order|_block)?$|"
                          r"(alloc|free)_(pages?|order|block)(_order)?$")
 
@@ -137,6 +137,15 @@ def _is_plain(program: Program, variable: str) -> bool:
         symbol.type.is_integer or symbol.type == PAGE)
 
 
+def _uses_memory(program: Program, functions: List[str], replaced: Collection[str]) -> bool:
+    """Whether these work out the address of a page, or hand a page to a function that does."""
+    helpers = [name for function in functions for name in program.mentions(function)
+               if name in program.homes and PAGE in program.symbols[name].types]
+    return any(_USES_ADDRESSES.search(token)
+               for name in functions + program.reach(helpers, replaced) if name not in replaced
+               for token in program.body(name))
+
+
 def decide(program: Program, found: entries.Entries, layer: PageLayer, starts: List[str],
            is_editable: Callable[[str], bool]) -> None:
     """Fills in the rest of a layer whose slots are known."""
@@ -174,8 +183,8 @@ def decide(program: Program, found: entries.Entries, layer: PageLayer, starts: L
             layer.replaced[name] = "init_memmap"
     rest = unreplaced(memmap)
     layer.needs_span = bool(overlap(variables(rest), depended_on))
-    carves = layer.needs_span and any(_USES_ADDRESSES.search(token) for name in rest
-                                      if name not in reached for token in program.body(name))
+    carves = layer.needs_span and _uses_memory(program, [name for name in rest
+                                                         if name not in reached], layer.replaced)
     asks = {"alloc_pages", "->alloc_pages", *layer.replaced} & set(reached) or any(
         role_by_name(program.symbols[name]) == "alloc_pages" for name in reached
         if name in program.symbols and name not in program.homes)
