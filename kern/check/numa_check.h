@@ -1,5 +1,4 @@
-/* What the two halves of CHECK=numa share: numa_check.c has the pages', and any file may add more.
- */
+/* What the files of CHECK=numa share. numa_check.c has the pages' checks, and any may add more. */
 #ifndef SLUBCORE_NUMA_CHECK_H
 #define SLUBCORE_NUMA_CHECK_H
 

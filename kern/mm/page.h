@@ -108,8 +108,7 @@ void pmm_unwatch(struct page_watcher *watcher);
 /* What `percpu_pages=` asks for: 0 unless it is given. */
 size_t page_lists_requested(void);
 
-/* Empties the lists, and lets each hold this many from now on; 0 is off. Other harts must be idle.
- */
+/* Empties the lists, and lets each hold this many; 0 is off. Other harts must be idle. */
 void page_lists_resize(size_t capacity);
 size_t page_lists_capacity(void);
 

@@ -21,6 +21,7 @@ typedef unsigned gfp_t;
 #define GFP_THISNODE (1u << 1) /* insists on the node */
 #define GFP_ATOMIC   (1u << 2) /* never reclaims or waits, and may use a zone's last pages */
 #define GFP_NOWAIT   (1u << 3) /* never reclaims or waits, and leaves those alone */
+#define GFP_NORETRY  (1u << 4) /* has a second choice, so a refusal is not worth reclaiming for */
 
 /* The physical address where the DMA zone ends. It is 0 if there is none, and GFP_DMA fails. */
 extern uintptr_t dma_limit;

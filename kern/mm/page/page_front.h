@@ -22,9 +22,7 @@ struct list_source {
 
 /* What a manager with zones offers beyond struct pmm_manager. It takes its own locks. */
 struct zone_services {
-    struct page_supply supply;         /* the harts' lists if they are on; otherwise `backing` */
-    struct page_supply backing;        /* the zones, or the manager under the lock */
-    const struct zone_services *zones; /* NULL unless the manager's init sets it */
+    struct page_supply supply; /* for ordinary requests */
     struct Page *(*take_from)(int node, size_t n, gfp_t flags);
     struct list_source (*list_source)(int node);
     size_t (*held_back)(void);
@@ -99,6 +97,9 @@ void reclaim_until(bool (*is_enough)(void *context), void *context, size_t wante
 /* Turns the lists off and drops their pages, for a manager that is starting afresh. */
 void page_lists_forget(void);
 
+/* A page from this hart's list, refilled if need be, or NULL. It never reclaims. */
+struct Page *page_list_take_own(void);
+
 /* Both give listed pages back, and say whether there were any. The first waits for other harts. */
 bool page_lists_drain_all(void);
 bool page_list_drain_own(void);
@@ -106,7 +107,8 @@ bool page_list_drain_own(void);
 /* Visits each listed page, and returns a broken invariant or NULL. Other harts must be idle. */
 const char *page_lists_walk(free_block_visitor *visit, void *context);
 
-/* How many pages the lists of this node's harts have handed out. */
+/* How many pages the lists of this node's harts hold, and how many they have handed out. */
+size_t page_lists_length_on(int node);
 size_t page_lists_served(int node);
 
 #endif

@@ -94,11 +94,20 @@ static FAST_PATH void take_back(struct page_list *list, struct Page *page) {
     push(list, page);
 }
 
-/* Interrupts are masked, and `irq` restores them. */
-static SLOW_PATH struct Page *take_from_empty(struct page_list *list, unsigned long irq) {
-    refill(list);
+struct Page *page_list_take_own(void) {
+    struct page_list *list = &lists[this_hart()->index];
+    unsigned long irq = irq_save();
+    if (list->top == NULL && capacity > 0)
+        refill(list);
     struct Page *page = list->top != NULL ? hand_out(list) : NULL;
     irq_restore(irq);
+    return page;
+}
+
+/* Interrupts are masked, and `irq` restores them. */
+static SLOW_PATH struct Page *take_from_empty(unsigned long irq) {
+    irq_restore(irq);
+    struct Page *page = page_list_take_own();
     return page != NULL ? page : page_front.backing.take(1);
 }
 
@@ -108,7 +117,7 @@ static struct Page *lists_take(size_t n) {
     struct page_list *list = this_hart()->page_list;
     unsigned long irq = irq_save();
     if (unlikely(list->top == NULL))
-        return take_from_empty(list, irq);
+        return take_from_empty(irq);
     struct Page *page = hand_out(list);
     irq_restore(irq);
     return page;
@@ -142,8 +151,9 @@ static size_t listed_pages(void) {
     return count;
 }
 
+/* Zones count their own listed pages, since a reserve that has run short has a claim on them. */
 static size_t lists_count(void) {
-    return page_front.backing.count() + listed_pages();
+    return page_front.backing.count() + (page_front.zones == NULL ? listed_pages() : 0);
 }
 
 /* --- Draining and resizing --- */
@@ -202,6 +212,14 @@ size_t page_lists_capacity(void) {
 
 size_t page_list_length(size_t hart_index) {
     return capacity - __atomic_load_n(&lists[hart_index].room, __ATOMIC_RELAXED);
+}
+
+size_t page_lists_length_on(int node) {
+    size_t count = 0;
+    for (size_t index = 0; index < hart_count; index++)
+        if (harts[index].node == node)
+            count += page_list_length(index);
+    return count;
 }
 
 size_t page_lists_served(int node) {

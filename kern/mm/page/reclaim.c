@@ -55,7 +55,7 @@ struct Page *take_or_reclaim(int node, size_t n, gfp_t flags) {
     if (!place_exists(request.node, flags))
         return NULL;
     if (!try_request(&request)) {
-        if (may_reclaim(flags))
+        if (may_reclaim(flags) && !(flags & GFP_NORETRY))
             reclaim_until(try_request, &request, n);
         else if (page_list_drain_own())
             try_request(&request);

@@ -3,7 +3,7 @@
  * and the DMA zone last. What a zone will do depends on how many free pages it would have left:
  *
  *   high  ----------   the shrinkers stop here
- *   low   ----------   the request that crosses this runs the shrinkers
+ *   low   ----------   a request that finds the zone below this runs the shrinkers
  *   min   ----------   only GFP_ATOMIC goes below; others move on to the next zone
  *   0     ----------
  *
@@ -38,6 +38,20 @@ static SLOW_PATH void reclaim_to(struct zone *zone, size_t free_pages) {
         reclaim_until(is_reached, &(struct goal){zone, free_pages}, free_pages - now);
 }
 
+/*
+ * For a zone that is below `low`, after a request has taken this many pages. Shrinkers that could
+ * not reach `high` would only run again in vain, so they rest until the zone has sunk further.
+ */
+static SLOW_PATH bool is_time_to_reclaim(struct zone *zone, size_t taken, size_t low, gfp_t flags) {
+    size_t free = zone->area.free_count;
+    if (free + taken >= low)
+        zone->reclaim_below = low;
+    if (!may_reclaim(flags) || free >= zone->reclaim_below)
+        return false;
+    zone->reclaim_below = free - MIN(free, zone->min / 4);
+    return true;
+}
+
 static FAST_PATH struct Page *take_from_zone(struct zone *zone, int node, size_t n, gfp_t flags) {
     size_t floor = flags & GFP_DMA ? 0 : zone->protection;
     struct Page *base = NULL;
@@ -50,12 +64,9 @@ static FAST_PATH struct Page *take_from_zone(struct zone *zone, int node, size_t
         zone->wanted_on[node] += n;
         if (zone->node != numa_node_id())
             zone->to_far_harts += n;
-        /* Once is enough: shrinkers that could not reach `high` would only run again in vain. */
-        if (likely(zone->area.free_count >= floor + zone->low))
-            zone->has_reclaimed = false;
-        else if (may_reclaim(flags) && !zone->has_reclaimed)
-            must_reclaim = zone->has_reclaimed = true;
     }
+    if (unlikely(zone->area.free_count < floor + zone->low))
+        must_reclaim = is_time_to_reclaim(zone, base != NULL ? n : 0, floor + zone->low, flags);
     spin_unlock(&zone->lock, irq);
 
     if (unlikely(must_reclaim))
@@ -63,7 +74,7 @@ static FAST_PATH struct Page *take_from_zone(struct zone *zone, int node, size_t
     return base;
 }
 
-static struct Page *zones_take_from(int node, size_t n, gfp_t flags) {
+static struct Page *take_from_any_zone(int node, size_t n, gfp_t flags) {
     for_each_zone (zone, node) {
         if (((flags & GFP_DMA) && !zone->is_dma) || ((flags & GFP_THISNODE) && zone->node != node))
             continue;
@@ -78,7 +89,14 @@ static struct Page *zones_take_from(int node, size_t n, gfp_t flags) {
 static struct Page *zones_take(size_t n) {
     int node = numa_node_id();
     struct Page *base = take_from_zone(zone_set.zonelists[node][0], node, n, GFP_KERNEL);
-    return likely(base != NULL) ? base : zones_take_from(node, n, GFP_KERNEL);
+    return likely(base != NULL) ? base : take_from_any_zone(node, n, GFP_KERNEL);
+}
+
+/* The hart's list holds local pages, so it also suits a request that insists or cannot wait. */
+static struct Page *zones_take_from(int node, size_t n, gfp_t flags) {
+    bool list_suits = n == 1 && node == numa_node_id() && !(flags & GFP_DMA);
+    struct Page *page = list_suits ? page_list_take_own() : NULL;
+    return page != NULL ? page : take_from_any_zone(node, n, flags);
 }
 
 /* --- Freeing --- */
@@ -105,10 +123,7 @@ void zones_give(struct Page *base, size_t n) {
 /* A list holds pages of its hart's Normal zone, and is refilled only while that has plenty. */
 static struct Page *take_for_list(size_t n) {
     struct zone *zone = &zone_set.normal[numa_node_id()];
-    if (zone->area.free_count < n + zone->low)
-        return NULL;
-    zone->has_reclaimed = false;
-    return buddy_area_take(&zone->area, n);
+    return zone->area.free_count >= n + zone->low ? buddy_area_take(&zone->area, n) : NULL;
 }
 
 static void give_from_list(struct Page *base, size_t n) {
@@ -123,11 +138,15 @@ static struct list_source list_source_for(int node) {
 
 /* --- Counting --- */
 
+static size_t free_or_listed(struct zone *zone) {
+    return zone_free_pages(zone) + (zone->is_dma ? 0 : page_lists_length_on(zone->node));
+}
+
 /* What ordinary requests could still get. */
 static size_t zones_count(void) {
     size_t count = 0;
     for_each_zone (zone, 0) {
-        size_t free = zone_free_pages(zone);
+        size_t free = free_or_listed(zone);
         count += free - MIN(free, zone->protection + zone->min);
     }
     return count;
@@ -136,7 +155,7 @@ static size_t zones_count(void) {
 static size_t zones_held_back(void) {
     size_t count = 0;
     for_each_zone (zone, 0) {
-        size_t free = zone_free_pages(zone);
+        size_t free = free_or_listed(zone);
         count += MIN(free, zone->protection + zone->min);
     }
     return count;

@@ -14,9 +14,8 @@ struct zone {
 
     struct spinlock lock; /* guards what follows; taken after the front's, and one at a time */
     struct buddy_area area;
-    bool has_reclaimed; /* the shrinkers have run since it was last seen at `low` or above */
-    /* Pages handed out: by the node that was wanted, and those of them that a far hart asked for.
-     */
+    size_t reclaim_below; /* under `low`, the free count that calls for the shrinkers again */
+    /* Pages handed out: by the node that was wanted, and those that a far hart asked for. */
     size_t wanted_on[MAX_NODES], to_far_harts;
 };
 
