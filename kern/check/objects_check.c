@@ -78,6 +78,8 @@ static void forge(void (*constructor)(void *)) {
         MIN(MAX(ksize(objects[1]), cache->has_marks ? cache->slot_size : 0), sizeof image);
     free_to_cache(objects[1]);
     memcpy(image, objects[1], size);
+    if (page_to_nid(page_of(objects[1])) != numa_node_id())
+        kmem_cache_shrink(cache); /* or it might wait in an alien array */
     size_t count = 2;
     do
         assert(count < OBJECTS && (objects[count] = kmem_cache_alloc(cache)) != NULL);
@@ -146,16 +148,19 @@ static void expect_each_use_to_be_named(void) {
     }
 }
 
-static void any_use_of_a_destroyed_cache_is_named(void) {
-    create(32, NULL);
+static void destroy_and_use(size_t size) {
+    create(size, NULL);
     assert(kmem_cache_destroy(cache));
-    /* SLOB gives a descriptor back at once, and its next cache may be at the same address. */
-    bool keeps_address = strcmp(kmem_current()->name, "slob") != 0;
-    struct kmem_cache *next = keeps_address ? kmem_cache_create("next", 32, 0, NULL) : NULL;
+    struct kmem_cache *next = kmem_cache_create("next", size, 0, NULL);
     expect_each_use_to_be_named();
     assert(kmem_cache_destroy(next));
     kmem_shrink_all();
     expect_each_use_to_be_named();
+}
+
+static void any_use_of_a_destroyed_cache_is_named(void) {
+    destroy_and_use(32);
+    destroy_and_use(200000);
 }
 
 static unsigned long interrupt_state(void) {
@@ -297,10 +302,9 @@ static void single_pages_serve_whatever_fits_one(void) {
     hog_release(&hog);
 }
 
-/* SLAB needs a second page, for the management data of its larger sizes. */
-static void the_last_page_is_used_too(void) {
+static void use_the_last_page(void) {
     struct hog hog;
-    hog_take(&hog, strcmp(kmem_current()->name, "slab") == 0 ? 2 : 1);
+    hog_take(&hog, 1);
     size_t refusals = 0;
     for (size_t size = 8; size <= PGSIZE; size *= 8) {
         void *object = kmalloc(size);
@@ -309,6 +313,13 @@ static void the_last_page_is_used_too(void) {
     }
     hog_release(&hog);
     assert(refusals == 0);
+}
+
+/* Neither SLAB's management data nor slub_debug's record may be what it fails for. */
+static void the_last_page_is_used_too(void) {
+    use_the_last_page();
+    assert(slub_debug_configure("FZPU") == NULL);
+    use_the_last_page();
 }
 
 #define EACH(function) CHECK_WITH(under_each_allocator, function)

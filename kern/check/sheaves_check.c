@@ -234,6 +234,30 @@ static void an_object_without_its_mark_is_not_handed_out(void) {
     live = 4; /* it stays counted as in use, so a free makes all well */
 }
 
+static void shrink_here(void) {
+    unsigned long irq = irq_save();
+    cache->allocator->shrink(cache);
+    irq_restore(irq);
+}
+
+static void free_twice_and_shrink(void *unused) {
+    kfree(objects[0]);
+    kfree(objects[1]);
+    memset(objects[0], 0, SIZE);
+    kfree(objects[0]);
+    kfree(objects[2]);
+    shrink_here();
+}
+
+/* Four frees make the first slab seem empty, though its fourth object is live. */
+static void a_hidden_second_free_never_releases_a_live_object(void) {
+    start(SIZE, 8);
+    check_is_caught("its slab had a double free", free_twice_and_shrink, NULL);
+    assert(page_is_allocated(page_of(objects[3])) && kmem_cache_usage(cache).live_objects == 5);
+    memmove(objects, &objects[3], 5 * sizeof *objects);
+    live = 5;
+}
+
 /* Three slots of 1,280 bytes fit a page, and the usual slab has a fourth that starts in it. */
 static void a_small_slab_has_only_its_own_slots(void) {
     start(1280, 0);
@@ -279,6 +303,7 @@ static const struct check checks[] = {
     CHECK_WITH(under_percpu, the_checker_finds_a_slab_active_twice),
     CHECK_WITH(under_both, a_wiped_mark_does_not_hide_the_latest_free),
     CHECK_WITH(under_both, an_object_without_its_mark_is_not_handed_out),
+    CHECK_WITH(under_both, a_hidden_second_free_never_releases_a_live_object),
     CHECK_WITH(under_both, a_small_slab_has_only_its_own_slots),
     CHECK_WITH(under_both, a_search_is_sound_while_other_harts_work),
 };

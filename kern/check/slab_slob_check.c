@@ -191,6 +191,16 @@ static void slab_mixes_small_and_usual_slabs(void) {
     destroy();
 }
 
+static void a_small_slab_may_have_as_many_slots_as_the_usual(void) {
+    create(58000, 0, NULL);
+    assert(cache->pages_per_slab == 16 && cache->slots_per_slab == 1);
+    fail_page_allocation(1);
+    allocate(0, 1);
+    fail_page_allocation(0);
+    assert(kmem_cache_usage(cache).pages == 15);
+    destroy();
+}
+
 static void slab_moves_objects_out_of_and_into_slabs(void) {
     create(256, 0, NULL);
     struct slab_cache *slab = (struct slab_cache *)cache;
@@ -290,6 +300,7 @@ static const struct check checks[] = {
     CHECK_WITH(under_slab, slab_names_racing_frees_in_the_slab),
     CHECK_WITH(under_all_three, what_fits_a_page_needs_only_single_pages),
     CHECK_WITH(under_slab, slab_mixes_small_and_usual_slabs),
+    CHECK_WITH(under_slab, a_small_slab_may_have_as_many_slots_as_the_usual),
     CHECK_WITH(under_slab, slab_moves_objects_out_of_and_into_slabs),
     CHECK_WITH(under_slob, slob_fills_freed_holes_before_it_grows),
     CHECK_WITH(under_slob, slob_tries_every_page_before_it_refuses),

@@ -18,7 +18,10 @@ void *kzalloc(size_t size); /* zeroed */
 /* Does nothing with NULL. A custom cache's objects go to kmem_cache_free. */
 void kfree(void *object);
 
-/* Keeps the contents, and may move the object. On failure the old object is untouched. */
+/*
+ * Keeps the contents, and may move the object. On failure the old object is untouched. One in the
+ * DMA zone stays there, and any other stays on its node if it can (zone.h).
+ */
 void *krealloc(void *object, size_t size);
 
 /* How many bytes of the object may be used: at least what was asked for. 0 for NULL. */

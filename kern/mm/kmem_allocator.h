@@ -126,6 +126,14 @@ struct kmem_cache descriptor_cache_request(const char *name, size_t size);
 /* Whether the request's size and alignment could be served at all. */
 bool cache_request_is_valid(size_t size, size_t align);
 
+/*
+ * A descriptor of at most SPARE_CACHE_SIZE bytes, for an allocator that gives memory back at once,
+ * or NULL. It is a static one while those last, and then an object of `allocator`.
+ */
+#define SPARE_CACHE_SIZE (sizeof(struct kmem_cache) + 2 * CACHE_LINE)
+void *cache_descriptor_alloc(const struct kmem_allocator *allocator, size_t size);
+void cache_descriptor_free(struct kmem_cache *cache);
+
 /* Records the shape of the cache's slabs. */
 void cache_set_layout(struct kmem_cache *cache, size_t slot_size, size_t slots, size_t page_count);
 

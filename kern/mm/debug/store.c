@@ -6,6 +6,7 @@
  *   | guard page | magic, counts | record | record | ... |
  *
  * When no two free pages touch, a chunk goes without its guard, and relies on the magic number.
+ * When none is free, a static chunk serves, so that the last page can go to the object itself.
  */
 #include <debug_record.h>
 
@@ -16,7 +17,7 @@ struct chunk {
     uint64_t magic;
     list_entry_t link; /* on `roomy` while it has a free record */
     uint32_t in_use;
-    uint32_t page_count;       /* 2 with the guard */
+    uint32_t page_count;       /* 2 with the guard; 0 for the static chunk */
     struct debug_record *free; /* chained through next_in_bucket */
     struct debug_record records[];
 };
@@ -25,9 +26,12 @@ struct chunk {
 
 static struct spinlock store_lock;
 static list_entry_t roomy;
+static uint64_t last_resort[PGSIZE / sizeof(uint64_t)] __attribute__((aligned(PGSIZE)));
+static bool last_resort_is_used;
 
 void record_store_reset(void) {
     list_init(&roomy);
+    last_resort_is_used = false;
 }
 
 static struct chunk *chunk_of(const void *inside) {
@@ -45,14 +49,8 @@ struct debug_record *record_checked(struct debug_record *record) {
     return record;
 }
 
-static struct chunk *new_chunk(gfp_t flags) {
-    size_t page_count = 2;
-    struct Page *first = alloc_pages_node(NUMA_NO_NODE, page_count, flags);
-    if (first == NULL && (first = alloc_pages_node(NUMA_NO_NODE, --page_count, flags)) == NULL)
-        return NULL;
-    struct Page *last = first + page_count - 1;
-    first->owner = last->owner = OWNER_RECORDS;
-    struct chunk *chunk = page_address(last);
+static struct chunk *chunk_init(void *memory, size_t page_count) {
+    struct chunk *chunk = memory;
     *chunk = (struct chunk){.magic = CHUNK_MAGIC, .page_count = page_count};
     for (size_t i = 0; i < RECORDS_PER_CHUNK; i++) {
         chunk->records[i].next_in_bucket = chunk->free;
@@ -61,12 +59,26 @@ static struct chunk *new_chunk(gfp_t flags) {
     return chunk;
 }
 
+static struct chunk *new_chunk(gfp_t flags) {
+    size_t page_count = 2;
+    struct Page *first = alloc_pages_node(NUMA_NO_NODE, page_count, flags);
+    if (first == NULL && (first = alloc_pages_node(NUMA_NO_NODE, --page_count, flags)) == NULL)
+        return NULL;
+    struct Page *last = first + page_count - 1;
+    first->owner = last->owner = OWNER_RECORDS;
+    return chunk_init(page_address(last), page_count);
+}
+
 struct debug_record *record_alloc_with(gfp_t flags) {
     unsigned long irq = spin_lock(&store_lock);
     if (list_empty(&roomy)) {
         spin_unlock(&store_lock, irq);
         struct chunk *added = new_chunk(flags);
         irq = spin_lock(&store_lock);
+        if (added == NULL && !last_resort_is_used) {
+            added = chunk_init(last_resort, 0);
+            last_resort_is_used = true;
+        }
         if (added != NULL)
             list_add(&roomy, &added->link);
     }
@@ -94,11 +106,14 @@ void record_free(struct debug_record *record) {
     record->next_in_bucket = chunk->free;
     chunk->free = record;
     bool is_empty = chunk->in_use == 0;
+    bool has_pages = chunk->page_count > 0;
     if (is_empty)
         list_del(&chunk->link);
+    if (is_empty && !has_pages)
+        last_resort_is_used = false;
     spin_unlock(&store_lock, irq);
 
-    if (is_empty) {
+    if (is_empty && has_pages) {
         struct Page *last = page_of(chunk), *first = last + 1 - chunk->page_count;
         first->owner = last->owner = OWNER_NONE;
         free_pages(first, chunk->page_count);

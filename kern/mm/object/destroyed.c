@@ -1,6 +1,7 @@
 /*
  * Naming the use of a destroyed cache. A cache holds a seal, which destroying it breaks. Only a new
- * cache at the same address could restore that, so the last few descriptors are kept from reuse.
+ * cache at the same address could restore that, so addresses are not soon reused. An allocator that
+ * can be shrunk gets its last few descriptors back late. The others use spares, which take turns.
  */
 #include <misuse.h>
 #include <object_front.h>
@@ -8,6 +9,7 @@
 #include <string.h>
 
 #define REMEMBERED 8
+#define SPARES     32
 
 static struct spinlock lock;
 static size_t oldest;
@@ -17,9 +19,36 @@ static struct grave {
     char name[KMEM_NAME_SIZE];
 } graves[REMEMBERED];
 
+static uint64_t spares[SPARES][SPARE_CACHE_SIZE / sizeof(uint64_t)];
+static uint32_t spare_is_taken[SPARES];
+
 void destroyed_caches_reset(void) {
     memset(graves, 0, sizeof graves);
+    memset(spare_is_taken, 0, sizeof spare_is_taken);
 }
+
+/* --- Spare descriptors. They also let the first caches be created with no page. --- */
+
+void *cache_descriptor_alloc(const struct kmem_allocator *allocator, size_t size) {
+    static size_t turn;
+    assert(size <= SPARE_CACHE_SIZE);
+    for (size_t tries = 0; tries < SPARES; tries++) {
+        size_t i = __atomic_fetch_add(&turn, 1, __ATOMIC_RELAXED) % SPARES;
+        if (!__atomic_exchange_n(&spare_is_taken[i], true, __ATOMIC_ACQUIRE))
+            return spares[i];
+    }
+    return untracked_alloc(allocator, size, GFP_KERNEL, NUMA_NO_NODE);
+}
+
+void cache_descriptor_free(struct kmem_cache *cache) {
+    size_t i = ((uintptr_t)cache - (uintptr_t)spares) / sizeof spares[0];
+    if (i < SPARES)
+        __atomic_store_n(&spare_is_taken[i], false, __ATOMIC_RELEASE);
+    else
+        untracked_free(NULL, cache);
+}
+
+/* --- Graves --- */
 
 void destroyed_cache_add(struct kmem_cache *cache) {
     const struct kmem_allocator *allocator = cache->allocator;

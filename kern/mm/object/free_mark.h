@@ -10,7 +10,8 @@
  *
  * A write after a free can wipe the mark, and hide a second free. The object is then listed twice,
  * but only the first allocation of it finds a mark, so the other is reported and not handed out.
- * If neither comes, its slab's count is one short. That takes slub_debug to find.
+ * If neither comes, its slab's count is one short, so a slab's marks are read before it is
+ * released.
  */
 #ifndef SLUBCORE_FREE_MARK_H
 #define SLUBCORE_FREE_MARK_H

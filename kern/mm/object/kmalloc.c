@@ -8,6 +8,8 @@
 #include <object_front.h>
 #include <string.h>
 
+/* --- Who serves requests --- */
+
 static const struct kmem_allocator *current;
 const struct kmem_debugger *kmem_debugger;
 
@@ -55,6 +57,8 @@ const struct kmem_allocator *allocator_for_size(const struct kmem_allocator *all
                                                 size_t size) {
     return size <= allocator->max_size ? allocator : &whole_pages_allocator;
 }
+
+/* --- Whose a pointer is --- */
 
 void kmem_reject_foreign(const void *object) {
     if (!address_is_in_ram(object) || !page_is_managed(page_of(object)))
@@ -114,6 +118,8 @@ size_t untracked_size(const void *object) {
     return size;
 }
 
+/* --- kmalloc and its family: a slow path that does the whole job, and a fast one --- */
+
 static SLOW_PATH void *alloc_slowly(size_t size, uintptr_t caller) {
     if (!kmalloc_size_is_valid(size))
         return NULL;
@@ -169,7 +175,8 @@ void *krealloc(void *object, size_t size) {
     /* slub_debug always moves the object, so the red zone follows and a stale pointer is caught. */
     if (size <= old_size && size > old_size / 2 && kmem_debugger == NULL)
         return object;
-    void *moved = alloc_slowly(size, caller);
+    void *moved =
+        object != NULL ? alloc_in_place_of(object, size, caller) : alloc_slowly(size, caller);
     if (moved == NULL)
         return size <= old_size ? object : NULL;
     if (object != NULL)
@@ -177,6 +184,8 @@ void *krealloc(void *object, size_t size) {
     free_slowly(object, NULL, caller);
     return moved;
 }
+
+/* --- A custom cache's objects --- */
 
 SLOW_PATH void *cache_alloc_for(struct kmem_cache *cache, uintptr_t caller) {
     if (cache == NULL || !cache_check_alive(cache, "an allocation from"))

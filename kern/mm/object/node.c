@@ -65,13 +65,24 @@ static bool place_exists(gfp_t flags, int node) {
            (dma_limit != 0 || !(flags & GFP_DMA));
 }
 
-void *kmalloc_node(size_t size, gfp_t flags, int node) {
-    uintptr_t caller = entry_caller();
+static void *kmalloc_node_for(size_t size, gfp_t flags, int node, uintptr_t caller) {
     if (!kmalloc_size_is_valid(size) || !place_exists(flags, node))
         return NULL;
     if (kmem_debugger != NULL)
         return kmem_debugger->alloc_node(kmem_current(), size, flags, node, caller);
     return untracked_alloc(kmem_current(), size, flags, node);
+}
+
+void *kmalloc_node(size_t size, gfp_t flags, int node) {
+    return kmalloc_node_for(size, flags, node, entry_caller());
+}
+
+/* How an object was asked for is not recorded, so where it lies has to speak for that. */
+void *alloc_in_place_of(const void *object, size_t size, uintptr_t caller) {
+    const struct Page *page = page_of(object);
+    bool is_far = dma_limit != 0 && page_to_nid(page) != numa_node_id();
+    return kmalloc_node_for(size, page_is_dma(page) ? GFP_DMA : GFP_KERNEL,
+                            is_far ? page_to_nid(page) : NUMA_NO_NODE, caller);
 }
 
 void *kmem_cache_alloc_node(struct kmem_cache *cache, gfp_t flags, int node) {

@@ -3,8 +3,8 @@
  * records their number (the others record 0). Nothing is kept after a free, so a constructor runs
  * on every allocation.
  *
- * Another allocator's cache may have guests here: objects that had to lie on a node or in the DMA
- * zone, which that allocator cannot arrange. Their pages name that cache, and are on our own list.
+ * Another allocator's cache may have guests here: objects that it could not place on a node, in the
+ * DMA zone or in the last free page. Their pages name that cache, and are on our own list.
  */
 #include <misuse.h>
 #include <slab_walk.h>
@@ -31,6 +31,8 @@ static struct large_cache *host_of(struct kmem_cache *cache) {
 static void *alloc_from(struct kmem_cache *cache, size_t size, gfp_t flags, int node) {
     struct large_cache *host = host_of(cache);
     size_t count = pages_for(size);
+    if (cache->flags & SLAB_CACHE_DMA)
+        flags |= GFP_DMA;
     struct Page *first = slab_pages_alloc_node(&host->common, count, flags, node);
     if (first == NULL)
         return NULL;
@@ -105,15 +107,11 @@ static struct kmem_cache *whole_pages_cache_for(size_t size) {
 }
 
 static struct kmem_cache *whole_pages_cache_create(const struct kmem_cache *request) {
-    struct large_cache *cache = kmem_current()->alloc(sizeof *cache);
+    struct large_cache *cache = cache_descriptor_alloc(kmem_current(), sizeof *cache);
     if (cache == NULL)
         return NULL;
     set_up(cache, request);
     return &cache->common;
-}
-
-static void whole_pages_cache_release(struct kmem_cache *cache) {
-    kfree(cache);
 }
 
 static void describe(struct kmem_cache *cache, list_entry_t *link, enum slab_state state,
@@ -139,7 +137,7 @@ const struct kmem_allocator whole_pages_allocator = {
     .usable_size = whole_pages_usable_size,
     .cache_for = whole_pages_cache_for,
     .cache_create = whole_pages_cache_create,
-    .cache_release = whole_pages_cache_release,
+    .cache_release = cache_descriptor_free,
     .cache_alloc = whole_pages_cache_alloc,
     .walk = whole_pages_walk,
     .alloc_node = whole_pages_alloc_node,

@@ -96,7 +96,7 @@ void sheaves_shrink(struct kmem_cache *common) {
         flush(mine, &all[i], &emptied);
     spin_release(&mine->node->lock);
 
-    base_release(&emptied);
     for (size_t i = 0; i < count; i++)
         sheaf_delete(cache, sheaf_of(cache, all[i]));
+    base_release(&emptied);
 }

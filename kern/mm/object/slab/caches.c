@@ -1,4 +1,5 @@
 /* SLAB's caches: the shape of their slabs, the length of their arrays, and their descriptors. */
+#include <object_front.h>
 #include <slab.h>
 #include <stdio.h>
 #include <string.h>
@@ -94,7 +95,7 @@ void slab_descriptor_release(struct kmem_cache *common) {
         slab_own_free(cache->arrays[0].entries);
     for (int id = 1; id < numa_node_count() && cache->nodes[id] != NULL; id++)
         slab_own_free(cache->nodes[id]);
-    slab_allocator.free(cache, page_of(cache));
+    untracked_free(&cache_of_caches.common, cache);
 }
 
 static bool allocate_parts(struct slab_cache *cache) {

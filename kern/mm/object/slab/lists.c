@@ -37,6 +37,7 @@ static void add_slab(struct slab_node *node, struct slab *slab, struct Page *fir
     slab->next[slots - 1] = SLOT_CHAIN_END;
     for (size_t i = 0; i < page_count; i++)
         first[i].owner_pointer = slab;
+    first->owner_number = page_count;
     cache_construct(&cache->common, slab->objects, slots);
 
     unsigned long irq = spin_lock(&node->lock);
@@ -51,7 +52,7 @@ struct slab_node *slab_grow_on(struct slab_node *node, gfp_t flags) {
     struct Page *first = NULL;
     /* The usual order only packs better, which is not worth emptying every cache for. */
     if (page_count > least)
-        first = slab_pages_alloc_node(&cache->common, page_count, flags | GFP_NOWAIT, node->id);
+        first = slab_pages_alloc_node(&cache->common, page_count, flags | GFP_NORETRY, node->id);
     if (first == NULL) {
         page_count = least;
         first = slab_pages_alloc_node(&cache->common, page_count, flags, node->id);
@@ -77,7 +78,7 @@ struct slab_node *slab_grow_on(struct slab_node *node, gfp_t flags) {
 }
 
 static void release(const struct slab_cache *cache, struct slab *slab) {
-    slab_pages_free(slab_first_page(slab), slab_page_count(cache, slab));
+    slab_pages_free(slab_first_page(slab), slab_page_count(slab));
     if (cache->management != NULL)
         slab_own_free(slab);
 }

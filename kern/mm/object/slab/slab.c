@@ -36,12 +36,20 @@ static FAST_PATH void *pop(struct hart_array *array) {
     return array->entries[array->count--];
 }
 
+/* With its management data elsewhere a slab may need two pages, so the last goes to one object. */
+static void *alloc_without_slab(struct slab_node *wanted, gfp_t flags) {
+    struct slab_cache *cache = wanted->cache;
+    if (cache->management == NULL || cache->common.object_size > PGSIZE || nr_free_pages() > 1)
+        return NULL;
+    return whole_pages_allocator.cache_alloc_node(&cache->common, flags | GFP_NORETRY, wanted->id);
+}
+
 /* Only local objects may enter the hart's array, so one from elsewhere goes to the caller alone. */
 static SLOW_PATH void *alloc_elsewhere(struct slab_node *wanted, struct slab_node *source,
                                        gfp_t flags) {
     void *object = slab_alloc_one(wanted, source, flags);
     if (object == NULL)
-        return NULL;
+        return alloc_without_slab(wanted, flags);
     bool is_local = slab_of_object(object)->node == slab_my_array(wanted->cache)->node->id;
     return hand_out(wanted->cache, object, is_local ? ALLOC_PARTIAL : ALLOC_OTHER_NODE, irq_save());
 }

@@ -118,9 +118,8 @@ static inline size_t slab_least_pages(const struct slab_cache *cache) {
     return ROUNDUP(cache->first_offset + cache->common.slot_size, PGSIZE) / PGSIZE;
 }
 
-static inline size_t slab_page_count(const struct slab_cache *cache, const struct slab *slab) {
-    return slab->slots == cache->common.slots_per_slab ? cache->common.pages_per_slab
-                                                       : slab_least_pages(cache);
+static inline size_t slab_page_count(const struct slab *slab) {
+    return slab_first_page(slab)->owner_number;
 }
 
 static FAST_PATH struct hart_array *slab_my_array(struct slab_cache *cache) {
@@ -174,9 +173,7 @@ void *slab_alloc_one(struct slab_node *wanted, struct slab_node *source, gfp_t f
 bool slab_free_alien(struct slab_node *here, int home, void *object);
 void slab_drain_alien(struct slab_node *here, int home);
 
-/*
- * Memory for SLAB's own structures. It skips the harts' arrays, so that shrinking returns it all.
- */
+/* Memory for SLAB's own structures. It skips the harts' arrays, so shrinking returns it all. */
 void *slab_own_alloc(struct slab_cache *holder, int node, gfp_t flags);
 void slab_own_free(void *object);
 
@@ -200,9 +197,7 @@ void slab_shrink_cache(struct kmem_cache *cache);
 /* One round of reaping by age, over all of SLAB's caches and on every hart. Hold no spinlock. */
 void slab_reap_round(void);
 
-/*
- * Runs such a round this often from now on, or with 0 never. Returns the period it had. Hart 0's.
- */
+/* On hart 0: runs such a round this often, or with 0 never. Returns the period that it had. */
 uint64_t slab_reap_every(uint64_t milliseconds);
 
 /* --- repair.c and walk.c --- */

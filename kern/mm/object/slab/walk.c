@@ -7,7 +7,7 @@ static void describe(struct kmem_cache *cache, list_entry_t *link, enum slab_sta
     struct slab *slab = slab_of_link(link);
     size_t size = cache->slot_size, slot = slab->first_free;
     slab_view_begin(view, cache, slab_first_page(slab), state);
-    view->page_count = slab_page_count((struct slab_cache *)cache, slab);
+    view->page_count = slab_page_count(slab);
     view->slot_count = slab->slots;
     view->objects = slab->objects;
     view->in_use = slab->in_use;

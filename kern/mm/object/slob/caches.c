@@ -9,7 +9,7 @@ struct kmem_cache *slob_list_as_cache(size_t size) {
 }
 
 struct kmem_cache *slob_descriptor_create(const struct kmem_cache *request) {
-    struct kmem_cache *cache = slob_allocator.alloc(sizeof *cache);
+    struct kmem_cache *cache = cache_descriptor_alloc(&slob_allocator, sizeof *cache);
     if (cache == NULL)
         return NULL;
     *cache = *request;
@@ -17,10 +17,6 @@ struct kmem_cache *slob_descriptor_create(const struct kmem_cache *request) {
     cache->slot_size = slob_units_for(cache->object_size) * SLOB_UNIT;
     cache_register(cache, false);
     return cache;
-}
-
-void slob_descriptor_release(struct kmem_cache *cache) {
-    slob_allocator.free(cache, page_of(cache));
 }
 
 static void set_up(const char *name, size_t least_size, size_t shelf_shift) {

@@ -66,7 +66,6 @@ void *slob_search_everywhere(struct slob_list *list, struct slob_request *reques
 void slob_lists_init(void);
 struct kmem_cache *slob_list_as_cache(size_t size);
 struct kmem_cache *slob_descriptor_create(const struct kmem_cache *request);
-void slob_descriptor_release(struct kmem_cache *cache);
 void slob_walk_cache(struct kmem_cache *cache, struct slab_visitor *visitor);
 
 #endif

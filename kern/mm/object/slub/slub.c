@@ -181,7 +181,7 @@ const struct kmem_allocator slub_allocator = {
     .usable_size = slub_usable_size,
     .cache_for = slub_cache_for,
     .cache_create = slub_create_cache,
-    .cache_release = slub_release_cache,
+    .cache_release = cache_descriptor_free,
     .cache_alloc = slub_alloc_from,
     .walk = slub_walk,
 };

@@ -41,7 +41,6 @@ static inline struct kmem_cache *slub_cache_for(size_t size) {
 
 void slub_init_caches(void);
 struct kmem_cache *slub_create_cache(const struct kmem_cache *request);
-void slub_release_cache(struct kmem_cache *cache);
 
 /* --- repair.c --- */
 

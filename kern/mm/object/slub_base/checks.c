@@ -60,3 +60,24 @@ void base_report_lost_mark(const struct base_cache *cache, const void *object) {
     misuse(FREE_LIST_CORRUPTED, &cache->common, object,
            "this object was written to after its free, which may have hidden a double free");
 }
+
+void base_keep_damaged(struct Page *slab, const void *object) {
+    struct base_cache *cache = slab->owner_data;
+    struct base_node *node = &cache->nodes[slab_node_id(slab)];
+    unsigned long irq = spin_lock(&node->lock);
+    slab->slab_free = NO_SLOT;
+    for (size_t slot = slab_slot_count(cache, slab); slot-- > 0;) {
+        size_t offset = slot * cache->common.slot_size;
+        struct free_tag *tag = tag_in(cache, (char *)page_address(slab) + offset);
+        if (free_mark_is_set(tag)) {
+            link_set(tag, slab->slab_free);
+            slab->slab_free = offset;
+        } else {
+            slab->slab_in_use++;
+        }
+    }
+    base_file(node, slab);
+    spin_unlock(&node->lock, irq);
+    misuse(FREE_LIST_CORRUPTED, &cache->common, object,
+           "this object was written to after its free, or is live and its slab had a double free");
+}

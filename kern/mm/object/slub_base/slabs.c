@@ -28,16 +28,16 @@ static FAST_PATH struct Page *new_slab(struct base_cache *cache, size_t count, g
  */
 static struct Page *grow(struct base_cache *cache, gfp_t flags, int node) {
     size_t count = cache->common.pages_per_slab, fewest = fewest_pages(cache);
-    struct Page *slab = count > fewest ? new_slab(cache, count, flags | GFP_NOWAIT, node) : NULL;
+    struct Page *slab = count > fewest ? new_slab(cache, count, flags | GFP_NORETRY, node) : NULL;
     if (slab == NULL && (slab = new_slab(cache, fewest, flags, node)) != NULL && count > fewest)
         base_lower_bounds(cache, slab_slot_count(cache, slab));
     return slab;
 }
 
-/* Another node's memory is better than reclaim, so with several nodes this does not wait. */
+/* Another node's memory is better than reclaim, so with several nodes this gives up soon. */
 struct Page *base_grow_local(struct base_cache *cache, gfp_t flags) {
     if (unlikely(numa_node_count() > 1))
-        return grow(cache, flags | GFP_THISNODE | GFP_NOWAIT, base_home_node());
+        return grow(cache, flags | GFP_THISNODE | GFP_NORETRY, base_home_node());
     return cache->common.pages_per_slab == 1 ? new_slab(cache, 1, flags, NUMA_NO_NODE)
                                              : grow(cache, flags, NUMA_NO_NODE);
 }
@@ -138,11 +138,25 @@ void base_put(struct base_cache *cache, struct base_node *node, void *const *obj
     }
 }
 
+/* A second free that a wiped mark has hidden leaves the count one short, so the marks are asked. */
+void base_release_slab(struct Page *slab) {
+    const struct base_cache *cache = slab->owner_data;
+    size_t size = cache->common.slot_size;
+    const struct free_tag *tag = tag_in(cache, page_address(slab));
+    const struct free_tag *end = free_tag_at(tag, slab_slot_count(cache, slab) * size);
+    while (tag != end && likely(free_mark_is_set(tag)))
+        tag = free_tag_at(tag, size);
+    if (likely(tag == end))
+        slab_pages_free(slab, slab_page_count(slab));
+    else
+        base_keep_damaged(slab, (const char *)tag - cache->link_offset);
+}
+
 void base_release(list_entry_t *emptied) {
     for (list_entry_t *link = list_next(emptied); link != emptied;) {
         struct Page *slab = slab_on_list(link);
         link = list_next(link);
-        slab_pages_free(slab, slab_page_count(slab));
+        base_release_slab(slab);
     }
 }
 
@@ -214,7 +228,7 @@ static void *alloc_listed_or_new(struct base_cache *cache, gfp_t flags, int node
 void *base_alloc_quietly(struct base_cache *cache, gfp_t flags, int node, enum kmem_path *path) {
     void *object = NULL;
     if (numa_node_count() > 1 && !(flags & GFP_THISNODE))
-        object = alloc_listed_or_new(cache, flags | GFP_THISNODE | GFP_NOWAIT,
+        object = alloc_listed_or_new(cache, flags | GFP_THISNODE | GFP_NORETRY,
                                      numa_memory_node(node), path);
     return object != NULL ? object : alloc_listed_or_new(cache, flags, node, path);
 }

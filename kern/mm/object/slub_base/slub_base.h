@@ -162,6 +162,9 @@ void base_put(struct base_cache *cache, struct base_node *node, void *const *obj
               list_entry_t *emptied);
 void base_release(list_entry_t *emptied);
 
+/* Gives an empty slab, which is on no node's list, back to the page layer. */
+void base_release_slab(struct Page *slab);
+
 /*
  * One object straight from a slab, past whatever harts keep, or NULL. The first makes no new slab.
  * The second does, and says which path it took; the third counts that too.
@@ -191,6 +194,10 @@ void base_report_newest(void *object, unsigned long irq);
 
 /* Reports an object that was about to be handed out, and is not marked as free. */
 void base_report_lost_mark(const struct base_cache *cache, const void *object);
+
+/* Reports such an object in a slab that seemed empty, and files the slab with it counted as live.
+ */
+void base_keep_damaged(struct Page *slab, const void *object);
 
 /* --- walk.c --- */
 

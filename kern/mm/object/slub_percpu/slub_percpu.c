@@ -189,7 +189,7 @@ static FAST_PATH void free_to_slab(struct percpu_cache *cache, struct base_node 
         list_del(&slab->owner_link);
         kmem_count(FREE_SLAB_RELEASED);
         spin_unlock(&node->lock, irq);
-        slab_pages_free(slab, slab_page_count(slab));
+        base_release_slab(slab);
         return;
     } else if (next == NO_SLOT) {
         list_move_to_end(&node->partial, &slab->owner_link);
@@ -276,7 +276,7 @@ static void percpu_shrink(struct kmem_cache *common) {
     spin_release(&active->node->lock);
 
     if (is_empty)
-        slab_pages_free(slab, slab_page_count(slab));
+        base_release_slab(slab);
     if (offset != NO_SLOT)
         misuse_broken_free_list(common, start);
 }

@@ -75,7 +75,7 @@ static void allocate_and_check(void *argument) {
 }
 
 static void *student_alloc(size_t size) {
-    /* The front asks for its own descriptors without looking at max_size. */
+    /* Until the file has been started, max_size is 0. */
     if (size > student_allocator.max_size)
         return whole_pages_allocator.alloc(size);
     note_overhead(-1);
@@ -169,7 +169,7 @@ static void *student_cache_alloc(struct kmem_cache *cache) {
 }
 
 static struct kmem_cache *student_cache_create(const struct kmem_cache *request) {
-    struct kmem_cache *cache = student_alloc(sizeof *cache);
+    struct kmem_cache *cache = cache_descriptor_alloc(&student_allocator, sizeof *cache);
     if (cache == NULL)
         return NULL;
     *cache = *request;
@@ -177,10 +177,6 @@ static struct kmem_cache *student_cache_create(const struct kmem_cache *request)
     cache->slot_size = ROUNDUP(block_size(cache), KMEM_ALIGN);
     cache_register(cache, false);
     return cache;
-}
-
-static void student_cache_release(struct kmem_cache *cache) {
-    untracked_free(NULL, cache);
 }
 
 static struct kmem_cache *student_cache_for(size_t size) {
@@ -206,7 +202,7 @@ struct kmem_allocator student_allocator = {
     .usable_size = student_usable_size,
     .cache_for = student_cache_for,
     .cache_create = student_cache_create,
-    .cache_release = student_cache_release,
+    .cache_release = cache_descriptor_free,
     .cache_alloc = student_cache_alloc,
     .cache_free = student_cache_free,
     .walk = student_walk,

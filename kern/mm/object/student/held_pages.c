@@ -11,7 +11,7 @@ void student_pages_init(void) {
 
 /* Under the lock there is no reclaiming, which might free objects or wait for another hart. */
 static struct Page *take(size_t n) {
-    gfp_t flags = spin_is_held(&student_lock) ? GFP_ATOMIC : GFP_KERNEL;
+    gfp_t flags = spin_is_held(&student_lock) ? GFP_NOWAIT : GFP_KERNEL;
     struct Page *base = alloc_pages_node(NUMA_NO_NODE, n, flags);
     for (size_t i = 0; base != NULL && i < n; i++) {
         base[i].owner = OWNER_STUDENT;
