@@ -208,6 +208,8 @@ static size_t allocate_until_refused(size_t first, size_t end, gfp_t flags) {
 
 /* The node has no free page, but a page that the allocator holds already may have some room. */
 static void ask_a_full_node(void) {
+    if (allocator_is_students())
+        return; /* it may have kept any number of empty slabs */
     struct hog hog;
     create(300, 0);
     kmem_shrink_all();

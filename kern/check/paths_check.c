@@ -212,7 +212,8 @@ static void slab_limits_free_objects_and_reaps(void) {
     struct slab_cache *slab = start_slab(2048);
     allocate(0, 256);
     release(0, 256);
-    assert(!list_empty(&slab->empty) && slab->free_objects <= slab->free_limit);
+    const struct slab_node *node = slab_my_array(slab)->node;
+    assert(!list_empty(&node->empty) && node->free_objects <= slab->free_limit);
     kmem_cache_shrink(cache);
     assert(kmem_cache_usage(cache).slabs == 0);
     destroy();
@@ -292,17 +293,25 @@ static void slob_keeps_three_lists(void) {
     }
 }
 
+static void with_local_pages(void (*run)(void)) {
+    if (numa_node_count() > 1 && dma_limit == 0)
+        return check_skip("on several nodes, only PMM=zoned gives a hart its own node's pages");
+    run();
+}
+
+#define LOCAL(function) CHECK_WITH(with_local_pages, function)
+
 static const struct check checks[] = {
-    CHECK(percpu_alloc_first_slab),          CHECK(percpu_alloc_from_hart_free_list),
-    CHECK(percpu_alloc_from_partial_list),   CHECK(percpu_alloc_new_slab),
-    CHECK(percpu_free_to_active_slab),       CHECK(percpu_free_full_to_partial),
-    CHECK(percpu_free_partial_still_in_use), CHECK(percpu_free_partial_to_empty),
-    CHECK(percpu_free_from_another_hart),    CHECK(reclaim_reaches_every_hart),
-    CHECK(percpu_shares_the_last_slab),      CHECK(slab_arrays_are_last_in_first_out),
-    CHECK(slab_flushes_to_the_shared_array), CHECK(slab_limits_free_objects_and_reaps),
-    CHECK(slab_colours_its_slabs),           CHECK(slab_chooses_order_and_management),
-    CHECK(slab_refuses_a_duplicate_name),    CHECK(slob_splits_and_merges),
-    CHECK(slob_keeps_three_lists),
+    LOCAL(percpu_alloc_first_slab),          LOCAL(percpu_alloc_from_hart_free_list),
+    LOCAL(percpu_alloc_from_partial_list),   LOCAL(percpu_alloc_new_slab),
+    LOCAL(percpu_free_to_active_slab),       LOCAL(percpu_free_full_to_partial),
+    LOCAL(percpu_free_partial_still_in_use), LOCAL(percpu_free_partial_to_empty),
+    LOCAL(percpu_free_from_another_hart),    LOCAL(reclaim_reaches_every_hart),
+    LOCAL(percpu_shares_the_last_slab),      LOCAL(slab_arrays_are_last_in_first_out),
+    LOCAL(slab_flushes_to_the_shared_array), LOCAL(slab_limits_free_objects_and_reaps),
+    LOCAL(slab_colours_its_slabs),           LOCAL(slab_chooses_order_and_management),
+    LOCAL(slab_refuses_a_duplicate_name),    LOCAL(slob_splits_and_merges),
+    LOCAL(slob_keeps_three_lists),
 };
 
 REGISTER_SUITE(paths, checks);

@@ -39,8 +39,14 @@ class NodesTest(support.TestCase):
         self.assert_passes(result)
         self.assertIn("wanted on node 1, found on node 0", result.output)
 
+    def test_a_students_object_allocator(self):
+        done = support.make("qemu", "KMEM=docs/examples/small_slub.c", "PMM=zoned", "NODES=2",
+                            "MEM=64M", "CHECK=numa")
+        self.assertEqual(done.returncode, 0, done.stdout)
+        self.assertRegex(done.stdout, r"(?m) ok \d+ ordinary_objects_leave_the_reserves_alone$")
+
     def test_a_manager_without_zones_says_so(self):
-        result = boot_on_nodes(2, "pmm=buddy", "check=numa")
+        result = boot_on_nodes(2, "pmm=buddy", "check=numa,objects,paths")
         self.assert_passes(result)
         self.assertIn("takes no account of the 2 nodes", result.output)
 

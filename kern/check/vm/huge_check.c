@@ -3,6 +3,7 @@
 #include <timer.h>
 #include <vm_check.h>
 #include <workload.h>
+#include <zone.h>
 
 #define HEAP USER_HEAP_BASE
 #define HUGE HUGE_PAGE_SIZE
@@ -13,6 +14,9 @@ static bool lacks_huge_pages(size_t wanted) {
         check_skip("huge pages need a built-in page manager");
         return true;
     }
+    /* Each zone's reserve may spoil one more. */
+    struct zone_info zones[MAX_ZONES];
+    wanted += zones_describe(zones);
     size_t found = 0;
     for (ppn_t first = ROUNDUP(nbase, TABLE_ENTRIES);
          first + TABLE_ENTRIES <= npage && found <= wanted; first += TABLE_ENTRIES) {
