@@ -8,7 +8,8 @@ import planted_objects
 import support
 from slubcore import console, qemu, toolchain, trace
 from slubcore.bench import measure
-from slubcore.build import csource, entries, largest, managers, page_layer, starting, users
+from slubcore.build import (csource, entries, largest, makefile, managers, page_layer, starting,
+                            users)
 from slubcore.build.program import Program
 from slubcore.errors import UserError
 
@@ -141,6 +142,13 @@ class ReadingTest(support.TestCase):
         self.assertIn("`property`", layer_of(changed(
             older, ("(slab)), 1)", "(slab)), pa2page(0)->property)"))).kept_because)
 
+    def test_the_macros_that_a_makefile_sets(self):
+        self.assertEqual(makefile.macros(
+            "KEEP ?= 2\nKEEP ?= 3\nDEFS += -DUSE_SLUB # -DREMARK\nifdef V\nDEFS += -DLOUD\nendif\n"
+            "CFLAGS := -Wall $(DEFS) \\\n  -D KEEP=$(KEEP) -DDAY=$(shell date) -DODD=$(UNSET)\n"
+            "HOSTCFLAGS = -DHOST\ntest: CFLAGS += -DTEST\n\tDEFS=-DRULE make\n"),
+            {"USE_SLUB": "1", "KEEP": "2"})
+
     def test_which_files_look_like_object_allocators(self):
         for base in {base for base, _ in planted_objects.SOUND} | set(planted_objects.FAULTS):
             self.assertTrue(managers.looks_like_objects(planted_objects.path_of(base)), base)
@@ -272,6 +280,43 @@ class RunningTest(support.TestCase):
             "struct Page *alloc_pages(size_t n) { return absent(); }\n"
             "void pmm_init(void) {\n    slub_init();\n    check_slub();\n}\n"})
         self.assertIn("<1>", self.assert_serves(manager, 1 << 20))
+
+    def test_a_result_by_pointer_an_inline_wrapper_and_a_makefiles_macro(self):
+        manager = self.build({
+            "kern/mm/slub.c": "#ifdef USE_SLUB\n#include <slub.h>\n" + SMALL[:SMALL.index(
+                "/* Two slabs")].replace("void *slub_alloc", "static void *pick") + "\n"
+            "int slub_alloc(size_t size, void **out) { return !(*out = pick(size)); }\n#endif\n",
+            "kern/mm/slub.h": "#include <defs.h>\nint slub_alloc(size_t size, void **out);\n"
+            "static inline void *kzalloc(size_t n) { void *p; slub_alloc(n, &p); return p; }\n",
+            "kern/mm/slub_test.c": "#include <slub.h>\n#include <stdio.h>\n"
+            'void slub_check(void) { cprintf("<%d>", kzalloc(1) != NULL); }\n',
+            "Makefile": "DEFS += -DUSE_SLUB\r\n"})
+        self.assertEqual(manager.build.objects.lines[0], "objects: slub_alloc and slub_free")
+        self.assertIn("<1>", self.assert_serves(manager, 1 << 20))
+
+    def test_the_self_test_of_a_manager_that_takes_bytes_from_a_sibling(self):
+        manager = self.build({"slub_pmm.c": """
+            #include <best_fit_pmm.h>
+            #include <pmm.h>
+            static struct Page *take(size_t size) {
+                struct Page *page = size > PGSIZE ? NULL : best_fit_pmm_manager.alloc_pages(1);
+                return page == NULL ? NULL : KADDR(page2pa(page));
+            }
+            static void give(struct Page *object, size_t size) {
+                best_fit_pmm_manager.free_pages(pa2page(PADDR(object)), 1);
+            }
+            static void init(void) {}
+            static void add(struct Page *base, size_t n) {}
+            static size_t count(void) { return best_fit_pmm_manager.nr_free_pages(); }
+            static void check(void) {
+                size_t before = nr_free_pages();
+                struct Page *object = alloc_pages(40);
+                assert(nr_free_pages() == before - 1);
+                free_pages(object, 40);
+            }
+            const struct pmm_manager slub_pmm_manager = {"m", init, add, take, give, count, check};
+            """})
+        self.assertIn("self-test returned", self.assert_serves(manager, 4096))
 
     def test_borrowed_code_and_a_test_that_does_not_build(self):
         manager = self.build({

@@ -77,13 +77,22 @@ def object_position(function: Symbol) -> Optional[int]:
                  if kind.is_memory or kind == PAGE), None)
 
 
+def result_position(function: Symbol) -> Optional[int]:
+    """Which parameter receives the object, in an allocation function that returns a status."""
+    if function.type.stars > 0 or Type("void", 2) not in function.types:
+        return None
+    return function.types.index(Type("void", 2))
+
+
 def _structures(function: Symbol) -> List[Type]:
     return [kind for kind in function.types if kind.is_structure]
 
 
 def _allocates_by_size(function: Symbol) -> bool:
     others = [kind for kind in function.types if not kind.is_integer and kind != TEXT]
-    return function.type.is_memory and size_position(function) is not None and not others
+    gives_object = (function.type.is_memory and not others) or (
+        result_position(function) is not None and len(others) == 1)
+    return gives_object and size_position(function) is not None
 
 
 def _allocates_from(function: Symbol) -> bool:

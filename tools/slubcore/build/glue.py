@@ -139,7 +139,11 @@ class Glue:
         found = self.plan.found
         alloc, free, create = found.alloc, found.free, found.create
         size = None if create is not None else entries.size_position(alloc) or 0
-        allocation = "(void *)" + self._call(alloc.name, self._arguments(alloc, {size: "size"}))
+        result = entries.result_position(alloc)
+        given = {size: "size"} if result is None else {size: "size", result: "&result"}
+        call = self._call(alloc.name, self._arguments(alloc, given))
+        allocation = (f"(void *){call}" if result is None
+                      else f"({{ void *result = NULL; {call}; result; }})")
         thing = "object"
         if alloc.type == PAGE:
             allocation, thing = f"file_object_of({allocation})", "file_result_of(object)"
@@ -190,11 +194,12 @@ class Glue:
         return (f"static void add_region(struct Page *base, size_t n) "
                 f"{{ {self._call(name, arguments)}; }}")
 
-    def _starting(self, keeps_layer: bool, starts: List[Symbol]) -> str:
+    def _starting(self, keeps_layer: bool, starts: List[Symbol], in_charge: bool = False) -> str:
         """The course's order: init, then init_memmap, and then whatever else the file needs."""
         layer, program = self.plan.layer, self.plan.program
-        manager = (self._export(f"&{layer.table}", layer.table)
-                   if layer.table and (keeps_layer or self.plan.extends_manager) else "CHOSEN")
+        in_charge = in_charge or keeps_layer or self.plan.extends_manager
+        manager = (self._export(f"&{layer.table}", layer.table) if layer.table and in_charge
+                   else "CHOSEN")
         steps = [f"file_begin({manager}, {int(not keeps_layer)})"]
         # With no table, a start function may be what empties the page layer's lists.
         early = [each for each in starts if layer.table is None and (
@@ -221,7 +226,8 @@ class Glue:
         if plan.self_test is None:
             return start + "#define self_test NULL"
         starting = self._starting(bool(plan.layer.kept_because) or plan.test_needs_layer,
-                                  [] if plan.test_starts_it else plan.starts)
+                                  [] if plan.test_starts_it else plan.starts,
+                                  page_layer.serves_objects(plan.program, plan.layer))
         call = "" if plan.self_test.name in plan.tests_within else self._call(plan.self_test.name)
         return start + (f"static void self_test(void) {{ file_is_testing = true; {starting}{call}; "
                         "file_is_testing = false; }")

@@ -59,7 +59,11 @@ def _tests_elsewhere(stage: staging.Stage, program: Program,
         candidates = [path for path in staging.sources_in([stage.main.parent])
                       if related.fullmatch(path.stem)]
     public = [each for each in program.functions(stage.main) if not each.is_static]
-    allocators = {each.name for each in public if each.type.is_memory}
+    allocators = {each.name for each in public
+                  if each.type.is_memory or entries.result_position(each) is not None}
+    # A header may wrap one of them in an inline kmalloc.
+    allocators |= {each.name for each in program.functions(stage.main)
+                   if each.type.is_memory and program.calls(each.name, allocators)}
     found = {}
     for path in candidates:
         source = "" if path in stage.copies else staging.peek(path)

@@ -204,6 +204,12 @@ def decide(program: Program, found: entries.Entries, layer: PageLayer, starts: L
         layer.replaced, layer.count = {}, None
 
 
+def serves_objects(program: Program, layer: PageLayer) -> bool:
+    """Whether the table's alloc_pages takes bytes, so that a test's alloc_pages must lead to it."""
+    return layer.slots in entries.managers_taking_bytes(program) and not program.calls(
+        layer.slots["alloc_pages"], ["alloc_pages", "pmm_manager"])
+
+
 def is_tested_by(program: Program, layer: PageLayer, test: str, others: List[str]) -> bool:
     """Whether a self-test examines the replaced layer too, and so needs the real one."""
     stop = {*layer.replaced, *others}

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Dict, Iterator, List, Optional, Set
 
 from .. import ROOT, text
-from . import additions, csource
+from . import additions, csource, makefile
 from ..errors import UserError
 
 COURSE = ROOT / "tools" / "course"
@@ -150,7 +150,8 @@ class Stage:
     """A stage that `makes_allowances` is for a file that may not build on a plain one.
 
     It does without any header that is missing, and without those of ours whose declarations may
-    clash with the file's own. And it brings in what the student has added to the course's headers.
+    clash with the file's own. And it brings in what the student has added to the course's headers,
+    and the macros that the tree's Makefile sets.
     An object allocator is compiled with the course's struct Page, unless it was written for ours.
     """
 
@@ -187,6 +188,9 @@ class Stage:
     def options(self) -> List[str]:
         """What the compiler needs for the files copied so far, besides -I for the stage."""
         options = [] if self.wants_real_bool else ["-DSLUBCORE_COURSE_BOOL"]
+        if self.makes_allowances and (tree := tree_of(self.main)) is not None:
+            macros = makefile.macros(peek(tree / "Makefile"))
+            options += [f"-D{name}={value}" for name, value in macros.items()]
         added = self._additions() if self.makes_allowances else []
         if self.for_objects and not self.wants_our_page and (
                 "Page" not in map(additions.changed_type, added)):
