@@ -116,10 +116,11 @@ static bool join_allocations(void) {
     return shrank;
 }
 
-/* Tries 1 to 5, then one past each power of two, and closes in on the first that fails. */
+/* Tries 1 to 5, then each power of two and the next size, and closes in on the first that fails. */
 static bool reduce_size(size_t index, bool alike) {
     size_t passing = 0, original = size_at(index), most = (npage - nbase) * PGSIZE;
-    for (size_t size = 1; size < MIN(size_at(index), most); size += size < 5 ? 1 : size - 1)
+    for (size_t size = 1; size < MIN(size_at(index), most);
+         size += size < 5 || size % 2 == 0 ? 1 : size - 2)
         if (!attempt((struct edit){.resized = index, .size = size, .resizes_alike = alike}))
             passing = size;
     while (size_at(index) != original && passing + 1 < size_at(index) && has_time()) {

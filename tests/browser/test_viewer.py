@@ -6,9 +6,10 @@ import random
 import re
 from itertools import islice
 
+import support
 import viz_support as shared
 from chromium import SHIFT, Browser
-from slubcore import catalog, trace
+from slubcore import catalog, qemu, trace
 from slubcore.viz import viz
 from viz_support import lesson, record
 
@@ -105,6 +106,7 @@ class AgainstTheKernel(Page, shared.TestCase):
     def test_slub_debug(self):
         self.compare("obj-linux-shell", [2000, 777], ARGS="slub_debug=FZPU")
 
+    @support.needs(qemu.NUMA)
     def test_slabs_name_their_nodes(self):
         path = self.trace("# regions: 16382+4\n" + "".join(f"a {id} 256\n" for id in range(50)))
         chapter = record(path, KMEM="slab", PMM="zoned", NODES="2")

@@ -15,9 +15,9 @@ CHECKED_MISTAKES = {
     "list_add(&holes, &run->page_link); list_add_before(&holes, &run->page_link);":
         "added to a list twice",
     "list_entry_t x = holes; if (x.next != &holes) list_del(&x);": "deleted that is on no list",
-    "static int a[2]; volatile int i = 2; volatile int j = a[i];": "index is out of bounds",
-    "volatile int i = 40; i = 1 << i;": "shift by more bits",
-    "volatile int i = 0; i = n / i;": "division by zero",
+    "static int a[2]; volatile int i = 2; volatile int j = a[i];": "index here is 2",
+    "volatile int i = 40; i = 1 << i;": "shifts by 40 bits",
+    "volatile int i = 0; i = n / i;": "divides by 0",
 }
 
 
@@ -87,6 +87,15 @@ class MarksTest(support.TestCase):
         card = self.mark(path, "free_count", "splitting", "coalescing", hints=False)
         self.assertEqual([fault.cases for fault in card.faults], [["free_count"], ["coalescing"]])
 
+    def test_a_slip_that_was_copied_is_one_fault_with_both_lines(self):
+        source = (SLIPS / "missing_break.c").read_text()
+        give = source[source.index("static void give"):source.index("static struct Page *take")]
+        path = self.folder() / "twice.c"
+        path.write_text(source.replace(give, give + give.replace("void give", "void seed"))
+                        .replace("    give(base, n);", "    seed(base, n);"))
+        fault = self.sole_fault(self.mark(path, "coalescing", "regions"))
+        self.assertRegex("\n".join(fault.lines), r"line: twice.c:\d+\n.*\n.*\n +also: twice.c:")
+
     def test_each_check_names_its_line(self):
         path = self.folder() / "checked.c"
         source = (SLIPS / "never_merges.c").read_text()
@@ -96,7 +105,7 @@ class MarksTest(support.TestCase):
                 path.write_text(source.replace("spare += n;", "spare += n; " + mistake))
                 fault = self.mark(path, "coalescing", is_partial=False).faults[0]
                 self.assertEqual(fault.place, f"checked.c:{line}")
-                self.assertIn(title, fault.title)
+                self.assertIn(title, "\n".join([fault.title, *fault.lines]))
 
     def test_a_tripped_check_costs_nothing_by_itself(self):
         path = self.folder() / "harmless.c"

@@ -103,6 +103,15 @@ class ReportTest(support.TestCase):
     def test_useless_objects_over_sound_pages_earn_nothing(self):
         self.assertEqual(self.mark("useless_over_sound_pages", None, hints=False).score, 0)
 
+    def test_a_free_that_does_nothing_and_a_file_that_only_forwards_earn_nothing(self):
+        path = self.folder() / "stub.c"
+        for text in (planted_objects.source("page_for_each_object").replace("object != NULL", "0"),
+                     "#include <kmalloc.h>\nvoid *slub_alloc(size_t n) { return kmalloc(n); }\n"
+                     "void slub_free(void *p) { kfree(p); }\n"):
+            path.write_text(text)
+            marks = grade_support.scheme(trace.OBJECT, "basics", "packing", hints=False)
+            self.assertEqual(grade_support.mark(path, path.parent, marks)[0].score, 0)
+
     def test_swapped_arguments_lead_to_their_line(self):
         card = self.mark("header_slub", "SWAPPED_LIST_ADD", "reuse")
         line = planted_objects.line_of("header_slub", "SWAPPED_LIST_ADD")

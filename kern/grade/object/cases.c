@@ -17,26 +17,6 @@
 
 /* --- basics --- */
 
-static void take_a_few(void) {
-    object_open(AMPLE, OBJECT_DEMAND);
-    for (size_t i = 0; i < 3; i++)
-        take(32);
-}
-
-/* A panic at one size is one slip. Nothing at all, or objects that overlap at once, is worse. */
-static void take_any_few(void) {
-    object_open(AMPLE, 0);
-    for (size_t i = 0; i < 3; i++)
-        take(MIN(objects.largest, 64));
-}
-
-void first_object_calls(void) {
-    const char *kind = trial_probe(take_a_few);
-    bool is_grave = strcmp(kind, "overlap") == 0 || strcmp(kind, "limit") == 0;
-    if (is_grave || (*kind != '\0' && (objects.largest == 0 || *trial_probe(take_any_few) != '\0')))
-        take_a_few();
-}
-
 static void allocating(void) {
     object_open(AMPLE, 0);
     for_each_usual_size (size, SMALL) {
@@ -54,9 +34,22 @@ static void freeing(void) {
 }
 REGISTER_OBJECT_SCENARIO(basics, freeing);
 
-static void basics(void) {
-    object_open(AMPLE, 0);
+static void take_nothing(void) {
+    trial_restart();
     give(take(0));
+}
+
+/* The course's own functions assert that a size is not 0, so a file may too. */
+static void open_and_take_nothing(unsigned rules) {
+    object_open(AMPLE, rules);
+    if (strcmp(trial_probe(take_nothing), "panic") == 0)
+        trial_restart();
+    else
+        take_nothing();
+}
+
+static void basics(void) {
+    open_and_take_nothing(0);
     for (size_t size = 1; size <= SMALL; size += 1 + size / 8) {
         block_id first = take(size);
         take(size);
@@ -164,7 +157,7 @@ static void one_large_object(void) {
 REGISTER_OBJECT_SCENARIO(large_objects, one_large_object);
 
 static void large_objects_going_back(void) {
-    object_open(AMPLE, OBJECT_RELEASE);
+    object_open(AMPLE, OBJECT_RELEASE | OBJECT_PAGE_CALLS);
     give(take(5 * PGSIZE - 100));
     trial_restart();
     for (size_t i = 0; i < 60; i++)
@@ -177,7 +170,7 @@ static void large_objects(void) {
     static const int distances[] = {-64, -48, -40, -33, -32, -31, -24, -17, -16,
                                     -15, -9,  -8,  -7,  -1,  0,   1,   8};
     static const size_t multiples[] = {1, 2, 3, 4, 5, 8, 9, 16, 31};
-    object_open(AMPLE, OBJECT_CONTENTS | OBJECT_RELEASE);
+    object_open(AMPLE, OBJECT_CONTENTS | OBJECT_RELEASE | OBJECT_PAGE_CALLS);
     for (size_t i = 0; i < ARRAY_LENGTH(multiples); i++) {
         for (size_t j = 0; j < ARRAY_LENGTH(distances); j += 1 + i / 4) {
             take(multiples[i] * PGSIZE + distances[j]);
@@ -254,6 +247,8 @@ static void release(void) {
         if (size >= 32 || size == 8)
             play_release(size, size / 32 % 2);
     }
+    play_release_after_reuse(SMALL);
+    play_release_after_reuse(32);
 }
 REGISTER_OBJECT_CASE(release, release);
 
@@ -341,8 +336,7 @@ static void giving_slabs_back(void) {
 REGISTER_OBJECT_SCENARIO(page_calls, giving_slabs_back);
 
 static void page_calls(void) {
-    object_open(AMPLE, OBJECT_PAGE_CALLS);
-    give(take(0));
+    open_and_take_nothing(OBJECT_PAGE_CALLS);
     for (size_t size = PGSIZE / 2; size <= 5 * PGSIZE; size += PGSIZE / 4) {
         take(size);
         take(size + 1);

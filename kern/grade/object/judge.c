@@ -11,8 +11,9 @@
 #include <student.h>
 #include <student_objects.h>
 
-#define EMPTY_SLABS_KEPT  8 /* for each size */
-#define SPARE_PAGES       4 /* for descriptors and the like */
+#define EMPTY_SLABS_KEPT  8  /* for each size */
+#define SPARE_PAGES       4  /* for descriptors and the like */
+#define LEAST_TABLE       64 /* pages that a fixed table of slabs must have room for */
 #define LARGE_OBJECT      (4 * PGSIZE)
 #define ATTENTIVE_OBJECTS 32
 #define SIZE_BUCKETS      512
@@ -241,9 +242,10 @@ static void judge_refusal(size_t size) {
     bool lacks_pages = student_objects->own_free_pages == NULL
                            ? lender.has_refused || judge.count + 2 * wanted > page_count
                            : 2 * (judge.count + wanted) > own_pages_at_start;
-    if (!lacks_pages) {
-        expected("an object, since %zu pages are free and it serves %zu bytes",
-                 page_count - judge.count, objects.largest);
+    bool is_table_full = judge.count >= LEAST_TABLE && objects.live >= LEAST_TABLE / 2;
+    if (!lacks_pages && !is_table_full) {
+        expected("an object, since it serves %zu bytes and the free pages number %zu",
+                 objects.largest, page_count - judge.count);
         but("refusal", "it returned NULL");
     }
     size_t needed = history.pages_if_apart + size / PGSIZE + 2;

@@ -92,26 +92,30 @@ static struct Page *lend(size_t n) {
 
 /* --- Taking back --- */
 
+static void reject_return(const struct Page *base, size_t n, bool was_lent, bool is_lent) {
+    if (!was_lent) {
+        expected("free_pages to be given a page that alloc_pages returned");
+        but("foreign_page", "it was given %p", (const void *)base);
+    }
+    if (!is_lent) {
+        expected("page %td to be given back once", base - pages);
+        but("page_twice", "it was free already");
+    }
+    expected("free_pages to be given the count that alloc_pages was");
+    but("page_count", "it was given %zu page%s at page %td", n, PLURAL(n), base - pages);
+}
+
 /* How many of the pages may go back. Part of a block may, as under the course's managers. */
 static size_t judge_return(const struct Page *base, size_t n) {
     uintptr_t offset = (uintptr_t)base - (uintptr_t)&pages[first_page];
     size_t start = offset / sizeof *base, length = 0;
-    bool is_known = offset % sizeof *base == 0 && start < page_count && loans[start].was_lent;
-    while (is_known && length < n && lender_has_lent(first_page + start + length) &&
+    bool was_lent = offset % sizeof *base == 0 && start < page_count && loans[start].was_lent;
+    while (was_lent && length < n && lender_has_lent(first_page + start + length) &&
            loans[start + length].block == loans[start].block)
         length++;
-    if ((n > 0 && length == n) || !applies(OBJECT_PAGE_CALLS))
-        return length;
-    if (!is_known) {
-        expected("free_pages to be given a page that alloc_pages returned");
-        but("foreign_page", "it was given %p", (const void *)base);
-    }
-    if (n > 0 && length == 0) {
-        expected("page %zu to be given back once", first_page + start);
-        but("page_twice", "it was free already");
-    }
-    expected("free_pages to be given the count that alloc_pages was");
-    but("page_count", "it was given %zu page%s at page %zu", n, PLURAL(n), first_page + start);
+    if ((n == 0 || length < n) && applies(OBJECT_PAGE_CALLS))
+        reject_return(base, n, was_lent, was_lent && loans[start].is_lent);
+    return length;
 }
 
 static void take_back(struct Page *base, size_t n) {

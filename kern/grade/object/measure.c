@@ -25,6 +25,7 @@ struct contestant {
     void *(*alloc)(size_t size);
     void (*free)(void *object, size_t size);
     size_t (*count_free_pages)(void);
+    const long *status; /* what its last free returned; may be NULL */
 };
 
 static struct page_source kernels_pages;
@@ -77,7 +78,10 @@ static void churn(void *argument) {
         100 * peak_bytes / (MAX(PAGES - fewest_free, 1) * PGSIZE));
 }
 
-/* Others stay live, so that the slab does. The second free is not the next one. */
+/*
+ * Others stay live, so that the slab does, and the second free is not the next one. The last figure
+ * stands: 0 if it did damage, 1 if it was reported, and 2 if it was ignored.
+ */
 static void free_twice(void *argument) {
     const struct contestant *contestant = argument;
     void *taken[40];
@@ -87,8 +91,10 @@ static void free_twice(void *argument) {
         taken[i] = contestant->alloc(32);
     contestant->free(taken[2], 32);
     contestant->free(taken[3], 32);
-    say("figure %s_double_free 1", contestant->name); /* stands if it panics */
+    say("figure %s_double_free 1", contestant->name);
+    long success = contestant->status != NULL ? *contestant->status : 0;
     contestant->free(taken[2], 32);
+    bool has_objected = contestant->status != NULL && *contestant->status != success;
     say("figure %s_double_free 0", contestant->name);
     for (size_t i = 2; i < ARRAY_LENGTH(taken); i++) {
         taken[i] = contestant->alloc(32);
@@ -96,7 +102,7 @@ static void free_twice(void *argument) {
             if (taken[j] == taken[i])
                 return;
     }
-    say("figure %s_double_free 2", contestant->name); /* it did no harm */
+    say("figure %s_double_free %d", contestant->name, has_objected ? 1 : 2);
 }
 
 static void start_nothing(void) {
@@ -111,9 +117,10 @@ void object_measure(void) {
     trial_probe(object_survey);
     say("figure largest %zu", objects.largest);
     struct contestant contestants[] = {
-        {"slub", start_nothing, slub_alloc, slub_free_sized, nr_free_pages},
+        {"slub", start_nothing, slub_alloc, slub_free_sized, nr_free_pages, NULL},
         {"its", student_objects->start, student_objects->alloc, student_objects->free,
-         student_objects->own_free_pages != NULL ? student_objects->own_free_pages : nr_free_pages},
+         student_objects->own_free_pages != NULL ? student_objects->own_free_pages : nr_free_pages,
+         student_objects->status},
     };
     for (size_t i = 0; i < ARRAY_LENGTH(contestants) && objects.largest > 0; i++) {
         struct fault fault;

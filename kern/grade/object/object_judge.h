@@ -54,7 +54,7 @@ void object_survey(void);
 /* Surveys the allocator, and starts it afresh on so many pages. */
 void object_open(size_t page_count, unsigned rules);
 
-void first_object_calls(void); /* in cases.c */
+void first_object_calls(void); /* in first_calls.c */
 void object_measure(void);     /* in measure.c */
 
 #endif

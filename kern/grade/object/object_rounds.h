@@ -27,6 +27,8 @@ void play_reuse(size_t size);
 
 /* Fills more slabs than it may keep, and frees every object. */
 void play_release(size_t size, bool newest_first);
+/* The same, but half of the slots have been used twice. */
+void play_release_after_reuse(size_t size);
 
 /* Seeded allocations and frees, of sizes up to `most`. */
 void play_random_objects(uint64_t seed, size_t length, size_t most);

@@ -70,12 +70,26 @@ void play_reuse(size_t size) {
     }
 }
 
-void play_release(size_t size, bool newest_first) {
+static void take_more_than_it_may_keep(size_t size) {
     trial_restart();
     while (judge.count <= object_pages_it_may_keep() + 2 * objects.slab_pages &&
-           trial_sequence.length < TRIAL_CAPACITY / 4 && is_held(take(size))) {
+           trial_sequence.length < TRIAL_CAPACITY / 5 && is_held(take(size))) {
     }
+}
+
+void play_release(size_t size, bool newest_first) {
+    take_more_than_it_may_keep(size);
     give_all(newest_first);
+}
+
+void play_release_after_reuse(size_t size) {
+    take_more_than_it_may_keep(size);
+    size_t count = trial_sequence.length;
+    for (block_id block = 0; block < count; block += 2)
+        give(block);
+    for (block_id block = 0; block < count; block += 2)
+        take(size);
+    give_all(false);
 }
 
 /* Spells of mostly allocating alternate with spells of mostly freeing. */

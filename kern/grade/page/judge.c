@@ -82,6 +82,8 @@ static void judge_refusal(size_t n, size_t count_before) {
         expected("a block of %zu page%s, since %zu %s free at page %zu%s", n, PLURAL(n), run.length,
                  run.length == 1 ? "is" : "are", run.first,
                  shadow.blocks_held == 0 ? " and nothing is allocated" : "");
+        if (count_before < n)
+            but("count", "it returned NULL, and counts only %zu as free", count_before);
         but("refusal", "it returned NULL: free neighbours were not merged, or a block was lost "
                        "or overlooked");
     }

@@ -45,6 +45,10 @@ class Trip(NamedTuple):
     value: int
     file: str
 
+    @property
+    def is_of_a_list(self) -> bool:
+        return self.kind.startswith("list_")
+
 
 @dataclass
 class Finding:

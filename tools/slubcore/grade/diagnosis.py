@@ -3,6 +3,7 @@
 A title has no numbers and no file's name in it, so that a class's faults can be counted by it.
 """
 
+import re
 from typing import Dict, Tuple
 
 from .. import trace
@@ -20,6 +21,7 @@ _BOTH: Dict[str, Diagnosis] = {
     "slow": ("it is too slow to finish", ""),
     "no_memory": ("it fails when memory runs out",
                   "return NULL when no block is found, or when alloc_pages does"),
+    "physical": ("a physical address is used as a pointer", "add va_pa_offset, as KADDR does"),
     "dirty": ("it relies on free memory being zero", "clear what you read before you read it"),
 }
 _PAGES: Dict[str, Diagnosis] = {
@@ -43,6 +45,9 @@ _PAGES: Dict[str, Diagnosis] = {
     "range": ("it hands out pages that it was not given", ""),
     "refusal": ("it refuses a request that it could serve",
                 "check exact fits, and the remainder of each block that you split"),
+    "regions": ("it fails with several regions",
+                "init_memmap is called once for each; keep the earlier ones, and merge across no "
+                "hole"),
     "rounded_free": ("it expects a free to be given the rounded count",
                      "free_pages is given the count that alloc_pages was given, {size}, and not "
                      "the rounded {rounded}; round it up again yourself"),
@@ -83,9 +88,12 @@ _OBJECTS: Dict[str, Diagnosis] = {
     "page_count": ("it frees the wrong number of pages", "keep the count that you allocated"),
     "page_twice": ("it frees a page twice", "take a slab off its list when it goes back"),
     "range": ("an object lies outside the allocator's pages",
-              "check how a page's address is worked out, and that a slab's last slot fits"),
+              "check how a page's address is worked out, and that the header is counted in a "
+              "slab's slots and in a large object's pages"),
     "refusal": ("it refuses a size that it could serve",
-                "check the size classes, and that a full slab leaves the partial list"),
+                "check the size classes, that a full slab leaves the partial list, and any "
+                "fixed limit on slabs"),
+    "static": ("its objects lie in a static array", "take each slab from alloc_pages"),
     "reuse": ("freed slots are not used again",
               "a slab with a free slot belongs on the partial list"),
 }
@@ -101,6 +109,8 @@ def _page_topic(failure: Failure) -> str:
             return "rounded_free"
         if len(ops) == 1 and size == 3:
             return "odd_request"
+    if len(finding.regions) > 1:
+        return "regions"
     has_freed = any(op.kind == trace.FREE for op in ops)
     return "merging" if finding.kind == "refusal" and has_freed else finding.kind
 
@@ -109,6 +119,8 @@ def _object_topic(failure: Failure) -> str:
     ops = failure.finding.ops or []
     is_lone_free = [op.kind for op in ops] == [trace.ALLOC, trace.FREE] and ops[0].size > 512
     kind = failure.finding.kind
+    if len(ops) == 1 and "static variables" in failure.finding.happened:
+        return "static"
     return "large_damage" if is_lone_free and kind in _ABRUPT else kind
 
 
@@ -118,6 +130,8 @@ def diagnose(failure: Failure, fault: faults.Fault, layer: str) -> Diagnosis:
     if failure.finding.kind in _ABRUPT and not cases & {"basics", "slabs", "coalescing"} and any(
             each.name == "exhaustion/running_out" for each in fault.failures):
         topic = "no_memory"
+    elif re.search(r"(?:fault at|returned) 0x8[0-9a-f]{7}\b", failure.finding.happened):
+        topic = "physical"
     elif layer == trace.OBJECT and failure.finding.kind == "panic" and cases == {"huge_requests"}:
         topic = "above_largest"
     elif failure.finding.kind == "huge" or (

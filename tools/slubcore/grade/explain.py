@@ -4,7 +4,7 @@ import os
 import re
 from itertools import groupby
 from pathlib import Path, PurePath
-from typing import Dict, List, NamedTuple, Optional, Tuple
+from typing import Dict, Iterator, List, NamedTuple, Optional, Tuple
 
 from .. import ROOT, toolchain, trace
 from ..build.managers import Manager
@@ -57,28 +57,36 @@ def _answer(manager: Manager, op: trace.Op, place: int, count: int) -> str:
     return f"{returned:{12 if conform.layer_of(manager) == trace.PAGE else 18}}{pages}"
 
 
-def _rows(ops: List[trace.Op]) -> List[List[int]]:
+def _sizes(ops: List[trace.Op]) -> Iterator[int]:
+    """The size that each step allocates or frees."""
+    held: Dict[int, int] = {}
+    for op in ops:
+        if op.kind != trace.FREE:
+            held[op.id] = op.size
+        yield held.get(op.id, 0)
+
+
+def _rows(ops: List[trace.Op], sizes: List[int]) -> List[List[int]]:
     """The steps of each row. In a long sequence, like calls share one; the last never does."""
     def likeness(step: int) -> Tuple[int, int, int]:
         is_alone = len(ops) <= ROWS_SHOWN or step == len(ops)
-        return ops[step - 1].kind, ops[step - 1].size, step * is_alone
+        return ops[step - 1].kind, sizes[step - 1], step * is_alone
     return [list(steps) for _, steps in groupby(range(1, len(ops) + 1), likeness)]
 
 
 def _steps(manager: Manager, finding: Finding) -> List[str]:
     ops = finding.ops or []
-    sizes: Dict[int, int] = {}
+    sizes = list(_sizes(ops))
     count = 1 + max((op.id for op in ops), default=0)
     rows = []
-    for steps in _rows(ops):
-        sizes.update((ops[step - 1].id, ops[step - 1].size) for step in steps
-                     if ops[step - 1].kind != trace.FREE)
+    for steps in _rows(ops, sizes):
         op, last = ops[steps[-1] - 1], steps[-1]
-        ends = dict.fromkeys(_block(ops[step - 1].id, count) for step in (steps[0], last))
-        call = _call(manager, op, "..".join(ends), sizes.get(op.id, 0))
+        blocks = [_block(ops[step - 1].id, count) for step in steps]
+        blocks[2:-1] = ["..."] if len(blocks) > 4 else blocks[2:-1]
+        call = _call(manager, op, " ".join(blocks), sizes[last - 1])
         answer = ("<-- here" if last == finding.step else
                   _answer(manager, op, *finding.outcomes[last]) if last in finding.outcomes else "")
-        times = f" x{len(steps)}" if len(steps) > 1 else ""
+        times = f", {len(steps)} calls" if len(steps) > 1 else ""
         rows.append((steps[0], f"{last:4}  {call + times:29} {answer}".rstrip()))
     shown = rows[-ROWS_SHOWN:]
     hidden = shown[0][0] - 1 if shown else 0
@@ -108,10 +116,13 @@ def _quote(manager: Manager, line: Line) -> List[str]:
     return [f"{'':10}{source[:LONGEST_SOURCE_LINE]}"] if source else []
 
 
-def trip_lines(manager: Manager, trip: Trip) -> List[str]:
+def trip_lines(manager: Manager, trip: Trip, others: List[Trip]) -> List[str]:
+    """`others` are trips of the same fault, perhaps at other lines."""
     line = hints.line_of(trip)
+    also = sorted({hints.line_of(each) for each in others if each.kind == trip.kind} - {line})
     return [f"{'line':>8}: {line.file}:{line.number}", *_quote(manager, line),
-            f"{'':10}{hints.TRIPS[trip.kind][1].format(trip.value)}"]
+            f"{'':10}{hints.TRIPS[trip.kind][1].format(trip.value)}",
+            *(f"{'also':>8}: {each.file}:{each.number}" for each in also[:PLACES_SHOWN])]
 
 
 def fault(manager: Manager, finding: Finding, found: Optional[List[Place]] = None) -> List[str]:

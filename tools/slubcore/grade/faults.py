@@ -30,7 +30,8 @@ _LEADS_TO = {
     "refusal": {"placement", "count", "unused"},
     "count": {"refusal", "placement", "unused"},
     "unused": {"refusal", "count", "placement", "damage"},
-    "damage": {"refusal", "count", "placement", "unused", "hoard", "reuse", "page_count"},
+    "damage": {"refusal", "count", "placement", "unused", "hoard", "reuse", "page_count",
+               "late_write"},
     "page_count": {"damage", "hoard"},
     "hoard": {"refusal"},
     "limit": {"refusal"},
@@ -95,7 +96,10 @@ def family(failure: Failure) -> str:
 
 def _share_a_cause(known: Failure, new: Failure, layer: str) -> bool:
     if known.trip is not None and new.was_checked:
-        return new.trip is not None and new.trip[1::2] == known.trip[1::2]
+        # A misused list is often one slip that has been copied, as the skeleton's is.
+        return new.trip is not None and (
+            (new.trip.file, new.trip.line) == (known.trip.file, known.trip.line)
+            or (new.trip.kind == known.trip.kind and new.trip.is_of_a_list))
     if new.trip is not None and not new.is_in_full:
         return False
     kinds = {known.finding.kind, new.finding.kind}

@@ -36,14 +36,16 @@ TRIPS = {
                       "It was deleted before, or never added, or its links were overwritten."),
     "list_pointer": ("a list operation is given a bad pointer",
                      "The pointer is null, or points to no memory."),
-    "bounds": ("an array index is out of bounds", "The index here is {}."),
-    "division": ("a division by zero", "The divisor here is 0."),
-    "shift": ("a shift by more bits than the type has", "It shifts by {} bits."),
+    "bounds": ("an array index is out of bounds",
+               "The index here is {}, which is outside the array."),
+    "division": ("a division by zero", "It divides by 0 here."),
+    "shift": ("a shift by more bits than the type has",
+              "It shifts by {} bits, which is more than the type has."),
     "shift_overflow": ("a shift overflows a signed type",
-                       "It shifts by {} bits; write 1UL, and not 1."),
+                       "The shift by {} bits overflows an int; write 1UL, and not 1."),
 }
 
-_FUNCTION = re.compile(r"[0-9a-f]+ <.+>:$")
+_FUNCTION = re.compile(r"[0-9a-f]+ <(.+)>:$")
 _SOURCE_LINE = re.compile(r"(\S.*):(\d+)(?: \(discriminator \d+\))?$")
 _INSTRUCTION = re.compile(r" *([0-9a-f]+):\t")
 _NO_STATEMENT = re.compile(r"\s*(?:[{}\s]|else\b)*(?:$|//|/\*|panic\b)")
@@ -109,7 +111,7 @@ class CheckedBuild:
         """The first misuse of a list, since it causes the later ones; or else the gravest."""
         trips = [trip for trip in outcome.trips
                  if trip.kind in TRIPS and source_line(self._manager, line_of(trip))]
-        trips.sort(key=lambda trip: 0 if "list_" in trip.kind else list(TRIPS).index(trip.kind))
+        trips.sort(key=lambda trip: 0 if trip.is_of_a_list else list(TRIPS).index(trip.kind))
         return trips[0] if trips else None
 
     def _read_blocks(self) -> Dict[int, Set[Line]]:
@@ -122,18 +124,20 @@ class CheckedBuild:
         listing = toolchain.run("objdump", ["-dl", "--no-show-raw-insn", f"--start-address={start}",
                                             f"--stop-address={end}", image])
         own = set(map(name_of, self._manager.build.paths))
+        objects = self._manager.build.objects
+        replaced = objects.replaced if objects is not None else []
         blocks: Dict[int, Set[Line]] = {}
         block: Set[Line] = set()
-        line, is_after_call = Line("", 0), False
+        line, is_after_call, is_replaced = Line("", 0), False, False
         for row in listing.splitlines():
             if found := _INSTRUCTION.match(row):
                 if is_after_call:
                     block = blocks.setdefault(int(found[1], 16) - start, set())
                 is_after_call = "<__sanitizer_cov_trace_pc>" in row
-                if line.file in own and not is_after_call:
+                if line.file in own and not (is_after_call or is_replaced):
                     block.add(line)
-            elif _FUNCTION.match(row):
-                block = set()
+            elif found := _FUNCTION.match(row):
+                block, is_replaced = set(), found[1] in replaced
             elif found := _SOURCE_LINE.match(row):
                 line = Line(found[1].rpartition("/")[2], int(found[2]))
         return blocks

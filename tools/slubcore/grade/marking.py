@@ -2,6 +2,7 @@
 
 import shlex
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Dict, List, Optional
 
@@ -18,6 +19,8 @@ from .scorecard import FaultReport, Item, Scorecard
 LONGEST_CHECKED = 3000  # operations; the checked build is slow
 FAULTS_SHRUNK = 4  # thoroughly
 REPLAYS_TRIED = 3  # for each fault
+# The kernel's kmalloc gives a student's file whole pages, so one that only forwards fails this.
+SHARING_A_PAGE = "packing/sharing_a_page"
 
 
 def zero(heading: str, rubric: Rubric, problem: str) -> Scorecard:
@@ -110,9 +113,13 @@ class _Marker:
         lines = explain.story(self.manager, failure.finding, places)
         title, advice = diagnosis.diagnose(failure, fault, self.layer)
         line = places[0].line if places else None
-        if failure.trip is not None and self.rubric.hints:
-            title, line = hints.TRIPS[failure.trip.kind][0], hints.line_of(failure.trip)
-            lines += explain.trip_lines(self.manager, failure.trip)
+        trip = failure.trip if self.rubric.hints else None
+        if trip is not None:
+            line = hints.line_of(trip)
+            lines += explain.trip_lines(self.manager, trip,
+                                        [each.trip for each in fault.failures if each.trip])
+        if trip is not None and (trip.is_of_a_list or not advice):
+            title = hints.TRIPS[trip.kind][0]
         elif advice and self.rubric.hints and not fault.is_in_page_layer:
             lines.append(f"    hint: {advice}")
         if fault.is_in_page_layer:
@@ -147,6 +154,10 @@ class _Marker:
         cases = [each.case for each in rubric.criteria if each.case not in MEASURED_CASES]
         findings = conform.run_cases(self.manager, self.policy, cases, rubric.is_partial,
                                      rubric.largest)
+        if build is not None and build.borrowed and findings.get(SHARING_A_PAGE):
+            return replace(zero(heading, rubric, "Its objects come from the kernel's own "
+                                f"{', '.join(build.borrowed)}, so it has none to be marked."),
+                           borrowed=build.borrowed)
         failures = [Failure(name, finding) for name, finding in findings.items() if finding]
         self._look_for_trips(failures)
         found = self._find_faults(failures)
@@ -163,7 +174,7 @@ class _Marker:
             notes.on_the_build(self.notes, self.manager, _make("grade", f"KMEM={self.value}"))
             notes.on_its_own_test(self.notes, self.manager, self.checked if rubric.hints else None,
                                   [fault.shortest_first[0].trip for fault in found])
-        if figures:
+        if figures.get("largest"):
             notes.on_figures(self.notes, figures)
         items = [self._item(each, findings, found, reports) if each.case in cases
                  else _measured_item(each, {} if findings.get(conform.FIRST_CALLS) else figures)

@@ -13,6 +13,7 @@ from .hints import CheckedBuild, Line
 LINES_QUOTED = 8
 LONGEST_QUOTED_LINE = 200
 RANGES_SHOWN = 12
+OBJECTS_NOT_SCORED = "It has an object allocator too, which was not scored here. For that: "
 # For a rubric that gives marks for the figures: how far from slub's they may be.
 MOST_TIMES_SLOWER, LEAST_UTILISATION = 4, 0.6
 
@@ -36,8 +37,7 @@ def on_the_build(notes: Notes, manager: Manager, command: List[str]) -> None:
     if build.objects is not None:
         notes.shown += build.objects.lines
     elif build.has_objects:
-        notes.shown.append("It has an object allocator too, which was not scored here. For that: "
-                           + shlex.join(command))
+        notes.shown.append(OBJECTS_NOT_SCORED + shlex.join(command))
     warnings = [line for line in build.warnings.splitlines() if "warning: " in line]
     if warnings:
         notes.shown += ["The compiler warns:", *_quote(warnings)]
@@ -103,7 +103,8 @@ def on_figures(notes: Notes, figures: Dict[str, int]) -> None:
     def cell(key: str, form: str) -> str:
         if key.endswith("double_free") and key in figures:
             return ("missed", "caught", "ignored")[figures[key] % 3]
-        return form.format(figures[key]) if key in figures else "-"
+        is_impossible = key.endswith("utilisation") and figures.get(key, 0) > 100  # they overlap
+        return form.format(figures[key]) if key in figures and not is_impossible else "-"
 
     largest = figures.get("largest", 0)
     notes.shown.append("It serves every size that was tried." if largest >= 128 << 10

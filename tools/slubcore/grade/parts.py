@@ -10,6 +10,7 @@ from typing import Dict, List, Sequence, Set
 
 from .. import settings, trace
 from . import marking, rubric, scorecard, submissions
+from .notes import OBJECTS_NOT_SCORED
 from .rubric import Part
 from .scorecard import Scorecard
 from .submissions import Source, Submission, listed
@@ -156,7 +157,9 @@ class Grading:
                 [(part.name, part.weight, self.counted(part).card) for part in self.parts])
         else:
             card = self.counted(self.parts[0]).card
-        return replace(card, notes=self.notes() + card.notes)
+        scores_objects = any(part.rubric.layer == trace.OBJECT for part in self.parts)
+        kept = [line for line in card.notes if not (scores_objects and OBJECTS_NOT_SCORED in line)]
+        return replace(card, notes=self.notes() + kept)
 
 
 def parts_found(submission: Submission) -> List[Part]:

@@ -1,0 +1,35 @@
+/* The least that makes a file an object allocator. One that fails this earns no part marks. */
+#include <object_rounds.h>
+#include <string.h>
+
+#define PAGES 2048
+
+static size_t tried_size;
+
+static void take_a_few(void) {
+    object_open(PAGES, OBJECT_DEMAND);
+    for (size_t i = 0; i < 3; i++)
+        take(tried_size);
+}
+
+/* With nothing else live, either the slot or its whole slab must come back. */
+static void take_and_give(void) {
+    object_open(PAGES, OBJECT_REUSE);
+    for (size_t i = 0; i < 1000; i++)
+        give(take(tried_size));
+}
+
+static const char *failure_at(size_t size, void (*calls)(void)) {
+    tried_size = size;
+    return trial_probe(calls);
+}
+
+/* A failure at one size is one slip, which the cases charge. Here it must come at two. */
+void first_object_calls(void) {
+    if (strcmp(failure_at(32, take_a_few), "overlap") == 0 ||
+        (*failure_at(32, take_a_few) != '\0' && *failure_at(64, take_a_few) != '\0'))
+        take_a_few();
+    if (strcmp(failure_at(32, take_and_give), "reuse") == 0 &&
+        strcmp(failure_at(128, take_and_give), "reuse") == 0)
+        take_and_give();
+}
