@@ -14,9 +14,8 @@ static bool lacks_huge_pages(size_t wanted) {
         check_skip("huge pages need a built-in page manager");
         return true;
     }
-    /* Each zone's reserve may spoil one more. */
-    struct zone_info zones[MAX_ZONES];
-    wanted += zones_describe(zones);
+    /* Each further node's reserve may spoil one, and so may the refill of a hart's list. */
+    wanted += numa_node_count() - 1 + (page_lists_capacity() > 0);
     size_t found = 0;
     for (ppn_t first = ROUNDUP(nbase, TABLE_ENTRIES);
          first + TABLE_ENTRIES <= npage && found <= wanted; first += TABLE_ENTRIES) {
