@@ -144,7 +144,8 @@ void setup_start_allocators(void) {
 }
 
 void setup_print_caches(void) {
-    if (!page_manager->is_students)
+    /* A student would take this table, which is the built-in slub's, for their own. */
+    if (!page_manager->is_students && strcmp(object_allocator->name, "student") != 0)
         slub_dump_stats();
     cprintf("%zu pages free under %s; kmalloc uses %s\n", nr_free_pages(), page_manager->name,
             object_allocator->name);

@@ -74,7 +74,8 @@ void first_page_calls(void) {
     const char *kind = trial_probe(allocating);
     if (strcmp(kind, "overlap") == 0 || strcmp(kind, "range") == 0)
         allocating();
-    if (strcmp(trial_probe(reuse_a_page), "refusal") == 0)
+    kind = trial_probe(reuse_a_page);
+    if (strcmp(kind, "refusal") == 0 || strcmp(kind, "count") == 0)
         reuse_a_page();
     open_ram(0);
     take(1);
