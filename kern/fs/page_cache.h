@@ -5,7 +5,7 @@
 #include <file.h>
 
 #define OWNER_PAGE_CACHE 'C'
-#define OWNER_DISK_RINGS 'Q'
+#define OWNER_DISK_RINGS '|'
 
 /* Each has a command-line word of the same name. Change them only while no file is in use. */
 struct page_cache_tuning {

@@ -104,7 +104,7 @@ static const char *use_of(char letter) {
 
 static void print_legend(const bool is_drawn[]) {
     cprintf("  . free   a-z a name's initial");
-    for (uint8_t letter = '#'; letter <= 'Z'; letter++)
+    for (uint8_t letter = '#'; letter <= '~'; letter++)
         if (is_drawn[letter] && use_of(letter) != NULL)
             cprintf("   %c %s", letter, use_of(letter));
     cprintf("\n");

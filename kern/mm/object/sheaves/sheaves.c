@@ -254,7 +254,7 @@ static size_t sheaves_usable_size(const void *object, struct Page *page) {
 
 const struct kmem_allocator sheaves_allocator = {
     .name = "sheaves",
-    .owner = 'E',
+    .owner = '^',
     .max_size = BASE_MAX_SIZE,
     .max_cache_size = BASE_MAX_SIZE + PGSIZE,
     .init = sheaves_init,

@@ -25,7 +25,7 @@ extern uint64_t *student_overhead;
 
 /* --- For the files beside this one --- */
 
-#define OWNER_STUDENT 'Y'
+#define OWNER_STUDENT '~'
 
 /* Guards the file, the pages that it holds and the record of its objects. */
 extern struct spinlock student_lock;

@@ -77,7 +77,7 @@ static void roomy_walk(struct kmem_cache *cache, struct slab_visitor *visitor) {
 
 const struct kmem_allocator roomy_allocator = {
     .name = "roomy",
-    .owner = 'Y',
+    .owner = 'E',
     .max_size = PGSIZE,
     .max_cache_size = PGSIZE,
     .init = roomy_init,
