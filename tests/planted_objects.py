@@ -15,7 +15,7 @@ TREE = "tree/code/kern/mm/slub"
 # Every one deserves full marks. The last two have a fault in a page layer that can be replaced.
 SOUND = [("header_slub", "PLAIN"), ("header_slub", "KEEPS_ONE_EMPTY_SLAB"), ("bitmap_pmm", "PLAIN"),
          ("sized_free", None), ("caches_only", None), ("bytes_pmm", None), ("wide_slabs", None),
-         ("own_layer_pmm", "PLAIN"), (TREE, None),
+         ("own_layer_pmm", "PLAIN"), (TREE, None), ("pooled_slub", "PLAIN"),
          ("bitmap_pmm", "PAGES_MISS_A_BREAK"), ("bitmap_pmm", "PAGES_OVERLAP")]
 
 # By base and variant: the kind of fault, and what it does.
@@ -54,6 +54,11 @@ FAULTS = {
         "WRONG_BIT_CLEARED": ("overlap", "a free marks another slot as free"),
         "SIZE_IN_AN_INT": ("huge", "a size near SIZE_MAX gets the smallest class"),
         "SCANS_FIRST_SLAB_ONLY": ("reuse", "room in any slab but the newest is never found"),
+    },
+    "pooled_slub": {
+        "KEEPS_STALE_OWNER": ("large", "a large object on a former slab's page is never freed"),
+        "LOSES_DESCRIPTORS": ("no memory", "each slab that goes back leaves the pool one short"),
+        "PARKS_EMPTY_SLABS": ("pages back", "an empty slab is neither used again nor given back"),
     },
     "own_layer_pmm": {
         "PANICS_ABOVE_LARGEST": ("huge", "a size above its largest panics"),

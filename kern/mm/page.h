@@ -12,7 +12,8 @@ static_assert(sizeof(struct Page) == 64, "a power of two, so that an index costs
 /*
  * Values of Page.owner. A user of the owner's fields picks a capital letter of its own, which the
  * monitor's pictures show, and sets one of these two again before it frees the page. It marks every
- * page of an allocation, or at least the first: free_pages looks at the ends of each.
+ * page of an allocation, or at least the first: free_pages looks at the ends of each. So that the
+ * unused letters stay free for users, the kernel's newer owners take signs above 'Z'.
  */
 #define OWNER_NONE        '\0'
 #define OWNER_FORMER_SLAB '-' /* lets a late second free of an object be named as one */

@@ -49,6 +49,11 @@ REASONS = {
         "SIZE_IN_AN_INT": ("huge_requests", "huge"),
         "SCANS_FIRST_SLAB_ONLY": ("reuse", "reuse"),
     },
+    "pooled_slub": {
+        "KEEPS_STALE_OWNER": ("release", "leak"),
+        "LOSES_DESCRIPTORS": ("release", "refusal"),
+        "PARKS_EMPTY_SLABS": ("release", "hoard"),
+    },
 }
 
 
@@ -67,6 +72,9 @@ class FaultTest(support.TestCase):
 
     def test_faults_of_a_slub_with_bitmaps(self):
         self.catches_each("bitmap_pmm")
+
+    def test_faults_of_a_slub_with_a_pool_of_descriptors(self):
+        self.catches_each("pooled_slub")
 
 
 class SoundTest(support.TestCase):

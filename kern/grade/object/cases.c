@@ -6,10 +6,8 @@
 #include <object_rounds.h>
 #include <page.h>
 #include <string.h>
-#include <student_objects.h>
 
-#define AMPLE  2048 /* pages */
-#define SMALL  128  /* bytes, which every allocator serves */
+#define SMALL  128 /* bytes, which every allocator serves */
 #define MEDIUM 512
 #define ANY    LARGEST_TRIED
 /* Instructions for one case in full. Only an allocator that scans its slabs needs them all. */
@@ -249,23 +247,13 @@ static void release(void) {
     }
     play_release_after_reuse(SMALL);
     play_release_after_reuse(32);
+    play_many_slabs(THOROUGH / 4);
+    open_small_ram(OBJECT_RELEASE);
+    play_recycling();
 }
 REGISTER_OBJECT_CASE(release, release);
 
 /* --- exhaustion --- */
-
-/* A scan of every slab in each call would take minutes to fill a large RAM. */
-static void open_small_ram(unsigned rules) {
-    object_open(AMPLE, 0);
-    size_t more = student_objects->own_free_pages != NULL ? 256 : 64;
-    object_open(MIN(objects.pages_at_start + more, AMPLE), rules);
-}
-
-static void take_until_refused(size_t size) {
-    while (trial_sequence.length < TRIAL_CAPACITY / 3 && is_held(take(size))) {
-    }
-    take(size);
-}
 
 static void running_out(void) {
     open_small_ram(0);

@@ -2,21 +2,29 @@
 #include <object_rounds.h>
 #include <string.h>
 
-#define PAGES 2048
-
 static size_t tried_size;
 
 static void take_a_few(void) {
-    object_open(PAGES, OBJECT_DEMAND);
+    object_open(AMPLE, OBJECT_DEMAND);
     for (size_t i = 0; i < 3; i++)
         take(tried_size);
 }
 
-/* With nothing else live, either the slot or its whole slab must come back. */
-static void take_and_give(void) {
-    object_open(PAGES, OBJECT_REUSE);
+static void take_and_give(size_t others) {
+    object_open(AMPLE, OBJECT_REUSE);
+    for (size_t i = 0; i < others; i++)
+        take(tried_size);
     for (size_t i = 0; i < 1000; i++)
         give(take(tried_size));
+}
+
+/* A free does nothing if neither its slot nor its whole slab ever comes back. */
+static void free_slots(void) {
+    take_and_give(1);
+}
+
+static void free_slabs(void) {
+    take_and_give(0);
 }
 
 static const char *failure_at(size_t size, void (*calls)(void)) {
@@ -29,7 +37,7 @@ void first_object_calls(void) {
     if (strcmp(failure_at(32, take_a_few), "overlap") == 0 ||
         (*failure_at(32, take_a_few) != '\0' && *failure_at(64, take_a_few) != '\0'))
         take_a_few();
-    if (strcmp(failure_at(32, take_and_give), "reuse") == 0 &&
-        strcmp(failure_at(128, take_and_give), "reuse") == 0)
-        take_and_give();
+    if (strcmp(failure_at(32, free_slots), "reuse") == 0 &&
+        strcmp(failure_at(128, free_slabs), "reuse") == 0)
+        free_slabs();
 }

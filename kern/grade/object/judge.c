@@ -210,8 +210,8 @@ static void judge_growth(size_t size) {
         if (applies(OBJECT_PACKING))
             judge_packing(size);
     } else if (applies(OBJECT_REUSE) && judge.count > history.pages_at_peak + objects.slab_pages) {
-        expected("freed slots to be used again: %zu page%s held %zu such objects before",
-                 history.pages_at_peak, PLURAL(history.pages_at_peak), history.peak_live);
+        expected("freed slots to be used again: %zu page%s held %zu before", history.pages_at_peak,
+                 PLURAL(history.pages_at_peak), history.peak_live);
         but("reuse", "it now uses %zu pages for %zu", judge.count, objects.live);
     }
 }

@@ -5,6 +5,8 @@
 #include <object_judge.h>
 #include <sequence.h>
 
+#define AMPLE 2048 /* pages */
+
 /* The sizes that classes usually have, the largest first. It ends with 0. */
 extern const size_t usual_sizes[];
 #define for_each_usual_size(size, most)                                                            \
@@ -29,6 +31,16 @@ void play_reuse(size_t size);
 void play_release(size_t size, bool newest_first);
 /* The same, but half of the slots have been used twice. */
 void play_release_after_reuse(size_t size);
+
+/* A scan of every slab in each call would take minutes to fill a large RAM. */
+void open_small_ram(unsigned rules);
+void take_until_refused(size_t size);
+
+/* Fills a small RAM with slabs and with large objects by turns, so each gets the other's pages. */
+void play_recycling(void);
+
+/* Makes and empties a few thousand slabs, which uses up a pool of descriptors that leaks. */
+void play_many_slabs(uint64_t instructions);
 
 /* Seeded allocations and frees, of sizes up to `most`. */
 void play_random_objects(uint64_t seed, size_t length, size_t most);

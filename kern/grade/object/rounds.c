@@ -1,7 +1,9 @@
 /* The directed and the random scenarios for objects. */
 #include <bits.h>
 #include <object_rounds.h>
+#include <page.h>
 #include <random.h>
+#include <student_objects.h>
 #include <util.h>
 
 #define MOST_OBJECTS 6000 /* in one call of take_slabs */
@@ -90,6 +92,41 @@ void play_release_after_reuse(size_t size) {
     for (block_id block = 0; block < count; block += 2)
         take(size);
     give_all(false);
+}
+
+void open_small_ram(unsigned rules) {
+    object_open(AMPLE, 0);
+    size_t more = student_objects->own_free_pages != NULL ? 256 : 64;
+    object_open(MIN(objects.pages_at_start + more, AMPLE), rules);
+}
+
+void take_until_refused(size_t size) {
+    while (trial_sequence.length < TRIAL_CAPACITY / 3 && is_held(take(size))) {
+    }
+    take(size);
+}
+
+void play_recycling(void) {
+    static const size_t sizes[] = {1024, 5 * PGSIZE, 512, PGSIZE - 100, 1024};
+    for (size_t i = 0; i < ARRAY_LENGTH(sizes); i++) {
+        take_until_refused(MIN(sizes[i], objects.largest));
+        give_all(i % 2);
+        trial_round_start = trial_sequence.length;
+    }
+    trial_round_start = 0;
+}
+
+void play_many_slabs(uint64_t instructions) {
+    uint64_t deadline = instructions_run() + instructions;
+    trial_restart();
+    for (size_t turn = 0; turn < 100 && instructions_run() < deadline &&
+                          trial_sequence.length < TRIAL_CAPACITY - 2 * MOST_OBJECTS;
+         turn++) {
+        block_id first = trial_sequence.length;
+        size_t count = take_slabs(MIN(objects.largest, 1024), 24);
+        for (size_t i = 0; i < count; i++)
+            give(first + i);
+    }
 }
 
 /* Spells of mostly allocating alternate with spells of mostly freeing. */

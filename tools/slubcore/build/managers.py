@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Dict, Optional, Sequence, Tuple
+from typing import Dict, Iterable, Optional, Sequence, Tuple
 
 from .. import BUILD, ROOT, catalog, text
 from . import compiler, dropin, entries, link, objects, staging
@@ -40,21 +40,26 @@ def user_path(value: str) -> Path:
     return from_caller if os.path.exists(from_caller) and not os.path.exists(path) else path
 
 
+def _named_file(variable: str, value: str, role: str, choices: Iterable[str]) -> Path:
+    path = user_path(value)
+    if os.path.isfile(path):
+        return path
+    if os.path.isdir(path):
+        raise UserError(f"{variable}={value} is a folder; name the .c file that {role}")
+    if "/" in value or value.lower().endswith(".c"):
+        raise UserError(f"{variable}={value}: no such file")
+    raise UserError(f"unknown {variable}={value}; the choices are: {' '.join(choices)}, or the "
+                    "path of a .c file")
+
+
 def source_of(value: str) -> Optional[Path]:
     """The student's file that PMM names, or None for a built-in manager. Raises UserError."""
     if value in catalog.student_managers():  # first, since its name may be a built-in one's too
         return ROOT / "kern" / "mm" / f"{value}_pmm.c"
     if value in catalog.page_managers():
         return None
-    path = user_path(value)
-    if os.path.isfile(path):
-        return path
-    if os.path.isdir(path):
-        raise UserError(f"PMM={value} is a folder; name the .c file that defines the manager")
-    if "/" in value or value.lower().endswith(".c"):
-        raise UserError(f"PMM={value}: no such file")
-    known = " ".join(dict.fromkeys(catalog.page_managers() + catalog.student_managers()))
-    raise UserError(f"unknown PMM={value}; the choices are: {known}, or the path of a .c file")
+    known = dict.fromkeys(catalog.page_managers() + catalog.student_managers())
+    return _named_file("PMM", value, "defines the manager", known)
 
 
 def name_of(source: Path) -> str:
@@ -107,15 +112,7 @@ def objects_source_of(value: str) -> Optional[Path]:
     """The student's file that KMEM names, or None for a built-in allocator. Raises UserError."""
     if value in catalog.object_allocators():
         return None
-    path = user_path(value)
-    if os.path.isfile(path):
-        return path
-    if os.path.isdir(path):
-        raise UserError(f"KMEM={value} is a folder; name the .c file that allocates objects")
-    if "/" in value or value.lower().endswith(".c"):
-        raise UserError(f"KMEM={value}: no such file")
-    raise UserError(f"unknown KMEM={value}; the choices are: "
-                    f"{' '.join(catalog.object_allocators())}, or the path of a .c file")
+    return _named_file("KMEM", value, "allocates objects", catalog.object_allocators())
 
 
 def object_names(from_rubric: Optional[Dict[str, str]] = None) -> Dict[str, str]:

@@ -22,7 +22,8 @@ _BOTH: Dict[str, Diagnosis] = {
     "no_memory": ("it fails when memory runs out",
                   "return NULL when no block is found, or when alloc_pages does"),
     "physical": ("a physical address is used as a pointer", "add va_pa_offset, as KADDR does"),
-    "dirty": ("it relies on free memory being zero", "clear what you read before you read it"),
+    "dirty": ("it relies on free memory being zero",
+              "a page may come with old data; set every field, and end every chain"),
 }
 _PAGES: Dict[str, Diagnosis] = {
     "contents": ("it writes to pages that are allocated",
@@ -132,6 +133,11 @@ def diagnose(failure: Failure, fault: faults.Fault, layer: str) -> Diagnosis:
         topic = "no_memory"
     elif re.search(r"(?:fault at|returned) 0x8[0-9a-f]{7}\b", failure.finding.happened):
         topic = "physical"
+    elif "0xd7d7d7d7" in failure.finding.happened:  # see kern/grade/scrub.h
+        topic = "dirty"
+    elif layer == trace.OBJECT and failure.finding.kind == "crash" and (
+            faults.is_oversized(failure, layer) and failure.last_size < 1 << 30):
+        topic = "no_memory"
     elif layer == trace.OBJECT and failure.finding.kind == "panic" and cases == {"huge_requests"}:
         topic = "above_largest"
     elif failure.finding.kind == "huge" or (

@@ -17,21 +17,23 @@ LEAST_LARGEST_BLOCK = 512  # pages
 
 _FAMILIES = {
     **dict.fromkeys(("overlap", "range", "contents", "crash", "hang", "panic", "slow",
-                     "descriptor", "evicted", "foreign_page", "page_twice"), "damage"),
+                     "descriptor", "evicted", "foreign_page", "page_twice",
+                     "late_write"), "damage"),
     **dict.fromkeys(("count", "stranded"), "count"),
     **dict.fromkeys(("placement", "tie"), "placement"),
     **dict.fromkeys(("unused", "lost"), "unused"),
     **dict.fromkeys(("leak", "hoard"), "hoard"),
 }
 # Broken lists lose memory as often as they hand it out twice, and what is lost is not used again.
-_COMPANIONS = ({"damage", "refusal"}, {"hoard", "reuse"}, {"reuse", "refusal"})
+_COMPANIONS = ({"damage", "refusal"}, {"hoard", "reuse"}, {"reuse", "refusal"},
+               {"page_count", "hoard"}, {"no_pages", "damage"})
+_TRIPS_AFTER_DAMAGE = ("list_position", "list_unlinked", "list_pointer")
 # What a fault of one family may look like once it has had time to do harm.
 _LEADS_TO = {
     "refusal": {"placement", "count", "unused"},
     "count": {"refusal", "placement", "unused"},
     "unused": {"refusal", "count", "placement", "damage"},
-    "damage": {"refusal", "count", "placement", "unused", "hoard", "reuse", "page_count",
-               "late_write"},
+    "damage": {"refusal", "count", "placement", "unused", "hoard", "reuse", "page_count"},
     "page_count": {"damage", "hoard"},
     "hoard": {"refusal"},
     "limit": {"refusal"},
@@ -100,7 +102,8 @@ def _share_a_cause(known: Failure, new: Failure, layer: str) -> bool:
         return new.trip is not None and (
             (new.trip.file, new.trip.line) == (known.trip.file, known.trip.line)
             or (new.trip.kind == known.trip.kind and new.trip.is_of_a_list))
-    if new.trip is not None and not new.is_in_full:
+    if new.trip is not None and not new.is_in_full and not (
+            family(known) == "damage" and new.trip.kind in _TRIPS_AFTER_DAMAGE):
         return False
     kinds = {known.finding.kind, new.finding.kind}
     if kinds in ({"panic"}, {"crash"}) and known.finding.frames[:1] == new.finding.frames[:1]:
