@@ -249,8 +249,12 @@ static void judge_refusal(size_t size) {
         but("refusal", "it returned NULL");
     }
     size_t needed = history.pages_if_apart + size / PGSIZE + 2;
+    /* One that takes every page at its start never asks for more, and must manage with those. */
+    size_t may_keep = 2 * objects.pages_at_start > page_count && objects.slab_pages == 0
+                          ? 0
+                          : object_pages_it_may_keep();
     if (applies(OBJECT_RECOVERY) && 4 * needed < page_count &&
-        judge.count > object_pages_it_may_keep() + 4 * needed) {
+        judge.count > may_keep + 4 * needed) {
         expected("an object, since only %zu %s live", objects.live,
                  objects.live == 1 ? "is" : "are");
         but("hoard", "it returned NULL, and keeps %zu of the %zu pages", judge.count, page_count);
