@@ -34,8 +34,7 @@ static struct Page *mine_alloc_pages(size_t n) {
 
 /* Takes back what mine_alloc_pages returned. The pages' contents are whatever their owner left. */
 static void mine_free_pages(struct Page *base, size_t n) {
-    /* Step 4: record the block as free, merge it with a free neighbour on each side, and count it.
-     */
+    /* Step 4: record the block as free, count it, and merge it with its free neighbours. */
 }
 
 static size_t mine_nr_free_pages(void) {

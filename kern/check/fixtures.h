@@ -49,8 +49,7 @@ struct hog {
 /* Takes every page but for `spare` of them, which lie together. */
 void hog_take(struct hog *hog, size_t spare);
 
-/* Under PMM=zoned that leaves the reserves, of which any page may serve a request. This does not.
- */
+/* Also takes PMM=zoned's reserves, of which any page may serve a request. */
 void hog_take_reserves_too(struct hog *hog);
 
 /* Takes every page but for up to `count` that a request may have, no two of which touch. */

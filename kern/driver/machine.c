@@ -88,8 +88,7 @@ static const char *read_property(struct machine *result, struct node *node,
     return NULL;
 }
 
-/* --- NUMA. A fault here is noted and not returned, since the machine still works as one node. ---
- */
+/* --- NUMA. A fault here is only noted, since the machine still works as one node. --- */
 
 static size_t numa_node_of(struct machine_numa *numa, const struct node *node) {
     uint64_t id = 0;

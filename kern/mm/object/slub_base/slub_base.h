@@ -195,8 +195,7 @@ void base_report_newest(void *object, unsigned long irq);
 /* Reports an object that was about to be handed out, and is not marked as free. */
 void base_report_lost_mark(const struct base_cache *cache, const void *object);
 
-/* Reports such an object in a slab that seemed empty, and files the slab with it counted as live.
- */
+/* Reports such an object in a slab that seemed empty, and files the slab with it as live. */
 void base_keep_damaged(struct Page *slab, const void *object);
 
 /* --- walk.c --- */
