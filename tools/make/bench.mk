@@ -6,7 +6,7 @@ NEEDS_bench-linux += linux
 
 ## bench: count each allocator's instructions on the workloads; writes build/bench.tsv
 ## TRACE: a .rep file, an ftrace dump, or the name of a workload in tests/workloads
-## LAYER: page or object (default: page if TRACE's name starts with page-)
+## LAYER: page or object (default: the trace's own note, or page if its name starts with page-)
 bench: kernel
 	@$(TOOL).bench.bench
 

@@ -1,11 +1,11 @@
 # Grading: one file, one student's tree, the built-in allocators, or a whole class.
 
-SETTINGS += RUBRIC RESULTS SUBMISSIONS KMEM_ALLOC KMEM_FREE KMEM_START KMEM_SELF_TEST
+SETTINGS += RUBRIC RESULTS SUBMISSIONS
 # Where the user stood, which `make -C` leaves in PWD.
 export SLUBCORE_CALLER := $(value PWD)
 
 .PHONY: grade grade-class autograder cross-prefix
-## grade: score the manager or tree in PMM, or the file in KMEM, out of 100; with neither, score everything built in
+## grade: score the manager or tree in PMM, or the file in KMEM, out of 100, or replay TRACE on it; with neither, score everything built in
 ## POLICY: the placement to grade: first_fit, best_fit, best_fit_any_tie, buddy or any (default: from its name)
 ## RUBRIC: the marks for each case and part (default: tools/rubric.ini, or rubric-objects.ini for KMEM)
 ## RESULTS: the folder for the grader's reports and traces (default: one in build/grade)
@@ -13,7 +13,7 @@ grade: kernel
 	@SLUBCORE_BUILT=yes exec bash tools/grade.sh
 
 ## grade-class: grade every submission in a folder, into totals.csv, grades.csv and faults.csv
-## SUBMISSIONS: that folder or archive, with a .c file, a folder or an archive for each student
+## SUBMISSIONS: grade-class's folder or archive, with a .c file, a folder or an archive for each student
 grade-class: kernel
 	@$(TOOL).grade.classroom
 

@@ -44,13 +44,13 @@ kernel: | setup
 	@$(MAKE) -s --no-print-directory $(if $(filter -j% --jobserver%,$(MAKEFLAGS)),,-j$(CORES)) build/kernel.elf
 
 ## qemu: boot, run the self-tests and power off; fails unless all passed
-## PMM: a page manager's name, or the path of a .c file that defines one (default: slub)
+## PMM: a page manager's name, or the path of a .c file that defines one; for grade, a student's folder or archive too (default: slub)
 ## KMEM: an object allocator's name, or the path of a .c file that has one (default: slub)
-## KMEM_ALLOC: that file's function that allocates an object (default: found by name and signature)
-## KMEM_FREE: its function that frees one (default: found)
-## KMEM_START: its functions that start it, separated by commas, or none (default: found)
-## KMEM_SELF_TEST: its self-test, or none (default: found)
-## MEM: RAM, from 16M (default: 128M)
+## KMEM_ALLOC: the function in KMEM's file that allocates an object (default: found by name and signature)
+## KMEM_FREE: the function in KMEM's file that frees an object (default: found likewise)
+## KMEM_START: the functions that start KMEM's file, separated by commas, or none (default: found likewise)
+## KMEM_SELF_TEST: the self-test of KMEM's file, or none (default: found likewise)
+## MEM: RAM, from 16M to 126G (default: 128M)
 ## SMP: harts, from 1 to 8 (default: one for each node)
 ## NODES: NUMA nodes, from 1 to 4, each with a share of MEM and of the harts; for PMM=zoned (default: 1)
 ## CHECK: more suites to run at boot, separated by commas, or all
