@@ -217,7 +217,8 @@ static void judge_growth(size_t size) {
 }
 
 static void judge_release(size_t size, size_t count_before) {
-    if (size > LARGE_OBJECT && judge.count + size / PGSIZE > count_before) {
+    bool is_counted = count_before >= size / PGSIZE;
+    if (size > LARGE_OBJECT && is_counted && judge.count + size / PGSIZE > count_before) {
         expected("the pages of an object of %zu bytes to go back when it is freed", size);
         but("leak", "the pages in use went from %zu to %zu", count_before, judge.count);
     }
@@ -242,6 +243,9 @@ static void judge_refusal(size_t size) {
     bool lacks_pages = student_objects->own_free_pages == NULL
                            ? lender.has_refused || judge.count + 2 * wanted > page_count
                            : 2 * (judge.count + wanted) > own_pages_at_start;
+    /* A file that keeps no count at all must at least serve while nothing is live. */
+    if (student_objects->own_free_pages != NULL && own_pages_at_start == 0)
+        lacks_pages = objects.live > 0 || 2 * wanted > page_count;
     bool is_table_full = judge.count >= LEAST_TABLE && objects.live >= LEAST_TABLE / 2;
     if (!lacks_pages && !is_table_full) {
         expected("an object, since it serves %zu bytes and the free pages number %zu",

@@ -88,7 +88,7 @@ static void judge_refusal(size_t n, size_t count_before) {
                        "or overlooked");
     }
     if (shadow.usable == 0 && plenty_is_free(n)) {
-        expected("a block of %zu page%s, since only %zu of %zu pages are allocated", n, PLURAL(n),
+        expected("a block of %zu page%s, since %zu of %zu pages are allocated", n, PLURAL(n),
                  shadow.pages_charged, count_at_start);
         but("refusal", "it returned NULL");
     }

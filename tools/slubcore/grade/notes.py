@@ -60,9 +60,9 @@ def _ranges(missed: Set[Line], statements: Set[Line]) -> List[str]:
 
 def _on_coverage(notes: Notes, manager: Manager, checked: CheckedBuild, trips: List[Trip]) -> None:
     outcome = checked.run_own_check()
-    if outcome is None or not outcome.ran:
+    statements = checked.statements() if outcome is not None and outcome.ran else set()
+    if outcome is None or len(statements) < 2:
         return
-    statements = checked.statements()
     missed = statements - checked.lines_run(outcome.ran)
     ranges = _ranges(missed, statements)
     more = " and more" if len(ranges) > RANGES_SHOWN else ""
