@@ -52,6 +52,18 @@ def run_group(number):
     return "\n".join(lines), passed, failed, len(result.skipped)
 
 
+def run_all_groups():
+    try:
+        pool = multiprocessing.get_context("fork").Pool(
+            initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_DFL))
+    except (ImportError, OSError):
+        # A chroot with no /dev/shm has no semaphores, so there the tests take turns.
+        yield from map(run_group, range(len(GROUPS)))
+        return
+    with pool:
+        yield from pool.imap_unordered(run_group, range(len(GROUPS)))
+
+
 def main():
     word = os.environ.get("ONLY", "")
     folders = {path.parent for path in HERE.rglob("test_*.py")} - {HERE / "browser"}
@@ -65,11 +77,9 @@ def main():
             os.environ.pop(name, None)
 
     passed = failed = skipped = 0
-    with multiprocessing.get_context("fork").Pool(
-            initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_DFL)) as pool:
-        for report, *counts in pool.imap_unordered(run_group, range(len(GROUPS))):
-            print(report, flush=True)
-            passed, failed, skipped = passed + counts[0], failed + counts[1], skipped + counts[2]
+    for report, *counts in run_all_groups():
+        print(report, flush=True)
+        passed, failed, skipped = passed + counts[0], failed + counts[1], skipped + counts[2]
     print(f"{passed} passed, {failed} failed" + (f", {skipped} skipped" if skipped else ""))
     return 1 if failed else 0
 

@@ -114,6 +114,10 @@ class ReportTest(support.TestCase):
     def test_a_free_that_does_nothing_and_a_file_that_only_forwards_earn_nothing(self):
         path = self.folder() / "stub.c"
         for text in (planted_objects.source("page_for_each_object").replace("object != NULL", "0"),
+                     "#include <pmm.h>\nstatic char *at, *end;\nvoid slub_free(void *p) {}\n"
+                     "void slub_init(void *base, size_t n) { at = base, end = at + n; }\n"
+                     "void *slub_alloc(size_t n) { n = n > 128 ? -1 : 128;\n"
+                     "    return n > end - at ? NULL : (at += n) - n; }\n",
                      "#include <kmalloc.h>\nvoid *slub_alloc(size_t n) { return kmalloc(n); }\n"
                      "void slub_free(void *p) { kfree(p); }\n"):
             path.write_text(text)

@@ -1,6 +1,7 @@
 /* The least that makes a file an object allocator. One that fails this earns no part marks. */
 #include <object_rounds.h>
 #include <string.h>
+#include <student_objects.h>
 
 static size_t tried_size;
 
@@ -27,6 +28,13 @@ static void free_slabs(void) {
     take_and_give(0);
 }
 
+/* Where a page layer of its own hides its growth, only running out shows the same. */
+static void free_in_small_ram(void) {
+    open_small_ram(0);
+    for (size_t i = 0; i < 10000; i++)
+        give(take(tried_size));
+}
+
 static const char *failure_at(size_t size, void (*calls)(void)) {
     tried_size = size;
     return trial_probe(calls);
@@ -40,4 +48,7 @@ void first_object_calls(void) {
     if (strcmp(failure_at(32, free_slots), "reuse") == 0 &&
         strcmp(failure_at(128, free_slabs), "reuse") == 0)
         free_slabs();
+    if (student_objects->own_free_pages != NULL &&
+        strcmp(failure_at(128, free_in_small_ram), "refusal") == 0)
+        free_in_small_ram();
 }

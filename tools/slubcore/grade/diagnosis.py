@@ -110,8 +110,6 @@ def _page_topic(failure: Failure) -> str:
             return "rounded_free"
         if len(ops) == 1 and size == 3:
             return "odd_request"
-    if len(finding.regions) > 1:
-        return "regions"
     has_freed = any(op.kind == trace.FREE for op in ops)
     return "merging" if finding.kind == "refusal" and has_freed else finding.kind
 
@@ -146,6 +144,8 @@ def diagnose(failure: Failure, fault: faults.Fault, layer: str) -> Diagnosis:
     elif all(each.finding.rules & explain.RULE_DIRTY for each in fault.failures):
         topic = "dirty" if any(not each.finding.rules & explain.RULE_CONTENTS
                                for each in fault.failures) else failure.finding.kind
+    elif all(len(each.finding.regions) > 1 for each in fault.failures):
+        topic = "regions"
     else:
         topic = _page_topic(failure) if layer == trace.PAGE else _object_topic(failure)
     known = {**_BOTH, **(_PAGES if layer == trace.PAGE else _OBJECTS)}
