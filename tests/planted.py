@@ -45,6 +45,12 @@ def line_of(base, words):
     return text.count("\n", 0, text.index(words)) + 1
 
 
+def place_pattern(base, words):
+    """For that line's number in a report. GCC 8 puts an empty loop on its closing brace."""
+    line = line_of(base, words)
+    return f"({line}|{line + 1})" if "loop" in words or "hang" in words else str(line)
+
+
 def write_rubric(path, **marks):
     """A rubric of few cases keeps a test short."""
     path.write_text("".join(f"[{case}]\nmarks = {value}\n" for case, value in marks.items()))

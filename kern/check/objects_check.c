@@ -104,11 +104,16 @@ static void resize(void *object) {
     krealloc(object, 60);
 }
 
+/* A neighbour keeps its slab from going back. The first few may fill holes in different pages. */
 static void a_freed_object_cannot_be_resized(void) {
-    void *anchor = kmalloc(64), *object = kmalloc(64);
-    kfree(object);
-    check_is_caught("not the start of a live object", resize, object);
-    kfree(anchor);
+    void *objects[64] = {kmalloc(64), kmalloc(64)};
+    size_t last = 1;
+    while (page_of(objects[last]) != page_of(objects[last - 1]) && last + 1 < ARRAY_LENGTH(objects))
+        objects[++last] = kmalloc(64);
+    kfree(objects[last]);
+    check_is_caught("not the start of a live object", resize, objects[last]);
+    while (last > 0)
+        kfree(objects[--last]);
 }
 
 /* --- Caches --- */

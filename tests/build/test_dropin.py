@@ -189,7 +189,8 @@ class DropInTest(support.TestCase):
         done = support.make("qemu", f"PMM={path}")
         self.assertNotEqual(done.returncode, 0)
         self.assertIn("a loop that makes no progress", done.stdout)
-        self.assertIn(f"at: stuck.c:{planted.line_of('slub_pmm', 'the hang')} in", done.stdout)
+        self.assertRegex(done.stdout,
+                         f"at: stuck.c:{planted.place_pattern('slub_pmm', 'the hang')} in")
 
     def test_the_policy_that_names_imply(self):
         for name, symbol, policy in (("best_fit", "best_fit_pmm_manager", "best_fit_any_tie"),

@@ -108,7 +108,7 @@ class Variants:
         self.assertEqual(finding.kind, kind, story)
         self.assertEqual(len(finding.ops) > 10, variant in LONG, story)
         if words is not None:
-            self.assertIn(f" {self.base}.c:{planted.line_of(self.base, words)} in ", story)
+            self.assertRegex(story, f" {self.base}.c:{planted.place_pattern(self.base, words)} in ")
 
         path = self.folder() / "saved.rep"
         conform.as_trace(finding, trace.PAGE, "any", 0).save(path)
