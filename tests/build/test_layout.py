@@ -64,8 +64,8 @@ class LayoutTest(support.TestCase):
         self.assertEqual({name for name in names if names.count(name) > 1}, set())
 
     def test_each_folder_fits_one_screen(self):
-        folders = [path for top in ("kern", "tools") for path in (ROOT / top).glob("**")
-                   if path.name != "__pycache__"]
+        folders = [path for top in ("kern", "tools") for path in (ROOT / top).rglob("*")
+                   if path.is_dir() and path.name != "__pycache__"]
         counts = {path: sum(each.is_file() for each in path.iterdir()) for path in folders}
         self.assertEqual({path: n for path, n in counts.items() if n > MOST_FILES}, {})
 
