@@ -43,4 +43,12 @@ static FAST_PATH void free_mark_clear(struct free_tag *tag) {
     tag->mark = 0;
 }
 
+/*
+ * Another hart's search may read this hart's stock at any moment, and for as long as this hart is
+ * held up. So an object is complete before it is listed, and is unlisted before it loses its mark.
+ */
+static FAST_PATH void keep_stores_in_order(void) {
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+}
+
 #endif

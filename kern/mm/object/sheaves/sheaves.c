@@ -163,6 +163,7 @@ static FAST_PATH void push(struct hart_sheaves *mine, void *object, struct free_
     void **top = mine->main.top + 1;
     free_mark_set(tag);
     *top = object;
+    keep_stores_in_order();
     mine->main.top = top;
 }
 

@@ -64,8 +64,9 @@ static FAST_PATH void *pop(struct percpu_cache *cache, struct active_slab *activ
     struct free_tag *tag = tag_in(&cache->base, object);
     if (unlikely(!free_mark_is_set(tag)))
         return drop_broken_list(cache, flags, irq);
-    free_mark_clear(tag);
     active->free = link_get(tag);
+    keep_stores_in_order();
+    free_mark_clear(tag);
     kmem_count(path);
     irq_restore(irq);
     return object;
@@ -228,6 +229,7 @@ static void percpu_free(void *object, struct Page *page) {
         } else {
             free_mark_set(tag);
             link_set(tag, next);
+            keep_stores_in_order();
             active->free = offset;
             kmem_count(FREE_FAST);
             irq_restore(irq);

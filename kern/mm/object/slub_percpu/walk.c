@@ -1,7 +1,7 @@
 /* Looking into the harts' active slabs: for a second free, and for the walk. */
 #include <slub_percpu.h>
 
-#define LOOKS 64
+#define LOOKS 4096
 
 /* The owner may be changing its list, which spoils a look. One sound look settles the question. */
 __attribute__((no_sanitize_thread)) bool percpu_keeps(struct base_cache *base, struct Page *slab,
