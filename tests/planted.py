@@ -2,16 +2,19 @@
 
 import re
 
-from slubcore import ROOT
+from slubcore import ROOT, toolchain
 from slubcore.build import managers
 
 MANAGERS = ROOT / "tests" / "managers"
 EXAMPLES = ROOT / "docs" / "examples"
 
 
-def source(base, variant=None):
-    text = (MANAGERS / f"{base}.c").read_text(encoding="utf-8")
+def with_variant(text, variant):
     return re.sub(r"(?m)(?<=^#define VARIANT )\w+", lambda default: variant or default[0], text)
+
+
+def source(base, variant=None):
+    return with_variant((MANAGERS / f"{base}.c").read_text(encoding="utf-8"), variant)
 
 
 def write(path, base, variant=None):
@@ -25,12 +28,13 @@ class Switchable:
 
     MARK = b"VARIANT:"
 
-    def __init__(self, base, folder):
-        self.variants = re.findall(r"(?m)^    ([A-Z_0-9]+),$", source(base))
-        switch = f'struct {{ char mark[8]; int variant; }} planted = {{"{self.MARK.decode()}"}};'
+    def __init__(self, base, folder, read=source, build=managers.from_source):
+        self.variants = re.findall(r"(?m)^    ([A-Z_0-9]+),$", read(base))
+        switch = ("const volatile struct { char mark[8]; int variant; } planted = "
+                  f'{{"{self.MARK.decode()}"}};')
         path = folder / f"{base}.c"
-        path.write_text(switch + source(base, "planted.variant"), encoding="utf-8")
-        self.manager = managers.from_source(path, folder)
+        path.write_text(switch + read(base, "planted.variant"), encoding="utf-8")
+        self.manager = build(path, folder)
 
     def switch_to(self, variant):
         before, after = self.manager.image.read_bytes().split(self.MARK)
@@ -48,7 +52,9 @@ def line_of(base, words):
 def place_pattern(base, words):
     """For that line's number in a report. GCC 8 puts an empty loop on its closing brace."""
     line = line_of(base, words)
-    return f"({line}|{line + 1})" if "loop" in words or "hang" in words else str(line)
+    is_gcc_8 = toolchain.run("gcc", ["-dumpversion"]).split(".")[0].strip() == "8"
+    is_loop = "loop" in words or "hang" in words
+    return f"({line}|{line + 1})" if is_gcc_8 and is_loop else str(line)
 
 
 def write_rubric(path, **marks):

@@ -5,7 +5,9 @@ A base is a file's name without .c. Each fault lies on a line that holds its var
 
 import re
 import shutil
+from functools import partial
 
+import planted
 from slubcore import ROOT
 from slubcore.build import managers
 
@@ -74,8 +76,7 @@ def path_of(base):
 
 
 def source(base, variant=None):
-    text = path_of(base).read_text(encoding="utf-8")
-    return re.sub(r"(?m)(?<=^#define VARIANT )\w+", lambda default: variant or default[0], text)
+    return planted.with_variant(path_of(base).read_text(encoding="utf-8"), variant)
 
 
 def write(folder, base, variant=None):
@@ -94,22 +95,5 @@ def line_of(base, variant):
     return text.count("\n", 0, re.search(rf"(IS\(|VARIANT != ){variant}\b", text).start()) + 1
 
 
-class Switchable:
-    """One build of a base, whose variant is then set in the image: a build costs ten boots."""
-
-    MARK = b"VARIANT:"
-
-    def __init__(self, base, folder):
-        self.variants = re.findall(r"(?m)^    ([A-Z_0-9]+),$", source(base))
-        switch = ("const volatile struct { char mark[8]; int variant; } planted = "
-                  f'{{"{self.MARK.decode()}"}};')
-        path = folder / f"{base}.c"
-        path.write_text(switch + source(base, "planted.variant"), encoding="utf-8")
-        self.manager = managers.objects_from_source(path, folder, {})
-
-    def switch_to(self, variant, image=None):
-        """`image` may be an instrumented build of the same manager."""
-        image = image or self.manager.image
-        before, after = image.read_bytes().split(self.MARK)
-        image.write_bytes(before + self.MARK + bytes([self.variants.index(variant)]) + after[1:])
-        return self.manager
+def switchable(base, folder):
+    return planted.Switchable(base, folder, source, partial(managers.objects_from_source, names={}))

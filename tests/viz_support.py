@@ -63,7 +63,7 @@ class WithObjects(TestCase):
     def setUpClass(cls):
         folder = Path(tempfile.mkdtemp(prefix="slubcore 测试 "))
         cls.addClassCleanup(shutil.rmtree, folder, ignore_errors=True)
-        cls.switchable = planted_objects.Switchable("header_slub", folder)
+        cls.switchable = planted_objects.switchable("header_slub", folder)
 
     def record_objects(self, variant, ops, notes="# rules: 0\n# regions: 5120+64"):
         """By default, the trace is as the grader would save it."""

@@ -219,7 +219,7 @@ class RunningTest(support.TestCase):
         self.assertIn(counted["instructions"] // 1000, range(30, 150))
 
     def test_wrong_answers_and_wrong_page_calls_are_named(self):
-        switchable = planted_objects.Switchable("header_slub", self.folder())
+        switchable = planted_objects.switchable("header_slub", self.folder())
         for variant, words in {"ADDRESS_OF_NEXT_PAGE": "does not lie in pages that the file holds",
                                "MISALIGNED": "is not aligned to 8 bytes",
                                "SWAPPED_LIST_ADD": "overlaps a live object",

@@ -61,7 +61,7 @@ class FaultTest(support.TestCase):
     def catches_each(self, base):
         self.assertEqual(set(REASONS[base]), set(planted_objects.FAULTS[base]))
         with tempfile.TemporaryDirectory() as folder:
-            build = planted_objects.Switchable(base, Path(folder))
+            build = planted_objects.switchable(base, Path(folder))
             for variant, (case, kind) in REASONS[base].items():
                 with self.subTest(variant):
                     finding = conform.run_cases(build.switch_to(variant), "any", [case])[case]
