@@ -42,8 +42,8 @@ static const char *failure_at(size_t size, void (*calls)(void)) {
 
 /* A failure at one size is one slip, which the cases charge. Here it must come at two. */
 void first_object_calls(void) {
-    if (strcmp(failure_at(32, take_a_few), "overlap") == 0 ||
-        (*failure_at(32, take_a_few) != '\0' && *failure_at(64, take_a_few) != '\0'))
+    const char *kind = failure_at(32, take_a_few);
+    if (strcmp(kind, "overlap") == 0 || (*kind != '\0' && *failure_at(64, take_a_few) != '\0'))
         take_a_few();
     if (strcmp(failure_at(32, free_slots), "reuse") == 0 &&
         strcmp(failure_at(128, free_slabs), "reuse") == 0)

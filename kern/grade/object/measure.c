@@ -4,9 +4,8 @@
  * bytes that were live over the most that their pages held.
  */
 #include <arena.h>
-#include <kmem_allocator.h>
+#include <csr.h>
 #include <object_judge.h>
-#include <options.h>
 #include <random.h>
 #include <records.h>
 #include <scrub.h>
@@ -14,7 +13,6 @@
 #include <student.h>
 #include <student_objects.h>
 
-#define PAGES      2048
 #define OPERATIONS 6000
 #define MOST_LIVE  2000
 #define MOST_SIZE  512ul
@@ -31,16 +29,15 @@ struct contestant {
 static struct page_source kernels_pages;
 
 static void start_on_best_fit(const struct contestant *contestant) {
-    struct range range = arena_of(0, PAGES).ranges[0];
+    struct range range = arena_of(0, AMPLE).ranges[0];
     struct range_set regions = {1, {{page2pa(&pages[range.start]), page2pa(&pages[range.end])}}};
     scrub(range, 0);
-    pmm_start(option_choose("page manager", "best_fit", page_managers), &regions);
-    kmem_start(option_choose("object allocator", "slub", object_allocators)->allocator);
+    start_kernels_layers(&regions);
     student_page_source = kernels_pages;
     student_page_source.first = &pages[range.start];
     student_page_source.end = &pages[range.end];
     student_restore_variables();
-    watchdog_enter("its start", PAGES);
+    watchdog_enter("its start", AMPLE);
     contestant->start();
     watchdog_leave();
 }
@@ -49,7 +46,7 @@ static void churn(void *argument) {
     static struct replay_slot live[MOST_LIVE];
     const struct contestant *contestant = argument;
     uint64_t seed = 1, instructions = 0;
-    size_t count = 0, bytes = 0, peak_bytes = 0, fewest_free = PAGES;
+    size_t count = 0, bytes = 0, peak_bytes = 0, fewest_free = AMPLE;
     start_on_best_fit(contestant);
     for (size_t i = 0; i < OPERATIONS; i++) {
         bool takes = count == 0 || (count < MOST_LIVE && random_below(&seed, 100) < 65);
@@ -75,7 +72,7 @@ static void churn(void *argument) {
     }
     say("figure %s_instructions %lu", contestant->name, instructions / OPERATIONS);
     say("figure %s_utilisation %zu", contestant->name,
-        100 * peak_bytes / (MAX(PAGES - fewest_free, 1) * PGSIZE));
+        100 * peak_bytes / (MAX(AMPLE - fewest_free, 1) * PGSIZE));
 }
 
 /*

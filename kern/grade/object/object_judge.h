@@ -4,6 +4,8 @@
 
 #include <verdict.h>
 
+#define AMPLE 2048 /* pages, in the usual arena */
+
 /* No size above this is asked for, but for impossible ones. */
 #define LARGEST_TRIED (128 * 1024)
 
@@ -53,6 +55,9 @@ void object_survey(void);
 
 /* Surveys the allocator, and starts it afresh on so many pages. */
 void object_open(size_t page_count, unsigned rules);
+
+/* Starts the kernel's best fit on these physical ranges, and its slub over that. */
+void start_kernels_layers(const struct range_set *regions);
 
 void first_object_calls(void); /* in first_calls.c */
 void object_measure(void);     /* in measure.c */

@@ -5,8 +5,6 @@
 #include <object_judge.h>
 #include <sequence.h>
 
-#define AMPLE 2048 /* pages */
-
 /* The sizes that classes usually have, the largest first. It ends with 0. */
 extern const size_t usual_sizes[];
 #define for_each_usual_size(size, most)                                                            \

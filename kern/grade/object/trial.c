@@ -12,8 +12,6 @@
 #include <student_objects.h>
 #include <suite.h>
 
-#define SURVEY_PAGES 2048
-
 REGISTER_OPTION(largest);
 
 static size_t probed_size;
@@ -49,7 +47,7 @@ static size_t survey_largest(void) {
 void object_survey(void) {
     if (objects.largest != 0)
         return;
-    judge.arena = arena_of(0, SURVEY_PAGES);
+    judge.arena = arena_of(0, AMPLE);
     judge.rules = 0;
     trial_restart();
     subject_hurry(true);
@@ -99,9 +97,13 @@ static size_t place_of(const void *object) {
     return (uintptr_t)object - ram_start;
 }
 
-static void run_own_check(void) {
-    pmm_start(option_choose("page manager", "best_fit", page_managers), bootmem_free());
+void start_kernels_layers(const struct range_set *regions) {
+    pmm_start(option_choose("page manager", "best_fit", page_managers), regions);
     kmem_start(option_choose("object allocator", "slub", object_allocators)->allocator);
+}
+
+static void run_own_check(void) {
+    start_kernels_layers(bootmem_free());
     watchdog_enter("its self-test", 0);
     subject_call.limit = CHECK_LIMIT;
     student_objects->self_test();

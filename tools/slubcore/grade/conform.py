@@ -13,6 +13,7 @@ from typing import Dict, List, NamedTuple, Optional, Sequence, Tuple
 from .. import console, qemu, trace
 from ..build.managers import Manager
 from ..errors import UserError
+from .rubric import LEAST_LARGEST
 
 # The kernel's watchdog ends a hang, and reports many times a second. These bounds are for a file
 # that has masked interrupts, or has damaged the kernel.
@@ -29,7 +30,6 @@ MOST_BYTES_WITHOUT_A_TABLE = 27 << 10  # student.ld pads them with 24 KiB
 PAGES_PER_MIB = 256
 
 FIRST_CALLS = "-/first_calls"
-LEAST_LARGEST = 128
 _SAVED_TRIAL = struct.Struct("<11Q")  # see kern/grade/conform.c
 
 

@@ -33,8 +33,8 @@ _LEADS_TO = {
     "refusal": {"placement", "count", "unused"},
     "count": {"refusal", "placement", "unused"},
     "unused": {"refusal", "count", "placement", "damage"},
-    "damage": {"refusal", "count", "placement", "unused", "hoard", "reuse", "page_count"},
-    "page_count": {"damage", "hoard"},
+    "damage": {"count", "placement", "unused", "hoard", "reuse", "page_count"},
+    "page_count": {"damage"},
     "hoard": {"refusal"},
     "limit": {"refusal"},
 }

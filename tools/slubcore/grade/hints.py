@@ -56,12 +56,19 @@ class Line(NamedTuple):
     number: int
 
 
+def _sources(manager: Manager) -> Dict[str, List[str]]:
+    """The lines of the student's files, by their names. Of two with one name, the first counts."""
+    paths = manager.build.paths if manager.build is not None else []
+    return {name_of(path): text.read(path).split("\n") for path in reversed(paths)}
+
+
+def _text_of(sources: Dict[str, List[str]], line: Line) -> str:
+    return "".join(sources.get(line.file, [])[line.number - 1:line.number]).strip()
+
+
 def source_line(manager: Manager, line: Line) -> str:
     """The line's text, or "" if it is not in the student's files."""
-    for path in manager.build.paths if manager.build is not None else []:
-        if name_of(path) == line.file:
-            return "".join(text.read(path).split("\n")[line.number - 1:line.number]).strip()
-    return ""
+    return _text_of(_sources(manager), line)
 
 
 def name_of(path: Path) -> str:
@@ -109,8 +116,9 @@ class CheckedBuild:
 
     def best_trip(self, outcome: Outcome) -> Optional[Trip]:
         """The first misuse of a list, since it causes the later ones; or else the gravest."""
+        sources = _sources(self._manager) if outcome.trips else {}
         trips = [trip for trip in outcome.trips
-                 if trip.kind in TRIPS and source_line(self._manager, line_of(trip))]
+                 if trip.kind in TRIPS and _text_of(sources, line_of(trip))]
         trips.sort(key=lambda trip: 0 if trip.is_of_a_list else list(TRIPS).index(trip.kind))
         return trips[0] if trips else None
 
@@ -151,9 +159,8 @@ class CheckedBuild:
         blocks = self._all_blocks()
         return {line for offset in offsets for line in blocks.get(offset, ())}
 
-    def statements(self) -> Set[Line]:
-        """The lines that a test should run. A panic is not one of them."""
-        assert self._manager.build is not None
-        sources = {name_of(path): text.read(path).split("\n") for path in self._manager.build.paths}
-        return {line for line in self.lines_run(self._all_blocks()) if not _NO_STATEMENT.match(
-            "".join(sources[line.file][line.number - 1:line.number]))}
+    def statements(self) -> Dict[Line, str]:
+        """The lines that a test should run, with their text. A panic is not one of them."""
+        sources = _sources(self._manager)
+        texts = {line: _text_of(sources, line) for line in self.lines_run(self._all_blocks())}
+        return {line: words for line, words in texts.items() if not _NO_STATEMENT.match(words)}

@@ -58,13 +58,13 @@ def _ranges(missed: Set[Line], statements: Set[Line]) -> List[str]:
     return ranges
 
 
-def _on_coverage(notes: Notes, manager: Manager, checked: CheckedBuild, trips: List[Trip]) -> None:
+def _on_coverage(notes: Notes, checked: CheckedBuild, trips: List[Trip]) -> None:
     outcome = checked.run_own_check()
-    statements = checked.statements() if outcome is not None and outcome.ran else set()
+    statements = checked.statements() if outcome is not None and outcome.ran else {}
     if outcome is None or len(statements) < 2:
         return
-    missed = statements - checked.lines_run(outcome.ran)
-    ranges = _ranges(missed, statements)
+    missed = set(statements) - checked.lines_run(outcome.ran)
+    ranges = _ranges(missed, set(statements))
     more = " and more" if len(ranges) > RANGES_SHOWN else ""
     notes.shown.append(f"  It never ran {len(missed)} of the file's {len(statements)} lines: "
                        f"{', '.join(ranges[:RANGES_SHOWN])}{more}." if missed
@@ -74,7 +74,7 @@ def _on_coverage(notes: Notes, manager: Manager, checked: CheckedBuild, trips: L
                            "and checked nothing that shows it.")
     if missed:
         notes.appendix += ["The lines that its own test never ran:", *(
-            f"  {line.file}:{line.number}: {hints.source_line(manager, line)[:LONGEST_QUOTED_LINE]}"
+            f"  {line.file}:{line.number}: {statements[line][:LONGEST_QUOTED_LINE]}"
             for line in sorted(missed)), ""]
 
 
@@ -94,7 +94,7 @@ def on_its_own_test(notes: Notes, manager: Manager, checked: Optional[CheckedBui
     elif trips and checked is not None:
         notes.shown.append(f"  It passed over the {'faults' if trips[1:] else 'fault'} above.")
     if checked is not None:
-        _on_coverage(notes, manager, checked, [trip for trip in trips if trip and not test.finding])
+        _on_coverage(notes, checked, [trip for trip in trips if trip and not test.finding])
     if test.printed:
         notes.appendix += ["What its own test printed:", *_quote(test.printed), ""]
 

@@ -10,7 +10,7 @@ from ..errors import MissingTool, UserError
 from . import conform, faults
 from .faults import Failure
 
-PAGES = 256  # as in the small RAM of kern/grade/object/cases.c
+PAGES = 256  # as in the small RAM of kern/grade/object/rounds.c
 
 
 def pages_before_it_fails(manager: Manager, folder: Path) -> Optional[int]:
