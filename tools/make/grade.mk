@@ -1,6 +1,6 @@
 # Grading: one file, one student's tree, the built-in allocators, or a whole class.
 
-SETTINGS += RUBRIC RESULTS SUBMISSIONS
+SETTINGS += RUBRIC RESULTS SUBMISSIONS PAGE_INIT
 # Where the user stood, which `make -C` leaves in PWD.
 export SLUBCORE_CALLER := $(value PWD)
 
@@ -9,6 +9,7 @@ export SLUBCORE_CALLER := $(value PWD)
 ## POLICY: the placement to grade: first_fit, best_fit, best_fit_any_tie, buddy or any (default: from its name)
 ## RUBRIC: the marks for each case and part (default: tools/rubric.ini, or rubric-objects.ini for KMEM)
 ## RESULTS: the folder for the grader's reports and traces (default: one in build/grade)
+## PAGE_INIT: for grade, a kern/mm/pmm.c whose page_init to score
 grade: kernel
 	@SLUBCORE_BUILT=yes exec bash tools/grade.sh
 
