@@ -24,9 +24,8 @@ coverage: | setup
 	@$(TOOL).dev.coverage
 
 # Suites that need no more of the machine than the shim supplies.
-PORTABLE_SUITES := $(patsubst %,kern/check/%_check.c,failure guards invariants kmem misuse pages paths pool \
-    objects sheaves slab_slob smp) \
-    $(wildcard kern/check/numa*_check.c)
+PORTABLE_SUITES := $(filter kern/check/page/% kern/check/object/% kern/check/smp_check.c \
+    kern/check/misuse_check.c,$(KERNEL_SOURCES))
 HOST_SHARED := $(filter-out kern/mm/debug/options.c kern/mm/object/student/%, \
     $(filter libs/% kern/mm/%,$(KERNEL_SOURCES))) \
     kern/arch/spinlock.c kern/debug/fault.c \
