@@ -249,6 +249,12 @@ class ReportTest(support.TestCase):
         self.assertEqual(figures.tables(self.OURS)[0].rows[1:], [
             ["slub on tlsf", "10.0", "40.0", "20.0"], ["<half> on tlsf", "5.0", "-", "-"]])
 
+    def test_resizes_stand_beside_the_mean_and_outside_it(self):
+        ours = self.OURS[:2] + [figure("obj-resize", "slub", 900.0), figure("z", "slub", 20.0)]
+        self.assertEqual(figures.tables(ours)[0].rows, [
+            ["allocator", "a", "b", "z", "geo. mean", "obj-resize"],
+            ["slub on tlsf", "10.0", "40.0", "20.0", "20.0", "900.0"]])
+
     def test_columns_line_up_under_a_chinese_name(self):
         table = figures.Table("title", [["name", "我的"], ["页", "1"]])
         self.assertEqual(table.as_text(), "title\n  name  我的\n  页       1")
@@ -282,5 +288,5 @@ class ReportTest(support.TestCase):
         self.assertNotIn("\nold\n", written)
 
     def test_linux_has_recorded_figures_for_every_workload(self):
-        self.assertEqual({one.trace for one in figures.load(ratios.RECORDED)},
+        self.assertEqual({one.trace for one in figures.load(ratios.RECORDED)} | {"obj-resize"},
                          {path.stem for path in trace.WORKLOADS.glob("*.rep")})

@@ -12,6 +12,7 @@ from ..errors import UserError
 
 NOTHING = "-"  # the object allocator of a page trace, and any figure that is missing
 LINUX = "linux_"  # starts the names of Linux's allocators
+OUTSIDE_THE_MEAN = {"obj-resize"}  # it measures krealloc, which no other workload calls
 
 
 class Figure(NamedTuple):
@@ -111,6 +112,7 @@ def by_allocator(figures: Iterable[Figure]) -> Dict[str, Dict[str, Figure]]:
 
 def means(figures: Sequence[Figure]) -> Dict[str, float]:
     """Geometric means of the instruction counts, for allocators that finished every trace."""
+    figures = [figure for figure in figures if figure.trace not in OUTSIDE_THE_MEAN]
     traces = {figure.trace for figure in figures}
     return {name: geometric_mean(figure.instr_per_op for figure in row.values())
             for name, row in by_allocator(figures).items() if row.keys() == traces}
@@ -125,13 +127,15 @@ def by_layer(figures: Sequence[Figure]) -> Dict[str, List[Figure]]:
 
 def _table(title: str, figures: Sequence[Figure], cell: Callable[[Figure], str],
            mean_cells: Optional[Dict[str, str]] = None) -> Table:
-    traces = sorted({figure.trace for figure in figures})
-    rows = [["allocator", *traces]]
+    traces = {figure.trace for figure in figures}
+    inside, outside = sorted(traces - OUTSIDE_THE_MEAN), sorted(traces & OUTSIDE_THE_MEAN)
+    has_mean = mean_cells is not None and len(inside) > 1
+    rows = [["allocator", *inside, *["geo. mean"] * has_mean, *outside]]
     for name, row in by_allocator(figures).items():
-        rows.append([name, *(cell(row[trace]) if trace in row else NOTHING for trace in traces)])
-    if mean_cells is not None and len(traces) > 1:
-        column = {"allocator": "geo. mean", **mean_cells}
-        rows = [[*row, column.get(row[0], NOTHING)] for row in rows]
+        cells = [cell(row[trace]) if trace in row else NOTHING for trace in inside + outside]
+        if has_mean:
+            cells.insert(len(inside), (mean_cells or {}).get(name, NOTHING))
+        rows.append([name, *cells])
     return Table(title, rows)
 
 
