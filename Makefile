@@ -16,8 +16,7 @@ export SLUBCORE_SETTINGS = $(SETTINGS)
 export PYTHON ?= python3
 # Relative, since a colon in the checkout's path would split it.
 export PYTHONPATH := tools
-# The tools use the standard library alone, so -S skips the cost of loading site packages.
-TOOL = exec $(PYTHON) -S -m slubcore
+TOOL = exec bash tools/python.sh -m slubcore
 
 include $(sort $(wildcard tools/make/*.mk))
 $(foreach name,$(sort $(SETTINGS)),$(eval $(call pass_on,$(name))))

@@ -4,7 +4,7 @@
 # Status: 0 full marks, 1 marks lost, 2 a wrong argument, 3 a missing tool.
 set -eu
 root=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd)
-variables="PMM KMEM POLICY TRACE RUBRIC RESULTS QEMU CROSS_COMPILE SETUP"
+variables="PMM KMEM PAGE_INIT POLICY TRACE RUBRIC RESULTS QEMU CROSS_COMPILE SETUP"
 variables+=" KMEM_ALLOC KMEM_FREE KMEM_START KMEM_SELF_TEST"
 
 for argument in "$@"; do
@@ -36,7 +36,7 @@ if [ -z "${SLUBCORE_BUILT:-}" ]; then
     fi
 fi
 # With -m, Python would import from the working folder, which may be a student's.
-exec "${PYTHON:-python3}" -c 'import sys; sys.path[0] = sys.argv[1]
+exec bash "$root/tools/python.sh" -c 'import sys; sys.path[0] = sys.argv[1]
 from slubcore import cli
 from slubcore.grade import grade
 cli.run(grade.main)' "$root/tools"

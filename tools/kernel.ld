@@ -49,7 +49,8 @@ SECTIONS {
     /* Function names and unwinding rules. They come last, so adding them moves nothing. */
     .backtrace : ALIGN(4096) {
         backtrace_tables = .;
-        KEEP(*(.backtrace))
+        QUAD(backtrace_mark) /* link.py sets these two, and then writes the tables here */
+        . += backtrace_room;
         . = ALIGN(4096);
         kernel_end = .;
     } :debug

@@ -55,9 +55,9 @@ give_up() {
 }
 
 # Usage: require_version NAME OLDEST VARIABLE COMMAND...
-# The command prints a version. One that cannot be read gets the benefit of the doubt.
+# The command prints a version, into $answer. One that cannot be read gets the benefit of the doubt.
 require_version() {
-    local name=$1 oldest=$2 variable=$3 bound='' answer
+    local name=$1 oldest=$2 variable=$3 bound=''
     shift 3
     ! have timeout || bound='timeout 30'
     answer=$($bound "$@" </dev/null 2>&1) || return 0
@@ -69,10 +69,25 @@ require_version() {
     exit 3
 }
 
+# Asking takes longer than a boot. So build/checked-tools notes where Python really is, and then all
+# that the answers depend on. They stand until that changes.
 require_versions() {
-    require_version QEMU 4.1 QEMU "${QEMU:-qemu-system-riscv64}" --version
-    require_version GCC 8.0 CROSS_COMPILE "${CROSS_COMPILE:-riscv64-unknown-elf-}gcc" -dumpversion
-    require_version Python 3.8 PYTHON "${PYTHON:-python3}" --version
+    local qemu=${QEMU:-qemu-system-riscv64} gcc=${CROSS_COMPILE:-riscv64-unknown-elf-}gcc
+    local python=${PYTHON:-python3} checked=$packages_dir/../../build/checked-tools
+    local tools='' noted='' real=''
+    tools=$(exec 2>/dev/null && echo "$PATH ${PYENV_VERSION:-}" &&
+        ls -ilL "$(command -v "$qemu")" "$(command -v "$gcc")" "$(command -v "$python")") || tools=''
+    { read -r real && noted=$(cat); } 2>/dev/null <"$checked" || true
+    if [ -n "$tools" ] && [ "$noted" = "$tools" ] && [ -x "$real" ]; then
+        return
+    fi
+    require_version QEMU 4.1 QEMU "$qemu" --version
+    require_version GCC 8.0 CROSS_COMPILE "$gcc" -dumpversion
+    require_version Python 3.8 PYTHON "$python" -S -c \
+        'import sys; print(sys.version.split()[0]); print(sys.executable)'
+    # Other goals may be reading the file. A checkout that cannot be written does without it.
+    [ -z "$tools" ] || { mkdir -p "${checked%/*}" && printf '%s\n' "${answer##*$'\n'}" "$tools" \
+        >"$checked.$$" && mv -f "$checked.$$" "$checked"; } 2>/dev/null || true
 }
 
 # Only a failure shows apt's output, which runs to hundreds of lines.

@@ -10,3 +10,4 @@ if tuple(sys.version_info) < (3, 8):
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build"
+KERNEL = BUILD / "kernel.elf"

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from functools import lru_cache
 from pathlib import Path
 from typing import Dict, List, Tuple
 
@@ -29,26 +30,29 @@ def _words_below_top(cell: str) -> int:
     return int(cell[2:]) // 8 if re.fullmatch(r"c-\d+", cell) and int(cell[2:]) < 2048 else 0
 
 
+@lru_cache(maxsize=None)  # most rows recur in many functions
+def _rule(heading: str, row: str) -> Rule:
+    cells = dict(zip(heading.split()[1:], re.sub(r" \(\w+\)", "", row).split()))
+    top = re.fullmatch(r"(sp|s0)\+(\d+)", cells["CFA"])
+    if not top or int(top[2]) >= 1 << 31:
+        return NO_RULE
+    return (int(top[2]), top[1] == "s0",
+            _words_below_top(cells.get("ra", "")), _words_below_top(cells.get("s0", "")))
+
+
 def _rules(image: Path) -> Dict[int, Rule]:
     """readelf prints a table for each function: a row for each change, a column a register."""
     rules: Dict[int, Rule] = {}
-    columns: List[str] = []
-    end = 0
+    heading, end = "", 0
     for line in toolchain.run("readelf", ["--debug-dump=frames-interp", str(image)]).splitlines():
-        span = re.search(r" FDE .*pc=(\w+)\.\.(\w+)", line)
-        fields = re.sub(r" \(\w+\)", "", line).split()
-        if span:
-            end = int(span[2], 16)
-            rules[int(span[1], 16)] = (0, 0, 0, 0)
+        if " FDE " in line:
+            start, end = (int(bound, 16) for bound in line.rpartition("pc=")[2].split(".."))
+            rules[start] = (0, 0, 0, 0)
             rules.setdefault(end, NO_RULE)
-        elif fields[:2] == ["LOC", "CFA"]:
-            columns = fields
-        elif re.match(r"f[0-9a-f]{15} ", line) and int(fields[0], 16) < end:
-            row = dict(zip(columns, fields))
-            top = re.fullmatch(r"(sp|s0)\+(\d+)", row["CFA"])
-            rules[int(row["LOC"], 16)] = NO_RULE if not top or int(top[2]) >= 1 << 31 else (
-                int(top[2]), top[1] == "s0",
-                _words_below_top(row.get("ra", "")), _words_below_top(row.get("s0", "")))
+        elif line.startswith("   LOC "):
+            heading = line
+        elif line.startswith("f") and (address := int(line[:16], 16)) < end:
+            rules[address] = _rule(heading, line[16:])
     return rules
 
 
