@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Dict, List, Sequence, Set
 
-from .. import settings, trace
+from .. import parallel, settings, trace
 from . import marking, rubric, scorecard, submissions
 from .notes import OBJECTS_NOT_SCORED
 from .rubric import Part
@@ -176,3 +176,12 @@ def parts_found(submission: Submission) -> List[Part]:
             suffix = f" ({scheme.layer}s)" if len(source.layers) > 1 else ""
             found[name + suffix] = replace(scheme, file_pattern=glob.escape(name))
     return [Part(name, rubric.TOTAL / len(found), found[name]) for name in found] or given
+
+
+def mark_tree(tree: Path, folder: Path) -> Scorecard:
+    """One student's folder or archive, with the reports in `folder`."""
+    name = submissions.name_of(tree.resolve())
+    submission = submissions.gather(name, {name: tree}, folder / "unpacked", folder)
+    grading = Grading(submission, parts_found(submission), folder)
+    parallel.run_all([attempt.mark for attempt in grading.attempts])
+    return grading.card()
