@@ -9,26 +9,14 @@ override CROSS_COMPILE := $(or $(CROSS_COMPILE),$(GCCPREFIX),$(FOUND_PREFIX),$(f
 export CROSS_COMPILE
 KERNEL_CC := "$(CROSS_COMPILE)gcc"
 
-# A manager with no REGISTER_PMM line of its own is a student's. It is compiled only when PMM= picks
-# it, so a mistake in it breaks nobody else's build.
-USERS_MANAGERS := $(wildcard kern/mm/*_pmm.c)
-REGISTERED := $(shell grep -o '^REGISTER_PMM.[A-Za-z0-9_]*,' /dev/null $(USERS_MANAGERS) | \
-    sed -n 's|^\(kern/mm/\(.*\)_pmm.c\):REGISTER_PMM.\2,$$|\1|p')
-STUDENT_SOURCES := $(filter-out $(REGISTERED),$(USERS_MANAGERS))
-# Nor is a student's object allocator built in, or its test: KMEM= picks those.
-ifneq ($(filter-out %_pmm.c,$(wildcard kern/mm/*.c)),)
-STUDENT_SOURCES += $(shell PYTHONPATH=tools $(PYTHON) -S -m slubcore.build.users)
-endif
-# A manager that registers itself under a built-in manager's name takes that one's place.
-REPLACED_SOURCES := $(REGISTERED:kern/mm/%=kern/mm/page/%)
-
 in_kern = $(wildcard kern/*/$(1) kern/*/*/$(1) kern/*/*/*/$(1))
+include tools/users.mk
 KERNEL_SOURCES := $(filter-out $(STUDENT_SOURCES) $(REPLACED_SOURCES), \
     $(sort $(call in_kern,*.[cS]) $(wildcard libs/*.c)))
-KERNEL_OBJECTS := $(KERNEL_SOURCES:%=build/obj/%.o)
+OUR_OBJECTS := $(patsubst %,build/obj/%.o,$(filter-out $(USERS_SOURCES),$(KERNEL_SOURCES)))
+KERNEL_OBJECTS := $(OUR_OBJECTS) $(USERS_OBJECTS)
+LINKED_OBJECTS := $(OUR_OBJECTS) $(if $(USERS_OBJECTS),build/users.o)
 OBJECT_FOLDERS := $(sort $(patsubst %/,%,$(dir $(KERNEL_OBJECTS))))
-# kern/mm comes last, so that a student's own slub.h there does not hide ours from our files.
-HEADER_FOLDERS := libs/ $(filter-out kern/mm/,$(sort $(dir $(call in_kern,*.h)))) kern/mm/
 KERNEL_INCLUDES := $(HEADER_FOLDERS:%/=-I%)
 KERNEL_FLAGS := @tools/kernel.flags $(KERNEL_INCLUDES) -std=gnu11 -DSLUBCORE_VERSION='"$(shell cat VERSION)"' \
     -Wall -Wextra -Wno-unused-parameter $(if $(CI),-Werror)
@@ -70,18 +58,24 @@ $(filter %_check.c.o build/obj/kern/monitor/%,$(KERNEL_OBJECTS)): KERNEL_FLAGS +
 $(OBJECT_FOLDERS):
 	@mkdir -p $@
 
-# The list changes when a source comes or goes, which no timestamp would show.
-build/objects.list: FORCE
-	@mkdir -p $(@D)
-	@echo $(KERNEL_OBJECTS) | cmp -s - $@ || echo $(KERNEL_OBJECTS) >$@
+# A list changes when a file comes or goes, which no timestamp would show.
+build/objects.list: LIST = $(LINKED_OBJECTS)
+build/users.list: LIST = $(USERS_FILES) $(USERS_OBJECTS)
+build/objects.list build/users.list: FORCE
+	@mkdir -p $(@D) && echo $(LIST) | cmp -s - $@ || echo $(LIST) >$@
 FORCE:
+
+build/users.o: $(OUR_OBJECTS)
 
 build/kernel.ld: tools/kernel.ld kern/arch/layout.h
 	@mkdir -p $(@D)
 	@$(KERNEL_CC) -E -P -x c -Ikern/arch $< -o $@
 
-build/kernel.elf: $(KERNEL_OBJECTS) build/objects.list build/kernel.ld tools/slubcore/build/link.py tools/slubcore/build/unwind.py
+build/kernel.elf: $(LINKED_OBJECTS) build/objects.list build/kernel.ld tools/slubcore/build/link.py tools/slubcore/build/unwind.py
 	@$(TOOL).build.link
 	@echo "built $@"
 
+# Only the make that compiles needs to know what includes what.
+ifneq ($(filter build/%,$(MAKECMDGOALS)),)
 -include $(KERNEL_OBJECTS:.o=.d)
+endif
