@@ -1,12 +1,13 @@
 /*
- * Gathers a student's objects into one. Their code lies between marks, and so do their variables,
- * which the grader puts back as they were at boot. The padding keeps a small overrun away from the
- * kernel's own.
+ * Gathers a student's objects into one. Their code fills whole pages between marks. Their variables
+ * lie between marks too, and the grader puts them back as they were at boot. The padding keeps a
+ * small overrun away from the kernel's own.
  */
 SECTIONS {
-    .text : {
+    .text : ALIGN(4096) {
         slubcore_student_text = .;
         EXCLUDE_FILE(*libgcc.a:*) *(.text .text.*)
+        . = ALIGN(4096);
         slubcore_student_text_end = .;
         *(.text .text.*)
     }

@@ -11,7 +11,7 @@ import subprocess
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Callable, Dict, List, Sequence, Set, Tuple, TypeVar
+from typing import Callable, Dict, List, Optional, Sequence, Set, Tuple, TypeVar
 
 from .. import ROOT, toolchain
 from . import csource, link, staging
@@ -82,8 +82,9 @@ def _gcc(arguments: List[str]) -> Tuple[bool, str]:
 
 
 def _run(copy: Path, options: Sequence[str], mode: str) -> Tuple[bool, str]:
-    output = copy.with_suffix(".o" if mode == "-c" else ".i")
-    return _gcc([*FLAGS, f"-I{copy.parent}", *options, "-x", "c", mode, str(copy),
+    output = copy.with_suffix({"-c": ".o", "-S": ".s", "-E": ".i"}[mode])
+    language = "assembler" if copy.suffix == ".s" else "c"
+    return _gcc([*FLAGS, f"-I{copy.parent}", *options, "-x", language, mode, str(copy),
                  "-o", str(output)])
 
 
@@ -244,27 +245,40 @@ def first_success(attempt: Callable[[bool], Result], order: Sequence[bool]) -> R
     raise ToolFailed(min(plain, lenient, key=lambda failure: failure.count("error: ")))
 
 
+def recompile(recipe: Recipe, flags: Sequence[str], folder: Path,
+              edit: Optional[Callable[[str], str]] = None) -> List[Path]:
+    """The same files compiled with more flags, as objects in `folder` to link with the kernel.
+
+    `edit` may change each file's assembly.
+    """
+    def run(source: Path, options: List[str], mode: str) -> None:
+        # A function that is only `inline` has no code of its own for -O0 to call.
+        succeeded, messages = _run(source, [*options, "-w", "-fgnu89-inline", *flags], mode)
+        if not succeeded:
+            raise ToolFailed(f"{recipe.name} does not compile with {' '.join(flags)}:\n{messages}")
+
+    folder = folder.resolve()
+    for staged, contents in recipe.texts.items():
+        (folder / staged).write_bytes(contents)
+    for unit, options in recipe.units.items():
+        run(folder / unit, options, "-c" if edit is None else "-S")
+        if edit is not None:
+            assembly = (folder / unit).with_suffix(".s")
+            assembly.write_text(edit(assembly.read_text("latin-1")), "latin-1")
+            run(assembly, [], "-c")
+    objects = [(folder / unit).with_suffix(".o") for unit in recipe.units]
+    for companion in objects[1:]:
+        _weaken(companion)
+    joined, glue = folder / "student.o", folder / "glue.o"
+    _seal(joined, recipe.renames, _join(objects, recipe.root, joined))
+    glue.write_bytes(recipe.glue)
+    return [joined, glue]
+
+
 def rebuild(recipe: Recipe, flags: Sequence[str], image: Path) -> None:
     """Links `image` from the same files, compiled with more flags. It has no backtrace tables."""
-    with tempfile.TemporaryDirectory(dir=image.parent) as name:
-        folder = Path(name).resolve()
-        for staged, contents in recipe.texts.items():
-            (folder / staged).write_bytes(contents)
-        objects: List[Path] = []
-        for unit, options in recipe.units.items():
-            # A function that is only `inline` has no code of its own for -O0 to call.
-            succeeded, messages = _run(folder / unit, [*options, "-w", "-fgnu89-inline", *flags],
-                                       "-c")
-            if not succeeded:
-                raise ToolFailed(f"{recipe.name} does not compile with {' '.join(flags)}:\n"
-                                 f"{messages}")
-            objects.append((folder / unit).with_suffix(".o"))
-        for companion in objects[1:]:
-            _weaken(companion)
-        joined, glue = folder / "student.o", folder / "glue.o"
-        _seal(joined, recipe.renames, _join(objects, recipe.root, joined))
-        glue.write_bytes(recipe.glue)
-        _link(recipe.name, image, [joined, glue], backtraces=False)
+    with tempfile.TemporaryDirectory(dir=image.parent) as folder:
+        _link(recipe.name, image, recompile(recipe, flags, Path(folder)), backtraces=False)
 
 
 def link_together(pages: Recipe, objects: Recipe, image: Path) -> None:

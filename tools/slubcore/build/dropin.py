@@ -47,6 +47,7 @@ class Build:
     has_objects: bool = False
     objects: Optional[Objects] = None  # if it was built as an object allocator
     recipe: Optional[compiler.Recipe] = field(default=None, repr=False)
+    doubt: str = ""  # why the wrong functions may have been taken, and how to name the right ones
 
 
 def originals(stage: staging.Stage) -> List[Path]:
