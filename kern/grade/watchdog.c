@@ -1,4 +1,5 @@
 /* Times each call of the subject, from the timer's interrupt. */
+#include <debugger.h>
 #include <hart.h>
 #include <page.h>
 #include <timer.h>
@@ -83,6 +84,7 @@ void subject_hurry(bool in_a_hurry) {
 }
 
 void watchdog_enter(const char *function, size_t page_count) {
+    debugger_note_call(function);
     uint64_t limit = CALL_LIMIT + (page_count <= npage - nbase ? page_count * LIMIT_PER_PAGE : 0);
     if (hurried)
         limit = MIN(limit, 4 * (longest_call + TICK));

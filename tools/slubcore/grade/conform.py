@@ -166,17 +166,22 @@ def _damage(result: qemu.Result) -> Finding:
                    " ".join(["the kernel itself broke down.", *last_words]))
 
 
+def _machine(manager: Manager, words: List[str], initrd: Optional[Path],
+             memory_mib: int) -> qemu.Machine:
+    words = [manager.word, "run=conform", f"layer={layer_of(manager)}", *words]
+    return qemu.Machine(manager.image, memory_mib, words=words, initrd=initrd,
+                        count_instructions=True)
+
+
 def _boot(manager: Manager, words: List[str], initrd: bytes = b"",
           memory_mib: int = COURSE_MIB) -> _Boot:
     """The outcome of each thing that one boot began. Raises PoweredOff."""
     token = secrets.token_hex(8)
-    words = [manager.word, "run=conform", f"token={token}", f"layer={layer_of(manager)}", *words]
     with tempfile.NamedTemporaryFile() as file:
         file.write(initrd)
         file.flush()
-        result = _converse(qemu.Machine(manager.image, memory_mib, words=words,
-                                        initrd=Path(file.name) if initrd else None,
-                                        count_instructions=True), token)
+        result = _converse(_machine(manager, [f"token={token}", *words],
+                                    Path(file.name) if initrd else None, memory_mib), token)
     lines = console.kernel_lines(result.output)
     boot, outcome, has_ended = _Boot([], False, result.stopped is not None), Outcome(), False
     for line in lines:
@@ -265,14 +270,27 @@ def _regions(workload: trace.Trace) -> List[Tuple[int, int]]:
             in re.findall(r"(\d+)\+(\d+)", workload.notes.get("regions", ""))]
 
 
-def replay(manager: Manager, policy: str, workload: trace.Trace, shrinks: bool = False) -> Outcome:
+def _judging(policy: str, workload: trace.Trace) -> List[str]:
+    """The words for the rules and the regions that a trace's notes give."""
+    bounds = ",".join(f"{first},{first + count}" for first, count in _regions(workload))
+    return [f"policy={policy}", f"arena={bounds}",
+            *(f"{key}=" + "".join(workload.notes[key].split())[:20]
+              for key in ("rules", "largest") if key in workload.notes)]
+
+
+def replaying_machine(manager: Manager, policy: str, workload: trace.Trace,
+                      initrd: Path) -> qemu.Machine:
+    """The machine that `replay` boots, for a debugger. It writes the trace to `initrd`."""
+    initrd.write_bytes(workload.encode())
+    return _machine(manager, _judging(policy, workload), initrd, memory_for(_regions(workload)))
+
+
+def replay(manager: Manager, policy: str, workload: trace.Trace, shrinks: bool = False,
+           more_words: Sequence[str] = ()) -> Outcome:
     """Judges a trace on a new machine, under the rules and in the regions that its notes give."""
-    regions = _regions(workload)
-    words = [f"policy={policy}", *["shrink"] * shrinks,
-             "arena=" + ",".join(f"{first},{first + count}" for first, count in regions)]
-    words += [f"{key}=" + "".join(workload.notes[key].split())[:20]
-              for key in ("rules", "largest") if key in workload.notes]
-    outcome = _boot(manager, words, workload.encode(), memory_for(regions)).outcomes[0][1]
+    words = [*_judging(policy, workload), *["shrink"] * shrinks, *more_words]
+    outcome = _boot(manager, words, workload.encode(),
+                    memory_for(_regions(workload))).outcomes[0][1]
     if outcome.finding is not None and outcome.finding.ops is None and outcome.has_replayed:
         outcome.finding.ops = list(islice(workload, outcome.finding.step))
     return outcome

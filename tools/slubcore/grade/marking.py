@@ -96,7 +96,8 @@ class _Marker:
         memory = conform.memory_for(failure.finding.regions)
         large = [f"MEM={memory}M"] * (memory != conform.COURSE_MIB)
         return [f"{label:>8}: {shlex.join(words)}" for label, words in (
-            ("replay", _make("grade", *variables)), ("watch", _make("viz", *variables, *large)))]
+            ("replay", _make("grade", *variables)), ("watch", _make("viz", *variables, *large)),
+            ("debug", _make("debug", *variables)))]
 
     def _find_faults(self, failures: List[Failure]) -> List[Fault]:
         if not failures:
