@@ -59,8 +59,9 @@ static void heartbeat(void) {
     say("alive");
     if (instructions_run() < case_deadline)
         return;
-    judge.verdict = (struct verdict){"slow", "the case to end within 10,000 million instructions",
-                                     "it did not, though every call returned"};
+    judge.verdict =
+        (struct verdict){"slow", .expected = "the case to end within 10,000 million instructions",
+                         .happened = "it did not, though every call returned"};
     panic("too slow");
 }
 
@@ -156,7 +157,7 @@ static void add_region(arena_t *arena, struct range region) {
         refuse("the trace's regions are not all free RAM, or are too many");
 }
 
-static arena_t requested_arena(const char *list) {
+arena_t requested_arena(const char *list) {
     arena_t arena = {0};
     char start[WORD_SIZE], end[WORD_SIZE];
     while (option_next_item(&list, start, sizeof start) &&
@@ -273,13 +274,17 @@ static void reserve(void) {
     scrub_reserve();
 }
 
-static bool run(void) {
+void choose_policy(void) {
     static const char *const policies[] = {"any", "first_fit", "best_fit", "best_fit_any_tie",
                                            "buddy"};
     const char *const *policy =
         option_choose_entry("policy", option_text("policy", "any"), policies,
                             policies + ARRAY_LENGTH(policies), sizeof *policies);
     judge.policy = policy - policies;
+}
+
+static bool run(void) {
+    choose_policy();
     records_start();
     student_limit_output(0);
     student_save_variables();

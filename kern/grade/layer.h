@@ -29,6 +29,8 @@ struct layer {
     void (*make_allowances)(const char *case_name);
     /* Reports figures that are no pass or failure. May be NULL. */
     void (*measure)(void);
+    /* Whether an address in the arena lies in something that is allocated. May be NULL. */
+    bool (*is_live)(const void *address);
 };
 
 #define REGISTER_LAYER(name, ...) TABLE_ENTRY(layers, struct layer, name) = {#name, __VA_ARGS__}
@@ -36,5 +38,8 @@ TABLE_DECLARE(layers, struct layer);
 
 /* The one that is being graded. */
 extern const struct layer *graded_layer;
+
+void choose_policy(void);                  /* sets judge.policy from `policy=` */
+arena_t requested_arena(const char *list); /* START,END,...; all free RAM if it is empty */
 
 #endif

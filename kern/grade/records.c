@@ -27,6 +27,12 @@ static void say_text(const char *key, const char *text) {
 
 void say_finding(const struct finding *finding) {
     say("finding %s %zu %u", finding->verdict.kind, finding->step, judge.rules);
+    if (finding->function != NULL)
+        say("call %s", finding->function);
+    if (finding->site != NULL)
+        say("address %lx %s", finding->verdict.address, finding->site);
+    if (finding->verdict.has_values)
+        say("values %lu %lu", finding->verdict.wanted, finding->verdict.got);
     say_text("expected", finding->verdict.expected);
     say_text("happened", finding->verdict.happened);
     for (size_t i = 0; i < judge.arena.count; i++)

@@ -3,6 +3,7 @@
 #include <bootmem.h>
 #include <page.h>
 #include <sequence.h>
+#include <site.h>
 #include <string.h>
 
 /* A start costs as much as a thousand operations, so rounds share one. */
@@ -38,8 +39,9 @@ void judge_reject(const char *kind) {
 
 static void describe_fault(const struct fault *fault, struct finding *finding) {
     struct verdict *verdict = &finding->verdict;
-    finding->function = subject_call.function;
     verdict->kind = subject_call.timed_out ? "hang" : fault->is_trap ? "crash" : "panic";
+    verdict->has_address = fault->is_trap && !subject_call.timed_out;
+    verdict->address = fault->address;
     snprintf(verdict->expected, sizeof verdict->expected, "%s to return", finding->function);
     if (subject_call.is_circling)
         snprintf(verdict->happened, sizeof verdict->happened,
@@ -53,17 +55,26 @@ static void describe_fault(const struct fault *fault, struct finding *finding) {
                  fault->is_trap ? "crashed" : "panicked", fault->message);
 }
 
+static void forget_verdict(void) {
+    judge.verdict.kind = NULL;
+    judge.verdict.has_address = judge.verdict.has_values = false;
+}
+
 bool trial_catch(void (*body)(void *), void *argument, struct finding *finding) {
     struct fault fault;
-    judge.verdict.kind = NULL;
+    forget_verdict();
     if (!subject_catch(body, argument, &fault))
         return false;
-    *finding = (struct finding){
-        .verdict = judge.verdict, .step = replay.position, .backtrace = fault.backtrace};
+    *finding = (struct finding){.verdict = judge.verdict,
+                                .step = replay.position,
+                                .function = subject_call.function,
+                                .backtrace = fault.backtrace};
     memcpy(finding->outcomes, outcomes, sizeof outcomes);
     if (judge.verdict.kind == NULL)
         describe_fault(&fault, finding);
-    judge.verdict.kind = NULL;
+    if (finding->verdict.has_address)
+        finding->site = site_of(finding->verdict.address);
+    forget_verdict();
     return true;
 }
 

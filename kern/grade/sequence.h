@@ -21,7 +21,8 @@ struct sequence {
 struct finding {
     struct verdict verdict;
     size_t step;          /* counted from 1; 0 is the subject's start */
-    const char *function; /* the call that crashed or hung, or NULL */
+    const char *function; /* the subject's that was called last */
+    const char *site;     /* what lies at the verdict's address (see site.h), or NULL */
     struct backtrace backtrace;
     /* How the last steps before it went, at index step % STEPS_KEPT. */
     struct outcome {

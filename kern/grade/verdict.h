@@ -16,8 +16,12 @@ enum policy {
     POLICY_BUDDY,
 };
 
+/* The host goes by the fields. The two sentences are only for people to read. */
 struct verdict {
     const char *kind; /* one word; NULL while no rule is broken */
+    bool has_address, has_values;
+    uintptr_t address; /* that was returned, written to or trapped at */
+    uint64_t wanted, got;
     char expected[200], happened[280];
 };
 
@@ -38,6 +42,18 @@ extern struct judge judge;
     (snprintf(judge.verdict.happened, sizeof judge.verdict.happened, __VA_ARGS__),                 \
      judge_reject(kind))
 void judge_reject(const char *kind) __attribute__((noreturn));
+
+/* Either of these may come before `but`. */
+static inline void at_address(const void *address) {
+    judge.verdict.has_address = true;
+    judge.verdict.address = (uintptr_t)address;
+}
+
+static inline void with_values(uint64_t wanted, uint64_t got) {
+    judge.verdict.has_values = true;
+    judge.verdict.wanted = wanted;
+    judge.verdict.got = got;
+}
 
 static inline bool applies(unsigned rule) {
     return judge.rules & rule;

@@ -78,13 +78,19 @@ static void judge_contents(const uint8_t *object, size_t size) {
         return;
     expected("the object of %zu bytes at page %zu + %lu to stay as its owner wrote it", size,
              page_index(object), (uintptr_t)object % PGSIZE);
+    at_address(wrong);
+    with_values(filling(object), *wrong);
     but("contents", "its byte %zu changed from %#x to %#x", (size_t)(wrong - object),
         filling(object), *wrong);
 }
 
+bool object_byte_is_live(const void *address) {
+    size_t offset = (const char *)address - arena_start;
+    return offset < arena_size && bitmap_test(live_bytes, offset);
+}
+
 static bool is_live(const struct replay_slot *slot) {
-    return slot->block != NULL && slot->size > 0 &&
-           bitmap_test(live_bytes, (char *)slot->block - arena_start);
+    return slot->size > 0 && object_byte_is_live(slot->block);
 }
 
 /* Slots are named by steps or by ids below them, so none past the present step is in use. */
@@ -114,6 +120,7 @@ static void reject_range(const char *object, size_t size) {
         but("huge", "it returned an object");
     }
     expected("an object in pages that the allocator holds");
+    at_address(object);
     if (student_objects->is_descriptor(object))
         but("descriptor", "it lies in pages[]: a struct Page * was used as the page's memory");
     if (!address_is_in_ram(object))
@@ -140,9 +147,11 @@ static bool lies_in_lent_pages(const char *object, size_t size) {
 
 static void judge_overlap(const char *object, size_t size) {
     size_t offset = object - arena_start;
-    if (bitmap_find(live_bytes, offset, offset + size, true) == offset + size)
+    size_t clash = bitmap_find(live_bytes, offset, offset + size, true);
+    if (clash == offset + size)
         return;
     expected("memory that is free");
+    at_address(arena_start + clash);
     for_each_live_object (slot) {
         const char *other = slot->block;
         if (other < object + size && object < other + slot->size)
@@ -160,6 +169,7 @@ static void judge_alignment(const char *object, size_t size) {
     if ((uintptr_t)object % align == 0)
         return;
     expected("an address that is a multiple of %zu", align);
+    at_address(object);
     but("alignment", "it returned page %zu + %lu", page_index(object), (uintptr_t)object % PGSIZE);
 }
 
@@ -198,6 +208,7 @@ static void judge_packing(size_t size) {
         return;
     expected("%zu objects of %zu byte%s to share at most %zu pages", objects.live, size,
              PLURAL(size), most);
+    with_values(most, judge.count);
     but("packing", "it uses %zu", judge.count);
 }
 
@@ -212,6 +223,7 @@ static void judge_growth(size_t size) {
     } else if (applies(OBJECT_REUSE) && judge.count > history.pages_at_peak + objects.slab_pages) {
         expected("freed slots to be used again: %zu page%s held %zu before", history.pages_at_peak,
                  PLURAL(history.pages_at_peak), history.peak_live);
+        with_values(history.pages_at_peak, judge.count);
         but("reuse", "it now uses %zu pages for %zu", judge.count, objects.live);
     }
 }
@@ -220,11 +232,13 @@ static void judge_release(size_t size, size_t count_before) {
     bool is_counted = count_before >= size / PGSIZE;
     if (size > LARGE_OBJECT && is_counted && judge.count + size / PGSIZE > count_before) {
         expected("the pages of an object of %zu bytes to go back when it is freed", size);
+        with_values(count_before - size / PGSIZE, judge.count);
         but("leak", "the pages in use went from %zu to %zu", count_before, judge.count);
     }
     if (objects.live == 0 && judge.count > object_pages_it_may_keep()) {
         expected("pages to go back once every object is free, but for %zu at most",
                  object_pages_it_may_keep());
+        with_values(object_pages_it_may_keep(), judge.count);
         but("hoard", "it keeps %zu", judge.count);
     }
 }
@@ -236,6 +250,7 @@ static void judge_refusal(size_t size) {
         return;
     if (size > objects.largest) {
         expected("an object, since sizes up to %zu bytes must be served", objects.demanded);
+        with_values(objects.demanded, objects.largest);
         but("limit", "it returned NULL; its largest size is %zu", objects.largest);
     }
     /* It may look at the count and not ask. Why a page layer of its own refused, nothing tells. */

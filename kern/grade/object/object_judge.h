@@ -43,6 +43,8 @@ void object_judge_start(void);
 void *object_judge_alloc(size_t size);
 void object_judge_free(void *object);
 
+bool object_byte_is_live(const void *address); /* false outside the arena */
+
 /* The pages that may stay in use once every object is free. */
 size_t object_pages_it_may_keep(void);
 

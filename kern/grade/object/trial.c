@@ -113,4 +113,4 @@ static void run_own_check(void) {
 REGISTER_LAYER(object, TRACE_OBJECT, prepare, object_judge_reserve, object_judge_start,
                {.alloc = object_judge_alloc, .free = object_judge_free, .resize = resize}, place_of,
                open_arena, OBJECT_ALIGNMENT | OBJECT_CONTENTS | OBJECT_PAGE_CALLS, run_own_check,
-               first_object_calls, make_allowances, object_measure);
+               first_object_calls, make_allowances, object_measure, object_byte_is_live);

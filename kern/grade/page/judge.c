@@ -43,6 +43,8 @@ static void judge_contents(size_t first) {
     if (word == end)
         return;
     expected("the contents of the block at page %zu to stay as its owner wrote them", first);
+    at_address(word);
+    with_values(value, *word);
     but("contents", "the word at byte %lu of page %zu changed from %#lx to %#lx",
         (uintptr_t)word % PGSIZE, (size_t)(page_of(word) - pages), value, *word);
 }
@@ -82,8 +84,11 @@ static void judge_refusal(size_t n, size_t count_before) {
         expected("a block of %zu page%s, since %zu %s free at page %zu%s", n, PLURAL(n), run.length,
                  run.length == 1 ? "is" : "are", run.first,
                  shadow.blocks_held == 0 ? " and nothing is allocated" : "");
-        if (count_before < n)
+        if (count_before < n) {
+            with_values(run.length, count_before);
             but("count", "it returned NULL, and counts only %zu as free", count_before);
+        }
+        at_address(&pages[run.first]);
         but("refusal", "it returned NULL: free neighbours were not merged, or a block was lost "
                        "or overlooked");
     }
@@ -94,10 +99,12 @@ static void judge_refusal(size_t n, size_t count_before) {
     }
     if (applies(RULE_COUNT) && judge.count != count_before) {
         expected("a refused request to leave the free count at %zu", count_before);
+        with_values(count_before, judge.count);
         but("count", "it became %zu", judge.count);
     }
     if (applies(RULE_COUNT) && n == 1 && judge.count != 0) {
         expected("a page, or else a free count of 0");
+        with_values(0, judge.count);
         but("stranded", "it returned NULL, and still counts %zu page%s as free", judge.count,
             PLURAL(judge.count));
     }
@@ -114,16 +121,19 @@ static size_t judge_range(const struct Page *base, size_t n) {
     }
     if (offset % sizeof *base != 0 || first >= npage - nbase) {
         expected("a pointer to an element of pages[], or NULL");
+        at_address(base);
         but("range", "it returned %p", (const void *)base);
     }
     if (!range_set_covers(&shadow.arena, (struct range){first, first + n})) {
         expected("pages that all lie in one region given to init_memmap");
+        at_address(base);
         but("range", "it returned pages %zu-%zu", first, first + n - 1);
     }
     size_t clash = shadow_find_held(first, first + n);
     if (clash < first + n) {
         size_t other = shadow_block_of(clash);
         expected("pages that are free");
+        at_address(page_address(&pages[clash]));
         but("overlap",
             "its block at page %zu includes page %zu, which is in the live block of %u at %zu",
             first, clash, shadow.blocks[other].length, other);
@@ -138,6 +148,7 @@ static size_t judge_charge(size_t n, size_t count_before) {
     if (!is_plausible && applies(RULE_COUNT)) {
         expected("the free count to fall by %zu%s", n,
                  n < rounded(n) ? ", or by that rounded up to a power of two" : "");
+        with_values(count_before - n, judge.count);
         but("count", "it went from %zu to %zu", count_before, judge.count);
     }
     return is_plausible ? charge : policy_is_a_fit() ? n : rounded(n);
@@ -157,6 +168,7 @@ static void judge_fit(size_t first, size_t n, size_t charge) {
     if (is_tie && judge.policy == POLICY_BEST_FIT) {
         expected("best fit to break a tie towards the lowest address: the free block of %zu at %zu",
                  wanted.length, wanted.first);
+        with_values(wanted.first, first);
         but("tie", "it returned page %zu, in the equally long block at %zu", first, used.first);
     }
     bool is_right_run = is_tie || used.first == wanted.first;
@@ -165,6 +177,7 @@ static void judge_fit(size_t first, size_t n, size_t charge) {
         expected("%s fit to cut from the %s free block that fits: the %zu page%s at %zu",
                  is_best ? "best" : "first", is_best ? "smallest" : "lowest", wanted.length,
                  PLURAL(wanted.length), wanted.first);
+        with_values(wanted.first, first);
         but("placement", "it returned page %zu, %s the free block of %zu at %zu", first,
             is_at_an_end ? "in" : "in the middle of", used.length, used.first);
     }
@@ -222,6 +235,7 @@ void judge_start(void) {
     count_at_start = MIN(judge.count, shadow.given);
     if (applies(RULE_COUNT) && judge.count > shadow.given) {
         expected("a free count of at most the %zu pages given to init_memmap", shadow.given);
+        with_values(shadow.given, judge.count);
         but("count", "it is %zu", judge.count);
     }
     /* Under any rules, a manager with next to no pages must not pass for lack of answers. */
@@ -229,6 +243,7 @@ void judge_start(void) {
     if (judge.count < (applies(RULE_THRIFT) ? least : least / 64)) {
         expected("a free count of at least %zu, out of the %zu pages given to init_memmap", least,
                  shadow.given);
+        with_values(least, judge.count);
         but("unused", "it is %zu", judge.count);
     }
     if (lacks_only_the_last_page() && !scrub_was_written(shadow_end() - 1)) {
@@ -277,6 +292,7 @@ void judge_free(struct Page *base, size_t n) {
     judge_all_contents();
     if (applies(RULE_COUNT) && judge.count != count_before + charge) {
         expected("the free count to rise by the %zu that this block of %zu was charged", charge, n);
+        with_values(count_before + charge, judge.count);
         but("count", "it went from %zu to %zu", count_before, judge.count);
     }
 }

@@ -91,6 +91,11 @@ static size_t place_of(const void *block) {
     return (const struct Page *)block - pages;
 }
 
+static bool is_live(const void *address) {
+    size_t page = place_of(page_of(address));
+    return shadow_find_held(page, page + 1) == page;
+}
+
 static void open_for_a_trace(const arena_t *arena, unsigned rules) {
     if (rules & (RULE_SERVICE | RULE_PLACEMENT | RULE_LAST_PAGE | RULE_GENTLE))
         trial_open(arena, rules);
@@ -106,4 +111,5 @@ static void run_own_check(void) {
 
 REGISTER_LAYER(page, TRACE_PAGE, prepare, shadow_reserve, judge_start,
                {.alloc_run = judge_alloc, .free_run = judge_free}, place_of, open_for_a_trace,
-               ALL_RULES & ~RULE_LAST_PAGE, run_own_check, first_page_calls, make_allowances, NULL);
+               ALL_RULES & ~RULE_LAST_PAGE, run_own_check, first_page_calls, make_allowances, NULL,
+               is_live);

@@ -55,6 +55,10 @@ class Finding:
     kind: str
     expected: str = ""
     happened: str = ""
+    call: str = ""  # the subject's function that was called last
+    address: Optional[int] = None  # that was returned, written to or trapped at
+    site: str = ""  # what lies there; see kern/grade/site.h
+    values: Optional[Tuple[int, int]] = None  # the one that was wanted, and the one that came
     step: int = 0  # counted from 1; 0 is the subject's start
     rules: int = 0  # see judge.h and object_judge.h in kern/grade
     regions: List[Tuple[int, int]] = field(default_factory=list)  # first page and count
@@ -121,8 +125,12 @@ def _sequence(words: List[str]) -> List[trace.Op]:
 
 def _read_finding(finding: Finding, outcome: Outcome, key: str, rest: str) -> None:
     words = rest.split()
-    if key in ("expected", "happened"):
+    if key in ("call", "expected", "happened"):
         setattr(finding, key, rest)
+    elif key == "address":
+        finding.address, finding.site = int(words[0], 16), words[1]
+    elif key == "values":
+        finding.values = int(words[0]), int(words[1])
     elif key == "region":
         finding.regions.append((int(words[0]), int(words[1]) - int(words[0])))
     elif key == "frames":
@@ -276,6 +284,12 @@ def _judging(policy: str, workload: trace.Trace) -> List[str]:
     return [f"policy={policy}", f"arena={bounds}",
             *(f"{key}=" + "".join(workload.notes[key].split())[:20]
               for key in ("rules", "largest") if key in workload.notes)]
+
+
+def words_for(manager: Manager, policy: str, workload: trace.Trace) -> Tuple[List[str], int]:
+    """The words and the MiB of a machine that replays the trace, for a program of another's."""
+    return ([manager.word, f"layer={layer_of(manager)}", *_judging(policy, workload)],
+            memory_for(_regions(workload)))
 
 
 def replaying_machine(manager: Manager, policy: str, workload: trace.Trace,

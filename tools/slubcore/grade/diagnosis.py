@@ -3,7 +3,6 @@
 A title has no numbers and no file's name in it, so that a class's faults can be counted by it.
 """
 
-import re
 from typing import Dict, Tuple
 
 from .. import trace
@@ -118,7 +117,7 @@ def _object_topic(failure: Failure) -> str:
     ops = failure.finding.ops or []
     is_lone_free = [op.kind for op in ops] == [trace.ALLOC, trace.FREE] and ops[0].size > 512
     kind = failure.finding.kind
-    if len(ops) == 1 and "static variables" in failure.finding.happened:
+    if len(ops) == 1 and failure.finding.site == "image":
         return "static"
     return "large_damage" if is_lone_free and kind in _ABRUPT else kind
 
@@ -129,9 +128,9 @@ def diagnose(failure: Failure, fault: faults.Fault, layer: str) -> Diagnosis:
     if failure.finding.kind in _ABRUPT and not cases & {"basics", "slabs", "coalescing"} and any(
             each.name == "exhaustion/running_out" for each in fault.failures):
         topic = "no_memory"
-    elif re.search(r"(?:fault at|returned) 0x8[0-9a-f]{7}\b", failure.finding.happened):
+    elif failure.finding.site == "physical":
         topic = "physical"
-    elif "0xd7d7d7d7" in failure.finding.happened:  # see kern/grade/scrub.h
+    elif failure.finding.site == "stale":
         topic = "dirty"
     elif layer == trace.OBJECT and failure.finding.kind == "crash" and (
             faults.is_oversized(failure, layer) and failure.last_size < 1 << 30):

@@ -13,6 +13,7 @@ from ..errors import MissingTool, UserError
 from . import conform, diagnosis, explain, faults, hints, notes, page_layer
 from .conform import Finding
 from .faults import Failure, Fault
+from .layers import LAYERS
 from .rubric import MEASURED_CASES, Criterion, Rubric
 from .scorecard import FaultReport, Item, Scorecard
 
@@ -89,7 +90,7 @@ class _Marker:
         return path
 
     def _commands(self, failure: Failure, case: str) -> List[str]:
-        variables = [f"{'PMM' if self.layer == trace.PAGE else 'KMEM'}={self.value}",
+        variables = [f"{LAYERS[self.layer].variable}={self.value}",
                      *(f"{entries.VARIABLES[key]}={name}"
                        for key, name in self.rubric.names.items()),
                      f"TRACE={explain.short_path(self._save(failure, case))}"]
@@ -203,7 +204,7 @@ def mark(manager: Manager, value: str, rubric: Rubric, folder: Path) -> Scorecar
 
 def mark_file(source: Path, rubric: Rubric, folder: Path) -> Scorecard:
     """Whatever is wrong with the file becomes part of its scorecard. Raises MissingTool."""
-    value = explain.short_path(source)
+    value, manager = explain.short_path(source), None
     with tempfile.TemporaryDirectory() as scratch:
         try:
             manager = (managers.from_source(source, Path(scratch)) if rubric.layer == trace.PAGE
@@ -212,4 +213,5 @@ def mark_file(source: Path, rubric: Rubric, folder: Path) -> Scorecard:
         except MissingTool:
             raise
         except UserError as error:
-            return zero(f"Grading {value}", rubric, str(error))
+            return replace(zero(f"Grading {value}", rubric, str(error)),
+                           did_not_build=manager is None)

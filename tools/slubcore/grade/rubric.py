@@ -16,18 +16,17 @@ from typing import Dict, List, Optional, Sequence, Tuple
 from .. import ROOT, settings, text, trace
 from ..build import managers
 from ..errors import UserError
+from .layers import LAYERS, OBJECTS
 
-SHIPPED = {trace.PAGE: ROOT / "tools" / "rubric.ini",
-           trace.OBJECT: ROOT / "tools" / "rubric-objects.ini"}
+SHIPPED = {name: layer.rubric for name, layer in LAYERS.items()}
 POLICIES = ("first_fit", "best_fit", "best_fit_any_tie", "buddy", "any")
 TOTAL = 100
 LEAST_LARGEST, MOST_LARGEST = 128, 1 << 20
-MEASURED_CASES = ("double_free", "speed", "utilisation")  # of objects, judged by the host
+MEASURED_CASES = OBJECTS.measured_cases
 FUNCTIONS = ("alloc", "free", "start", "self_test")
 
-_REGISTRATIONS = {trace.PAGE: "REGISTER_CASE", trace.OBJECT: "REGISTER_OBJECT_CASE"}
 _SCHEME_KEYS = ("policy", "file", "files", "lab", "layer", "scoring", "hints", "largest",
-                *FUNCTIONS)
+                "grave_cap", *FUNCTIONS)
 _CASE_KEYS = ("marks", "title")
 _SWITCH = {"on": True, "off": False, "yes": True, "no": False, "true": True, "false": False}
 _PART = "part "
@@ -62,6 +61,7 @@ class Rubric:
     largest: int = LEAST_LARGEST  # bytes that an object allocator must serve
     names: Dict[str, str] = field(default_factory=dict)  # those of FUNCTIONS that were given
     lab: str = ""  # the number of the lab whose copy of a file counts
+    grave_cap: float = TOTAL  # the most for a file that does damage in a few ordinary calls
 
     def policy_for(self, manager: managers.Manager) -> Tuple[str, str]:
         """The policy, and where it came from."""
@@ -106,8 +106,8 @@ def policy_from_name(manager: managers.Manager) -> str:
 @lru_cache(maxsize=None)
 def cases(layer: str = trace.PAGE) -> Tuple[str, ...]:
     source = "\n".join(map(text.read, sorted((ROOT / "kern" / "grade").rglob("*.c"))))
-    found = tuple(re.findall(rf"^{_REGISTRATIONS[layer]}\((\w+),", source, re.M))
-    return found + (MEASURED_CASES if layer == trace.OBJECT else ())
+    found = tuple(re.findall(rf"^{LAYERS[layer].registration}\((\w+),", source, re.M))
+    return found + LAYERS[layer].measured_cases
 
 
 def _heading(line: str) -> str:
@@ -156,6 +156,13 @@ def _largest(path: Path, keys: Keys) -> int:
     return int(value)
 
 
+def _grave_cap(path: Path, keys: Keys) -> float:
+    value = keys.get("grave_cap", str(TOTAL))
+    if not re.fullmatch(r"[0-9]{1,3}(\.[0-9]+)?", value) or float(value) > TOTAL:
+        raise UserError(f"{path}: grave_cap = {value}: expected a score from 0 to {TOTAL}")
+    return float(value)
+
+
 def _lab(path: Path, keys: Keys) -> str:
     match = re.fullmatch(r"(?i)(?:lab[\W_]?)?([0-9]{1,2})|", keys.get("lab", ""))
     if match is None:
@@ -200,7 +207,7 @@ def _scheme(path: Path, keys: Keys, layer: str, marked: Sections) -> Rubric:
                   _choice(path, keys, "scoring", ("partial", "whole"), "whole") == "partial",
                   _SWITCH[_choice(path, keys, "hints", list(_SWITCH), "on")],
                   _largest(path, keys), _names(path, keys) if layer == trace.OBJECT else {},
-                  _lab(path, keys))
+                  _lab(path, keys), _grave_cap(path, keys))
 
 
 def _keys(sections: Sections, name: str) -> Keys:
@@ -217,8 +224,8 @@ def _case_sections(sections: Sections) -> Sections:
 def _whole(path: Path, sections: Sections, layer: str) -> Rubric:
     """A rubric with no parts. If it names no layer, its cases do, or else it is for `layer`."""
     keys, marked = _keys(sections, "assignment"), _case_sections(sections)
-    fitting = [each for each in (layer, *trace.LAYERS) if set(marked) <= set(cases(each))]
-    layer = _choice(path, keys, "layer", trace.LAYERS, (fitting or [layer])[0])
+    fitting = [each for each in (layer, *LAYERS) if set(marked) <= set(cases(each))]
+    layer = _choice(path, keys, "layer", list(LAYERS), (fitting or [layer])[0])
     _require_cases(path, list(marked), [layer])
     return _scheme(path, keys, layer, marked)
 
@@ -226,7 +233,7 @@ def _whole(path: Path, sections: Sections, layer: str) -> Rubric:
 def _part(path: Path, sections: Sections, name: str) -> Rubric:
     """Its cases are the shipped ones, as changed by [CASE] and then by [NAME.CASE]."""
     keys = {**_keys(sections, "assignment"), **_keys(sections, _PART + name)}
-    layer = _choice(path, keys, "layer", trace.LAYERS, trace.PAGE)
+    layer = _choice(path, keys, "layer", list(LAYERS), trace.PAGE)
     _require_cases(path, [each for each in _case_sections(sections)
                           if each.rpartition(".")[0] == name], [layer])
     shipped = _case_sections(_read(SHIPPED[layer]))

@@ -4,10 +4,10 @@ import json
 import math
 import re
 import unicodedata
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
-from typing import List, Sequence, Tuple
+from typing import Any, Dict, List, Sequence, Tuple
 from xml.etree import ElementTree
 
 FAULTS_SHOWN = 3  # on the terminal
@@ -23,10 +23,11 @@ class Item:
     details: List[str] = field(default_factory=list)
     group: str = ""
     share: float = 0  # of its marks, which it earns although it has not passed
+    penalty: float = 0  # what it takes away, if it is no case and has no marks
 
     @property
     def score(self) -> float:
-        return self.marks if self.passed else self.marks * self.share
+        return self.marks if self.passed else self.marks * self.share - self.penalty
 
 
 @dataclass
@@ -36,6 +37,7 @@ class FaultReport:
     cases: List[str] = field(default_factory=list)  # those that it cost marks in
     lines: List[str] = field(default_factory=list)  # its shortest sequence, and what is known
     others: List[str] = field(default_factory=list)  # its other failures, a line each
+    cost: float = 0  # in marks; the costs of a card's faults add up to what it lost
 
 
 @dataclass
@@ -47,6 +49,8 @@ class Scorecard:
     faults: List[FaultReport] = field(default_factory=list)
     borrowed: List[str] = field(default_factory=list)  # the kernel's own code that the file calls
     appendix: List[str] = field(default_factory=list)  # for report.txt alone
+    doubt: str = ""  # about which of the file's functions to drive; the report opens with it
+    did_not_build: bool = False
 
     @property
     def is_full(self) -> bool:
@@ -61,6 +65,36 @@ class Scorecard:
         """Rounded down, so that no failure is rounded away."""
         return math.floor(sum(item.score for item in self.items) * 100 + 1e-6) / 100
 
+    def rounded(self) -> List[Tuple[float, float]]:
+        """Each item's score and marks, to two places and such that they add up to the card's."""
+        marks = _hundredths([item.marks for item in self.items], self.maximum)
+        shares = [most / 100 * item.score / item.marks if item.marks else item.score
+                  for item, most in zip(self.items, marks)]
+        return [(score / 100, most / 100)
+                for score, most in zip(_hundredths(shares, self.score), marks)]
+
+
+def _hundredths(values: List[float], total: float) -> List[int]:
+    """Rounds so that the sum is `total`. Values that are round already are the last to move."""
+    exact = [round(value * 100, 6) for value in values]
+    rounded = [round(each) for each in exact]
+    while rounded and sum(rounded) != round(total * 100):
+        step = 1 if sum(rounded) < total * 100 else -1
+        rounded[max(range(len(exact)), key=lambda i: (
+            exact[i] % 1 != 0, exact[i] != 0, step * (exact[i] - rounded[i])))] += step
+    return rounded
+
+
+def as_data(card: Scorecard) -> Dict[str, Any]:
+    """What json can store, and from_data turns into the card again."""
+    return asdict(card)
+
+
+def from_data(data: Dict[str, Any]) -> Scorecard:
+    """Raises TypeError or KeyError if the data is not a card's."""
+    return replace(Scorecard(**data), items=[Item(**each) for each in data["items"]],
+                   faults=[FaultReport(**each) for each in data["faults"]])
+
 
 def combine(heading: str, parts: Sequence[Tuple[str, float, Scorecard]]) -> Scorecard:
     """One card of several, each with its name and the marks that it is scaled to."""
@@ -68,21 +102,24 @@ def combine(heading: str, parts: Sequence[Tuple[str, float, Scorecard]]) -> Scor
     for name, weight, card in parts:
         scale = weight / sum(item.marks for item in card.items)
         cause = card.problem.splitlines()[:1]
-        whole.items += [replace(item, marks=item.marks * scale, group=name,
-                                details=item.details or cause) for item in card.items]
-        whole.faults += [replace(fault, cases=[f"{name}.{case}" for case in fault.cases])
+        whole.items += [replace(item, marks=item.marks * scale, penalty=item.penalty * scale,
+                                group=name, details=item.details or cause) for item in card.items]
+        whole.faults += [replace(fault, cases=[f"{name}.{case}" for case in fault.cases],
+                                 cost=fault.cost * scale)
                          for fault in card.faults]
         whole.notes += [f"{name}: {card.heading}",
                         *(f"  {line}" for line in card.notes + card.problem.splitlines())]
         whole.borrowed += card.borrowed
         whole.appendix += card.appendix
+        whole.doubt = "\n".join(filter(None, [whole.doubt, card.doubt and f"{name}: {card.doubt}"]))
+    whole.faults.sort(key=lambda fault: -fault.cost)
     return whole
 
 
 def without_commands(card: Scorecard) -> Scorecard:
     """For a reader who cannot reach the traces that the commands name."""
     def kept(lines: List[str]) -> List[str]:
-        return [line for line in lines if not re.match(r" *(replay|watch): make ", line)]
+        return [line for line in lines if not re.match(r" *(replay|watch|debug): make ", line)]
     return replace(card, items=[replace(item, details=kept(item.details)) for item in card.items],
                    faults=[replace(fault, lines=kept(fault.lines)) for fault in card.faults])
 
@@ -143,7 +180,8 @@ def _failed_items(card: Scorecard) -> List[str]:
 
 def as_text(card: Scorecard, in_full: bool = False) -> str:
     """The table comes last, where it stays on the screen."""
-    lines = [card.heading, *(_faults(card, in_full) if card.faults else []), *_failed_items(card),
+    lines = [card.heading, *card.doubt.splitlines(),
+             *(_faults(card, in_full) if card.faults else []), *_failed_items(card),
              *card.notes, "", *(card.appendix if in_full else [])]
     lines += [card.problem] if card.problem else _table(card)
     return printable("\n".join(lines)) + f"\nTotal Score: {card.score:g}/{card.maximum:g}\n"
@@ -155,11 +193,12 @@ def _output(card: Scorecard, item: Item) -> str:
 
 def as_gradescope(card: Scorecard, seconds: float) -> str:
     tests = [{"name": printable(": ".join(filter(None, [item.group, item.name, item.title]))),
-              "number": str(number), "score": round(item.score, 2),
-              "max_score": round(item.marks, 2), "status": "passed" if item.passed else "failed",
+              "number": str(number), "score": score, "max_score": marks,
+              "status": "passed" if item.passed else "failed",
               "output": _output(card, item), "output_format": "text", "visibility": "visible"}
-             for number, item in enumerate(card.items, 1)]
-    output = printable("\n".join([card.heading, *card.notes, card.problem]).strip())
+             for number, (item, (score, marks)) in enumerate(zip(card.items, card.rounded()), 1)]
+    output = printable("\n".join([card.heading, *card.doubt.splitlines(), *card.notes,
+                                  card.problem]).strip())
     return json.dumps({"score": card.score, "execution_time": round(seconds, 1), "output": output,
                        "output_format": "text", "tests": tests}, indent=1) + "\n"
 
