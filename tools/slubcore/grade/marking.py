@@ -183,7 +183,7 @@ class _Marker:
                  for each in rubric.criteria]
         return Scorecard(heading, items, self.notes.shown, faults=reports,
                          borrowed=build.borrowed if build is not None else [],
-                         appendix=self.notes.appendix)
+                         appendix=self.notes.appendix, doubt=build.doubt if build else "")
 
 
 def _measured_item(criterion: Criterion, figures: Dict[str, int]) -> Item:
