@@ -10,4 +10,3 @@ if tuple(sys.version_info) < (3, 8):
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build"
-KERNEL = BUILD / "kernel.elf"

@@ -9,7 +9,7 @@ from types import FrameType
 from typing import Callable, NoReturn, Optional
 
 from . import qemu
-from .errors import HostOutOfMemory, UserError
+from .errors import HostOutOfMemory, MissingTool, UserError
 
 
 def _stop(number: int, _frame: Optional[FrameType]) -> None:
@@ -42,7 +42,8 @@ def run(main: Callable[[], int]) -> NoReturn:
         if _is_lack_of_memory(error):
             message, status = "the host ran out of memory", HostOutOfMemory.status
         elif isinstance(error, OSError):
-            message, status = str(error), UserError.status
+            is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+            message, status = str(error), (MissingTool if is_full else UserError).status
         else:
             raise
     # Only out here has the exception let go of main's variables, and the memory that they held.

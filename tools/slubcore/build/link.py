@@ -6,9 +6,10 @@ import tempfile
 from pathlib import Path
 from typing import Sequence
 
-from .. import KERNEL, cli, toolchain
+from .. import BUILD, cli, toolchain
 from . import unwind
 
+KERNEL = BUILD / "kernel.elf"
 # Tables that fit into this much room need no second link. The kernel's own take about 180 KiB.
 USUAL_ROOM = 224 << 10
 _MARK = 0x21736563_61727462  # tools/kernel.ld starts the room with it
