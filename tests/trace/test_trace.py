@@ -79,6 +79,19 @@ class RepTest(TraceCase):
         self.assertEqual([op.kind for op in self.load("a 0 8\nf 0\nr 0 9\nr 0 0\na 0 7\n")],
                          [ALLOC, FREE, ALLOC, RESIZE, ALLOC])
 
+    def test_a_free_of_an_unused_id_is_a_free_of_null(self):
+        self.assertEqual(list(self.load("2\n5\na 0 8\nf 1\nf 1\na 1 9\nf 1\n")),
+                         [Op(ALLOC, 0, 8), Op(ALLOC, 1, 9), Op(FREE, 1)])
+        self.assertRegex(self.said.getvalue(), r"\A.*t.rep:4: .*free of NULL.* 1 later line\n\Z")
+
+    def test_a_block_leaks_when_its_id_is_taken_again(self):
+        loaded = self.load("a 0 1\nf 0\na 0 2\nr 0 3\na 0 4\na 0 5\na 1 6\nf 0\n")
+        self.assertEqual(list(loaded), [
+            Op(ALLOC, 0, 1), Op(FREE, 0), Op(ALLOC, 3, 2), Op(RESIZE, 3, 3), Op(ALLOC, 2, 4),
+            Op(ALLOC, 0, 5), Op(ALLOC, 1, 6), Op(FREE, 0)])
+        self.assertEqual(loaded.peak_bytes(), 3 + 4 + 5 + 6)
+        self.assertRegex(self.said.getvalue(), r"\A.*t.rep:5: .*leaks.* 1 later line\n\Z")
+
     def test_remarks_keep_their_step_past_skipped_lines(self):
         self.assertEqual(self.load("f -1\na 0 8\nw 0 8\nf 0 # last\n").remarks, {2: "last"})
 
@@ -99,8 +112,7 @@ class RepTest(TraceCase):
     def test_faults_are_refused_with_their_line(self):
         for data, message in [
                 ("a 0 8\nf 0\n\nf 0\n", "4: id 0 is freed twice"),
-                ("a 0 8\nf 1\n", "2: id 1 was never allocated"),
-                ("a 0 8\na 0 8\n", "2: id 0 is allocated again"),
+                ("a 0 8\na 0 8\nf 0\nf 0\n", "4: id 0 is freed twice"),
                 ("a 0 8\nf -2\n", "2: expected"), ("My trace\n" + SAMPLE, "1: expected"),
                 ("a 0 8\nr 0 0\nf 0\nf 0\n", "4: id 0 is freed twice"),
                 ("a 0 -8\n", "1: expected"), ("a 0\n", "1: expected"), ("x 0 8\n", "1: expected"),

@@ -36,6 +36,9 @@ _LIKE_AN_OP = re.compile(r"[A-Za-z]\s+[-+]?\d\S*(\s+\S+)?")
 _NEITHER = "neither a .rep trace nor a text dump of Linux's kmem events (see docs/traces.md)"
 _MAX_DIGITS = 30  # more than any size has, and few enough to convert quickly
 _TOO_LONG = f"a trace is limited to {MAX_OPERATIONS:,} operations"
+_SIZELESS = "this line has no size, so it takes the previous size"
+_NULL_FREE = "this id has not been allocated, so the line is skipped as a free of NULL"
+_LEAK = "this id is still in use, so its earlier block leaks, and goes by a spare id"
 
 
 class Op(NamedTuple):
@@ -63,6 +66,13 @@ class Trace:
 
     def __iter__(self) -> Iterator[Op]:
         return map(Op._make, _OP.iter_unpack(self._packed))
+
+    def __getitem__(self, index: int) -> Op:
+        return Op._make(_OP.unpack_from(self._packed, index * _OP.size))
+
+    def __setitem__(self, index: int, op: Op) -> None:
+        _OP.pack_into(self._packed, index * _OP.size, *op)
+        self.id_count = max(self.id_count, op.id + 1)
 
     def append(self, kind: int, id: int, size: int = 0) -> None:
         self._packed += _OP.pack(kind, id, size)
@@ -232,9 +242,11 @@ def _read_rep(source: str, trace: Trace) -> List[Tuple[int, str]]:
 def _read_ops(body: Iterable[Tuple[int, str]], header: _Header,
               trace: Trace) -> List[Tuple[int, str]]:
     id_limit, unit = min(header.id_count, MAX_OPERATIONS), trace.unit
+    used: Set[int] = set()
     live: Set[int] = set()
     emptied: Set[int] = set()  # resized to 0, which frees: an `f` may follow, or an `a`
-    sizeless: List[int] = []
+    leaks: Set[int] = set()  # the index of each operation that takes a live block's id
+    oddities: Dict[str, List[int]] = {_SIZELESS: [], _NULL_FREE: [], _LEAK: []}
     count, last_size = 0, None
     for count, (number, line) in enumerate(body, 1):
         kind, id, size = _parse_op(number, line)
@@ -242,23 +254,30 @@ def _read_ops(body: Iterable[Tuple[int, str]], header: _Header,
             continue
         if id >= id_limit:
             raise LineError(number, f"id {id} is out of range: ids must be below {id_limit}")
+        if kind == FREE and id not in used:
+            oddities[_NULL_FREE].append(number)
+            continue
+        if kind == FREE and id not in live:
+            raise LineError(number, f"id {id} is freed twice")
+        if kind == ALLOC and id in live and id not in emptied:
+            oddities[_LEAK].append(number)
+            leaks.add(len(trace))
         if kind == RESIZE and id not in live:  # realloc(NULL, size)
             kind = ALLOC
-        if (id in live) == (kind == ALLOC) and id not in emptied:
-            raise LineError(number, _misuse(trace, kind, id))
         emptied.discard(id)
         if kind == FREE:
             live.remove(id)
             trace.append(FREE, id)
         else:
             if size is None:
-                sizeless.append(number)
+                oddities[_SIZELESS].append(number)
             else:
                 last_size = -(-size // unit)
             if last_size is None:
                 raise LineError(number, f"expected a size, as none came before: {excerpt(line)}")
             if last_size > SIZE_MAX:
                 raise LineError(number, f"the size does not fit in a size_t: {excerpt(line)}")
+            used.add(id)
             live.add(id)
             if kind == RESIZE and last_size == 0:
                 emptied.add(id)
@@ -268,17 +287,26 @@ def _read_ops(body: Iterable[Tuple[int, str]], header: _Header,
     if header.length and count < header.op_count:
         raise LineError(header.op_count_line, f"the header promises {header.op_count} operations, "
                         f"but the file ends after {count}")
-    others = f"; so do {len(sizeless) - 1:,} later lines" if len(sizeless) > 1 else ""
-    return [(number, f"this line has no size, so it takes the previous size{others}")
-            for number in sizeless[:1]]
+    if leaks:
+        _rename_leaked(trace, leaks, used)
+    return sorted((lines[0], remark + _likewise(len(lines) - 1))
+                  for remark, lines in oddities.items() if lines)
 
 
-def _misuse(before: Trace, kind: int, id: int) -> str:
-    if kind == ALLOC:
-        return f"id {id} is allocated again before it is freed"
-    if not any(op.id == id for op in before):
-        return f"id {id} was never allocated"
-    return f"id {id} is freed twice"
+def _likewise(others: int) -> str:
+    return f"; likewise on {others:,} later line{'s' * (others > 1)}" if others else ""
+
+
+def _rename_leaked(trace: Trace, leaks: Set[int], used: Set[int]) -> None:
+    """Gives each leaked block an id of its own, so that it stays allocated to the end."""
+    spare = (id for id in range(MAX_OPERATIONS) if id not in used)
+    renamed: Dict[int, int] = {}
+    for index in reversed(range(len(trace))):
+        kind, id, size = trace[index]
+        if id in renamed:
+            trace[index] = Op(kind, renamed.pop(id) if kind == ALLOC else renamed[id], size)
+        if index in leaks:
+            renamed[id] = next(spare)
 
 
 def _read_dump(source: str, trace: Trace) -> None:

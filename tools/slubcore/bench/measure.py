@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 from typing import Callable, Dict, Optional
 
@@ -53,7 +52,7 @@ class Workload:
                       report["instructions"] / len(self.trace), report["worst"], used)
 
     def explain_refusal(self, position: int, free_pages: int) -> str:
-        size = next(islice(self.trace, position - 1, None)).size
+        size = self.trace[position - 1].size
         unit = "bytes" if self.trace.layer == trace.OBJECT else "page" if size == 1 else "pages"
         peak_mib = -(-self.peak_bytes >> 20)
         advice = settings.memory_advice(peak_mib)
