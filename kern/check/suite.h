@@ -35,9 +35,10 @@ struct added_check {
     struct check check;
 };
 
-#define REGISTER_CHECK(suite, function)                                                            \
+#define REGISTER_CHECK_WITH(suite, driver, function)                                               \
     TABLE_ENTRY(added_checks, struct added_check, function)                                        \
-    __attribute__((no_reorder)) = {#suite, CHECK(function)}
+    __attribute__((no_reorder)) = {#suite, CHECK_WITH(driver, function)}
+#define REGISTER_CHECK(suite, function) REGISTER_CHECK_WITH(suite, NULL, function)
 
 /* Returns whether no check failed. */
 bool suite_run(const struct suite *suite);

@@ -90,6 +90,9 @@ const char *pmm_walk(free_block_visitor *visit, void *context);
 /* The invariant checker: the first thing found wrong, or NULL. Other harts must be idle. */
 const char *pmm_verify(void);
 
+/* A timer that takes or frees pages holds this meanwhile, so pmm_verify never sees it half done. */
+extern struct spinlock pmm_background_lock;
+
 /* Sees every allocation and free, outside the page lock. Any function may be NULL. */
 struct page_watcher {
     bool (*denies)(size_t n); /* true makes this allocation fail */

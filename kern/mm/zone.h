@@ -22,6 +22,8 @@ typedef unsigned gfp_t;
 #define GFP_ATOMIC   (1u << 2) /* never reclaims or waits, and may use a zone's last pages */
 #define GFP_NOWAIT   (1u << 3) /* never reclaims or waits, and leaves those alone */
 #define GFP_NORETRY  (1u << 4) /* has a second choice, so a refusal is not worth reclaiming for */
+/* A first try: never reclaims, stops at `low`, and without GFP_DMA leaves the DMA zone alone. */
+#define GFP_IF_PLENTY (1u << 5)
 
 /* The physical address where the DMA zone ends. It is 0 if there is none, and GFP_DMA fails. */
 extern uintptr_t dma_limit;
@@ -108,6 +110,15 @@ struct zone_info {
 
 /* Fills in the zones that have pages, by node, and returns how many: 0 unless PMM=zoned. */
 size_t zones_describe(struct zone_info infos[MAX_ZONES]);
+
+/* A request that failed, and the zones that had its pages but kept them for a watermark. */
+struct refusal {
+    size_t pages, zone_count;
+    struct zone_info zones[MAX_ZONES]; /* `min` and `protection` are 0 if they did not apply */
+};
+
+/* This hart's latest, which is then forgotten. `zone_count` is 0 if no watermark was to blame. */
+struct refusal zones_collect_refusal(void);
 
 /* Pages handed out under PMM=zoned, by where they were wanted and where they were found. */
 struct numa_stats {

@@ -2,6 +2,7 @@
 #include <fault.h>
 #include <monitor_parts.h>
 #include <page.h>
+#include <placement.h>
 #include <service.h>
 #include <string.h>
 #include <suite.h>
@@ -44,9 +45,13 @@ static void run_unguarded(void *text) {
 
 static void run_line(void *line) {
     struct fault fault;
+    zones_collect_refusal(); /* an earlier one is not this command's */
     if (!fault_catch(run_unguarded, line, &fault))
         return;
-    cprintf("%s: %s\n", fault.backtrace.depth == 0 ? "error" : "BUG", fault.message);
+    cprintf("%s: %s", fault.backtrace.depth == 0 ? "error" : "BUG", fault.message);
+    if (strstr(fault.message, "out of memory") != NULL)
+        print_watermarks_reached();
+    cprintf("\n");
     if (fault.backtrace.depth > 0)
         backtrace_print(&fault.backtrace, "  ");
 }

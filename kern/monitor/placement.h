@@ -16,4 +16,7 @@ struct placement argument_placement(const struct arguments *arguments, size_t in
 /* Prints " (node 1, zone Normal)", or nothing on a machine with one node and no zones. */
 void print_place_of(const void *address);
 
+/* Goes on with an error's line, if a watermark refused this hart's latest failed request. */
+void print_watermarks_reached(void);
+
 #endif

@@ -29,6 +29,19 @@ void print_place_of(const void *address) {
         cprintf(" (node %d)", page_to_nid(page));
 }
 
+void print_watermarks_reached(void) {
+    struct refusal refusal = zones_collect_refusal();
+    if (refusal.zone_count > 0)
+        cprintf("; the min watermark refused %zu page%s:", refusal.pages, plural(refusal.pages));
+    for (const struct zone_info *zone = refusal.zones; zone < refusal.zones + refusal.zone_count;
+         zone++) {
+        cprintf("\n  node %d, zone %s has %zu free, and keeps min %zu", zone->node,
+                zone->is_dma ? "DMA" : "Normal", zone->free, zone->min);
+        if (zone->protection > 0)
+            cprintf(" + protection %zu", zone->protection);
+    }
+}
+
 /* --- Zones --- */
 
 static bool zone_holds(const struct zone_info *zone, const struct Page *page) {

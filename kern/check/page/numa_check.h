@@ -1,4 +1,4 @@
-/* What the files of CHECK=numa share. numa_check.c has the pages' checks, and any may add more. */
+/* What the files of CHECK=numa share. Any file may add a check to it. */
 #ifndef SLUBCORE_NUMA_CHECK_H
 #define SLUBCORE_NUMA_CHECK_H
 

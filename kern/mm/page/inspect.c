@@ -77,10 +77,7 @@ static void count_block(struct Page *base, size_t n, void *context) {
         census->problem = "a free block includes an allocated page";
 }
 
-const char *pmm_verify(void) {
-    /* A student's manager may round sizes up or keep pages, so its counts prove nothing here. */
-    if (page_front.entry->is_students)
-        return NULL;
+static const char *compare_counts(void) {
     struct census listed = {0}, unallocated = {0};
     const char *problem = pmm_walk(count_block, &listed);
     walk_run_table(count_block, &unallocated);
@@ -91,4 +88,16 @@ const char *pmm_verify(void) {
     if (listed.pages != nr_free_pages() + pmm_held_back())
         return "the free blocks do not add up to the free count";
     return NULL;
+}
+
+struct spinlock pmm_background_lock;
+
+const char *pmm_verify(void) {
+    /* A student's manager may round sizes up or keep pages, so its counts prove nothing here. */
+    if (page_front.entry->is_students)
+        return NULL;
+    unsigned long irq = spin_lock(&pmm_background_lock);
+    const char *problem = compare_counts();
+    spin_unlock(&pmm_background_lock, irq);
+    return problem;
 }

@@ -5,7 +5,7 @@
 #include <spinlock.h>
 #include <zone.h>
 
-/* Where the front gets pages from. Any hart may call these at any time. */
+/* Where the front gets pages from. Any hart may call these at any time. None reclaims. */
 struct page_supply {
     struct Page *(*take)(size_t n);
     void (*give)(struct Page *base, size_t n);
@@ -20,10 +20,18 @@ struct list_source {
     const struct Page *first, *end; /* the pages that the list may hold */
 };
 
+struct page_request {
+    int node; /* never NUMA_NO_NODE */
+    size_t n;
+    gfp_t flags;
+    struct Page *base; /* the answer */
+};
+
 /* What a manager with zones offers beyond struct pmm_manager. It takes its own locks. */
 struct zone_services {
-    struct page_supply supply; /* for ordinary requests */
-    struct Page *(*take_from)(int node, size_t n, gfp_t flags);
+    struct page_supply supply; /* for ordinary requests, while the nearest zone has plenty */
+    struct Page *(*take_for)(struct page_request *request);
+    void (*note_refusal)(const struct page_request *request);
     struct list_source (*list_source)(int node);
     size_t (*held_back)(void);
 };

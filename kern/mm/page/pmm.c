@@ -74,9 +74,9 @@ struct Page *alloc_pages(size_t n) {
     return alloc_quickly(n, GFP_KERNEL);
 }
 
-/* Without zones a supply never reclaims, so it also serves the requests that forbid that. */
+/* A supply never reclaims, so it also serves the requests that forbid that. */
 struct Page *alloc_pages_node(int node, size_t n, gfp_t flags) {
-    gfp_t harmless = page_front.zones == NULL ? GFP_ATOMIC | GFP_NOWAIT | GFP_NORETRY : 0;
+    gfp_t harmless = GFP_ATOMIC | GFP_NOWAIT | GFP_NORETRY | GFP_IF_PLENTY;
     if ((flags & ~harmless) == GFP_KERNEL && (node == NUMA_NO_NODE || node == numa_node_id()))
         return alloc_quickly(n, flags);
     return alloc_slowly(node, n, flags, entry_caller());

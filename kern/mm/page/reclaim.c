@@ -25,19 +25,10 @@ void pmm_reclaim_all(void) {
     reclaim_until(never, NULL, page_front.total_pages);
 }
 
-struct request {
-    int node;
-    size_t n;
-    gfp_t flags;
-    struct Page *base;
-};
-
 static bool try_request(void *context) {
-    struct request *request = context;
-    bool is_ordinary = request->flags == GFP_KERNEL && request->node == numa_node_id();
-    request->base = is_ordinary || page_front.zones == NULL
-                        ? page_front.supply.take(request->n)
-                        : page_front.zones->take_from(request->node, request->n, request->flags);
+    struct page_request *request = context;
+    request->base = page_front.zones != NULL ? page_front.zones->take_for(request)
+                                             : page_front.supply.take(request->n);
     return request->base != NULL;
 }
 
@@ -51,15 +42,17 @@ static bool place_exists(int node, gfp_t flags) {
 }
 
 struct Page *take_or_reclaim(int node, size_t n, gfp_t flags) {
-    struct request request = {node == NUMA_NO_NODE ? numa_node_id() : node, n, flags, NULL};
+    struct page_request request = {node == NUMA_NO_NODE ? numa_node_id() : node, n, flags, NULL};
     if (!place_exists(request.node, flags))
         return NULL;
     if (!try_request(&request)) {
-        if (may_reclaim(flags) && !(flags & GFP_NORETRY))
+        if (may_reclaim(flags) && !(flags & (GFP_NORETRY | GFP_IF_PLENTY)))
             reclaim_until(try_request, &request, n);
         else if (page_list_drain_own())
             try_request(&request);
     }
+    if (request.base == NULL && page_front.zones != NULL && !(flags & GFP_IF_PLENTY))
+        page_front.zones->note_refusal(&request);
     /* A manager without zones cannot be told where to look, so its answer may have to go back. */
     if (request.base != NULL && (flags & GFP_THISNODE) &&
         page_to_nid(request.base) != request.node) {

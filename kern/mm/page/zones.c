@@ -1,10 +1,10 @@
 /*
- * Which zone serves a request. It tries its own node's Normal zone, the other nodes' by distance,
- * and the DMA zone last. What a zone will do depends on how many free pages it would have left:
+ * Which zone serves a request. The zones stand in one order: its own node's Normal zone, the other
+ * nodes' by distance, and the DMA zone last. The request goes through those that it may use twice:
  *
- *   high  ----------   the shrinkers stop here
- *   low   ----------   a request that finds the zone below this runs the shrinkers
- *   min   ----------   only GFP_ATOMIC goes below; others move on to the next zone
+ *   high  ----------   2. If none could, the shrinkers run until one zone is back up here.
+ *   low   ----------   1. The first zone that can stay above this line serves it.
+ *   min   ----------   3. Then the first that can stay above this one. GFP_ATOMIC has no such line.
  *   0     ----------
  *
  * For a request without GFP_DMA, all four lines of the DMA zone stand higher by its `protection`.
@@ -20,83 +20,128 @@ size_t zone_free_pages(struct zone *zone) {
     return count;
 }
 
-/* --- Allocating --- */
+/* --- What a request may have --- */
 
-struct goal {
-    struct zone *zone;
-    size_t free_pages;
-};
-
-static bool is_reached(void *context) {
-    const struct goal *goal = context;
-    return zone_free_pages(goal->zone) >= goal->free_pages;
+static bool may_use(const struct zone *zone, const struct page_request *request) {
+    if (zone->managed == 0 || ((request->flags & GFP_THISNODE) && zone->node != request->node))
+        return false;
+    if (request->flags & GFP_DMA)
+        return zone->is_dma;
+    return !zone->is_dma || !(request->flags & GFP_IF_PLENTY);
 }
 
-static SLOW_PATH void reclaim_to(struct zone *zone, size_t free_pages) {
-    size_t now = zone_free_pages(zone);
-    if (now < free_pages)
-        reclaim_until(is_reached, &(struct goal){zone, free_pages}, free_pages - now);
+#define for_each_allowed_zone(zone, request)                                                       \
+    for_each_zone (zone, (request)->node)                                                          \
+        if (may_use(zone, request))
+
+static size_t protection_from(const struct zone *zone, const struct page_request *request) {
+    return request->flags & GFP_DMA ? 0 : zone->protection;
+}
+
+static size_t min_for(const struct zone *zone, const struct page_request *request) {
+    return request->flags & GFP_ATOMIC ? 0 : zone->min;
+}
+
+/* --- Reclaiming at `low` --- */
+
+/* How many more free pages would bring one of the request's zones up to `high`. */
+static size_t shortfall(const struct page_request *request) {
+    size_t least = SIZE_MAX;
+    for_each_allowed_zone (zone, request) {
+        size_t target = protection_from(zone, request) + zone->high;
+        least = MIN(least, target - MIN(target, zone_free_pages(zone)));
+    }
+    return least;
+}
+
+static bool has_reached_high(void *request) {
+    return shortfall(request) == 0;
 }
 
 /*
- * For a zone that is below `low`, after a request has taken this many pages. Shrinkers that could
- * not reach `high` would only run again in vain, so they rest until the zone has sunk further.
+ * A zone that has the pages, but not in a row, is not short of memory. And shrinkers that have just
+ * run would run in vain, so they rest until some zone has sunk by a quarter of its `min`.
  */
-static SLOW_PATH bool is_time_to_reclaim(struct zone *zone, size_t taken, size_t low, gfp_t flags) {
-    size_t free = zone->area.free_count;
-    if (free + taken >= low)
-        zone->reclaim_below = low;
-    if (!may_reclaim(flags) || free >= zone->reclaim_below)
-        return false;
-    zone->reclaim_below = free - MIN(free, zone->min / 4);
-    return true;
+static bool is_time_to_reclaim(struct page_request *request) {
+    bool all_are_low = true, one_has_sunk = false;
+    for_each_allowed_zone (zone, request) {
+        unsigned long irq = spin_lock(&zone->lock);
+        size_t free = zone->area.free_count;
+        all_are_low &= free < request->n + protection_from(zone, request) + zone->low;
+        one_has_sunk |= free + zone->min / 4 < zone->most_free;
+        spin_unlock(&zone->lock, irq);
+    }
+    return all_are_low && one_has_sunk && !has_reached_high(request);
 }
 
-static FAST_PATH struct Page *take_from_zone(struct zone *zone, int node, size_t n, gfp_t flags) {
-    size_t floor = flags & GFP_DMA ? 0 : zone->protection;
-    struct Page *base = NULL;
-    bool must_reclaim = false;
+static void reclaim_to_high(struct page_request *request) {
+    reclaim_until(has_reached_high, request, shortfall(request));
+    for_each_allowed_zone (zone, request) {
+        unsigned long irq = spin_lock(&zone->lock);
+        zone->most_free = zone->area.free_count;
+        spin_unlock(&zone->lock, irq);
+    }
+}
 
+/* --- Allocating --- */
+
+/* Takes n pages if that leaves `floor` free. The zone is locked. */
+static FAST_PATH struct Page *take_above(struct zone *zone, size_t n, size_t floor) {
+    size_t free = zone->area.free_count;
+    if (unlikely(free > zone->most_free))
+        zone->most_free = free;
+    return free >= n + floor ? buddy_area_take(&zone->area, n) : NULL;
+}
+
+static FAST_PATH struct Page *take_from_zone(struct zone *zone, int node, size_t n, size_t floor) {
     unsigned long irq = spin_lock(&zone->lock);
-    if (zone->area.free_count >= n + floor + (flags & GFP_ATOMIC ? 0 : zone->min))
-        base = buddy_area_take(&zone->area, n);
+    struct Page *base = take_above(zone, n, floor);
     if (base != NULL) {
         zone->wanted_on[node] += n;
         if (zone->node != numa_node_id())
             zone->to_far_harts += n;
     }
-    if (unlikely(zone->area.free_count < floor + zone->low))
-        must_reclaim = is_time_to_reclaim(zone, base != NULL ? n : 0, floor + zone->low, flags);
     spin_unlock(&zone->lock, irq);
-
-    if (unlikely(must_reclaim))
-        reclaim_to(zone, floor + zone->high);
     return base;
 }
 
-static struct Page *take_from_any_zone(int node, size_t n, gfp_t flags) {
-    for_each_zone (zone, node) {
-        if (((flags & GFP_DMA) && !zone->is_dma) || ((flags & GFP_THISNODE) && zone->node != node))
-            continue;
-        struct Page *base = take_from_zone(zone, node, n, flags);
+enum watermark {
+    ABOVE_LOW,
+    ABOVE_MIN
+};
+
+static struct Page *take_from_any_zone(const struct page_request *request, enum watermark mark) {
+    for_each_allowed_zone (zone, request) {
+        size_t floor = mark == ABOVE_LOW ? zone->low : min_for(zone, request);
+        struct Page *base =
+            take_from_zone(zone, request->node, request->n, protection_from(zone, request) + floor);
         if (base != NULL)
             return base;
     }
     return NULL;
 }
 
-/* An ordinary request, which the first zone nearly always serves. */
-static struct Page *zones_take(size_t n) {
-    int node = numa_node_id();
-    struct Page *base = take_from_zone(zone_set.zonelists[node][0], node, n, GFP_KERNEL);
-    return likely(base != NULL) ? base : take_from_any_zone(node, n, GFP_KERNEL);
+/* The whole search. The hart's list holds local pages, so it also suits a request that insists. */
+static struct Page *zones_take_for(struct page_request *request) {
+    bool list_suits =
+        request->n == 1 && request->node == numa_node_id() && !(request->flags & GFP_DMA);
+    struct Page *base = list_suits ? page_list_take_own() : NULL;
+    if (base == NULL)
+        base = take_from_any_zone(request, ABOVE_LOW);
+    if (base != NULL || (request->flags & GFP_IF_PLENTY))
+        return base;
+    if (may_reclaim(request->flags) && is_time_to_reclaim(request)) {
+        reclaim_to_high(request);
+        base = take_from_any_zone(request, ABOVE_LOW);
+    }
+    return base != NULL ? base : take_from_any_zone(request, ABOVE_MIN);
 }
 
-/* The hart's list holds local pages, so it also suits a request that insists or cannot wait. */
-static struct Page *zones_take_from(int node, size_t n, gfp_t flags) {
-    bool list_suits = n == 1 && node == numa_node_id() && !(flags & GFP_DMA);
-    struct Page *page = list_suits ? page_list_take_own() : NULL;
-    return page != NULL ? page : take_from_any_zone(node, n, flags);
+/* Only its first step, which nearly always serves. After a refusal the front starts the search. */
+static struct Page *zones_take(size_t n) {
+    int node = numa_node_id();
+    struct zone *zone = zone_set.zonelists[node][0];
+    return take_from_zone(zone, node, n, zone->low);
 }
 
 /* --- Freeing --- */
@@ -123,7 +168,7 @@ void zones_give(struct Page *base, size_t n) {
 /* A list holds pages of its hart's Normal zone, and is refilled only while that has plenty. */
 static struct Page *take_for_list(size_t n) {
     struct zone *zone = &zone_set.normal[numa_node_id()];
-    return zone->area.free_count >= n + zone->low ? buddy_area_take(&zone->area, n) : NULL;
+    return take_above(zone, n, zone->low);
 }
 
 static void give_from_list(struct Page *base, size_t n) {
@@ -161,13 +206,6 @@ static size_t zones_held_back(void) {
     return count;
 }
 
-const struct zone_services zone_services = {
-    .supply = {zones_take, zones_give, zones_count},
-    .take_from = zones_take_from,
-    .list_source = list_source_for,
-    .held_back = zones_held_back,
-};
-
 /* --- Looking in --- */
 
 static struct zone_info info_of(struct zone *zone) {
@@ -195,6 +233,31 @@ size_t zones_describe(struct zone_info infos[MAX_ZONES]) {
     return count;
 }
 
+static struct refusal refusals[MAX_HARTS];
+
+static void note_refusal(const struct page_request *request) {
+    unsigned long irq = irq_save();
+    struct refusal *refusal = &refusals[this_hart()->index];
+    refusal->pages = request->n;
+    refusal->zone_count = 0;
+    for_each_allowed_zone (zone, request) {
+        struct zone_info info = info_of(zone);
+        info.min = min_for(zone, request);
+        info.protection = protection_from(zone, request);
+        if (info.free >= request->n && info.free - request->n < info.protection + info.min)
+            refusal->zones[refusal->zone_count++] = info;
+    }
+    irq_restore(irq);
+}
+
+struct refusal zones_collect_refusal(void) {
+    unsigned long irq = irq_save();
+    struct refusal refusal = refusals[this_hart()->index];
+    refusals[this_hart()->index].zone_count = 0;
+    irq_restore(irq);
+    return refusal;
+}
+
 struct numa_stats numa_stats_of(int node) {
     if (page_front.zones == NULL || node < 0 || node >= numa_node_count())
         return (struct numa_stats){0};
@@ -214,3 +277,11 @@ struct numa_stats numa_stats_of(int node) {
     stats.local = stats.hit + stats.miss - stats.other;
     return stats;
 }
+
+const struct zone_services zone_services = {
+    .supply = {zones_take, zones_give, zones_count},
+    .take_for = zones_take_for,
+    .note_refusal = note_refusal,
+    .list_source = list_source_for,
+    .held_back = zones_held_back,
+};

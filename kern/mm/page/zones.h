@@ -14,7 +14,7 @@ struct zone {
 
     struct spinlock lock; /* guards what follows; taken after the front's, and one at a time */
     struct buddy_area area;
-    size_t reclaim_below; /* under `low`, the free count that calls for the shrinkers again */
+    size_t most_free; /* that any request has seen since the shrinkers last ran for this zone */
     /* Pages handed out: by the node that was wanted, and those that a far hart asked for. */
     size_t wanted_on[MAX_NODES], to_far_harts;
 };
