@@ -6,6 +6,7 @@
 #define FRAME_PC    (64 * 8)
 #define FRAME_FCSR  (65 * 8)
 #define FRAME_SIZE  (66 * 8)
+#define PC_COLUMN   0           /* DWARF has no number for pc, and zero needs none */
 
 /* Loads or stores every register but zero and sp. */
 .macro each_register integer, float
@@ -39,9 +40,21 @@ trap_vector:
     csrr s1, sstatus            /* a fault that the handler catches would overwrite it */
 
     mv a0, sp
+    mv s2, sp
+    /* Tells GDB where the interrupted code's registers are, so that its backtrace goes on. */
+    .cfi_sections .debug_frame
+    .cfi_startproc simple
+    .cfi_signal_frame
+    .cfi_def_cfa s2, 0
+    .cfi_return_column PC_COLUMN
+    .cfi_offset PC_COLUMN, FRAME_PC
+    .irp n, 1,2,8,9,18,19,20,21,22,23,24,25,26,27
+    .cfi_offset \n, \n * 8
+    .endr
     call trap
-
     csrw sstatus, s1
+    .cfi_endproc
+
     ld t0, FRAME_FCSR(sp)
     fscsr t0
     ld t0, FRAME_PC(sp)

@@ -1,14 +1,16 @@
-# Debugging the kernel with GDB, in two terminals. See docs/gdb.md.
+# Debugging with GDB: a boot in two terminals, or a trace's failing call in one. See docs/gdb.md.
 
 .PHONY: debug gdb
-SETTINGS += GDB GDB_PORT
+SETTINGS += GDB GDB_PORT STEP
+NEEDS_debug += $(if $(value TRACE),gdb)
 NEEDS_gdb += gdb
 NEEDS_test += gdb
 
-## debug: start QEMU halted, to wait for `make gdb`; takes the variables of `make qemu`
+## debug: with TRACE, stop GDB at its failing call; without, start QEMU halted, to wait for `make gdb`
+## STEP: the step of TRACE at which `make debug` stops (default: the failing one)
 ## GDB_PORT: the loopback port for `make debug` (default: any free one)
 debug: kernel
-	@$(TOOL).debug serve
+	@$(TOOL).$(if $(value TRACE),debug_call,debug serve)
 
 ## gdb: attach a debugger to `make debug`, and stop in kern_init
 ## GDB: the debugger (default: gdb-multiarch, or the toolchain's gdb)

@@ -2,7 +2,7 @@
 
 The first writes its port and image into build/debug.json, and holds a lock on that file for as long
 as it runs. The second trusts the file only while it is locked, so it never attaches to a port that
-has since passed to someone else.
+has since passed to someone else. With a TRACE, `make debug` does both jobs: see debug_call.py.
 """
 
 import fcntl
@@ -15,7 +15,7 @@ import signal
 import socket
 import subprocess
 import sys
-from typing import IO
+from typing import IO, List
 
 from . import BUILD, ROOT, cli, console, qemu, settings
 from .errors import MissingTool, UserError
@@ -46,6 +46,11 @@ def choose_port() -> int:
         return int(probe.getsockname()[1])
 
 
+def halted(port: int) -> List[str]:
+    """QEMU's arguments for a machine that waits for a debugger."""
+    return ["-S", "-gdb", f"tcp:{LOOPBACK}:{port}"]
+
+
 def serve() -> int:
     machine = settings.machine()
     with SESSION.open("a") as session:
@@ -55,7 +60,7 @@ def serve() -> int:
         session.truncate(0)
         json.dump({"port": port, "image": str(machine.kernel)}, session)
         session.flush()
-        machine.extra += ["-S", "-gdb", f"tcp:{LOOPBACK}:{port}"]
+        machine.extra += halted(port)
         print(f"QEMU is halted, and waits on {LOOPBACK}:{port}. "
               "Run `make gdb` in another terminal; Ctrl-C here ends it.")
         # A kernel at a breakpoint is silent for as long as its user thinks.
@@ -66,16 +71,18 @@ def serve() -> int:
     return console.exit_status(result)
 
 
+def accepts(debugger: str, command: str) -> bool:
+    return subprocess.run([debugger, "-nx", "-batch", "-ex", command], stdin=subprocess.DEVNULL,
+                          capture_output=True).returncode == 0
+
+
 def find_debugger() -> str:
     prefix = settings.text("CROSS_COMPILE", "riscv64-unknown-elf-")
     names = [settings.text("GDB")] if settings.text("GDB") else [
         "gdb-multiarch", f"{prefix}gdb", "gdb"]
     for name in names:
         path = shutil.which(name)
-        if path is None:
-            continue
-        probe = [path, "-nx", "-batch", "-ex", "set architecture riscv:rv64"]
-        if subprocess.run(probe, stdin=subprocess.DEVNULL, capture_output=True).returncode == 0:
+        if path is not None and accepts(path, "set architecture riscv:rv64"):
             return path
     raise MissingTool(f"missing tool: a GDB that knows RISC-V (tried {', '.join(names)}); "
                       "install gdb-multiarch, or give its path in GDB=")

@@ -46,6 +46,7 @@ class Machine:
     count_instructions: bool = False  # one instruction is one nanosecond, and runs repeat exactly
     extra: List[str] = field(default_factory=list)  # more arguments for QEMU
     readable_ram: bool = False  # whether Guest.read_ram will be called
+    ignores_ctrl_c: bool = False  # it shares the terminal with a debugger, which wants that key
 
     def command(self) -> List[str]:
         board_mib, words = self.memory_mib, self.words
@@ -161,7 +162,8 @@ class Guest:
         self.process = subprocess.Popen(
             command + (self._qmp.arguments if self._qmp else []),
             stdin=subprocess.PIPE, stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT, bufsize=0, preexec_fn=_die_with_parent)
+            stderr=subprocess.STDOUT, bufsize=0, preexec_fn=_die_with_parent,
+            start_new_session=machine.ignores_ctrl_c)
         _running.add(self.process)
         assert self.process.stdin is not None and self.process.stdout is not None
         self._input, self._output = self.process.stdin, self.process.stdout
