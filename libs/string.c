@@ -3,6 +3,8 @@
 
 typedef uint64_t __attribute__((may_alias)) word_t;
 
+#define RUN (8 * sizeof(word_t))
+
 static bool is_word_aligned(const void *pointer) {
     return (uintptr_t)pointer % sizeof(word_t) == 0;
 }
@@ -21,6 +23,12 @@ void *memset(void *destination, int byte, size_t count) {
 
 static void copy_forwards(uint8_t *to, const uint8_t *from, size_t count) {
     if (is_word_aligned(to) && is_word_aligned(from)) {
+        /* Eight words a turn halve the cost of each. */
+        for (const uint8_t *end = from + ROUNDDOWN(count, RUN); from != end; from += RUN, to += RUN)
+#pragma GCC unroll 8
+            for (size_t i = 0; i < RUN / sizeof(word_t); i++)
+                ((word_t *)to)[i] = ((const word_t *)from)[i];
+        count %= RUN;
         for (; count >= sizeof(word_t); count -= sizeof(word_t)) {
             *(word_t *)to = *(const word_t *)from;
             to += sizeof(word_t);

@@ -21,7 +21,7 @@ static void exclude(struct range_set *set, uint64_t start, uint64_t end) {
         refuse("reservations split RAM into more than %d ranges", RANGE_SET_CAPACITY);
 }
 
-static void *take(size_t size, const char *purpose) {
+void *boot_alloc_unzeroed(size_t size, const char *purpose) {
     assert(!closed);
     for (size_t i = 0; i < unused.count; i++) {
         struct range range = unused.ranges[i];
@@ -34,7 +34,7 @@ static void *take(size_t size, const char *purpose) {
 }
 
 void *boot_alloc(size_t size, const char *purpose) {
-    return memset(take(size, purpose), 0, size);
+    return memset(boot_alloc_unzeroed(size, purpose), 0, size);
 }
 
 /* `ram_mib=N` makes the machine end N MiB after the start of its RAM. */
@@ -65,7 +65,7 @@ void bootmem_init(void) {
     unused = usable;
     const void *loaded = (void *)(machine.initrd.start + DIRECT_MAP_BASE);
     if (size > 0)
-        initrd = memmove(take(size, "the initrd"), loaded, size);
+        initrd = memmove(boot_alloc_unzeroed(size, "the initrd"), loaded, size);
 }
 
 const struct range_set *bootmem_usable(void) {

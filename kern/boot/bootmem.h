@@ -15,6 +15,7 @@ void bootmem_init(void);
  * short.
  */
 void *boot_alloc(size_t size, const char *purpose);
+void *boot_alloc_unzeroed(size_t size, const char *purpose);
 
 /* Physical addresses: all that the kernel may use outside its image, and what is left of that. */
 const struct range_set *bootmem_usable(void);

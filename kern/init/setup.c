@@ -3,6 +3,7 @@
 #include <hart.h>
 #include <image.h>
 #include <kmem_allocator.h>
+#include <live_map.h>
 #include <machine.h>
 #include <number.h>
 #include <options.h>
@@ -39,12 +40,38 @@ size_t setup_stack_size(void) {
     return is_students ? STUDENT_STACK_SIZE : STACK_SIZE;
 }
 
+/* `regions=FIRST+COUNT,...` counts in pages, as indices of pages[]. */
+static struct range_set requested_regions(void) {
+    const char *list = option_text("regions", NULL);
+    if (list == NULL)
+        return *bootmem_free();
+    struct range_set regions = {0};
+    char item[48];
+    while (option_next_item(&list, item, sizeof item)) {
+        uint64_t first, count;
+        const char *rest = number_scan(item, &first);
+        if (rest == NULL || *rest != '+' || !number_parse(rest + 1, &count) || count == 0)
+            refuse("regions=%s: expected FIRST+COUNT, in pages", item);
+        struct range range = {(nbase + first) * PGSIZE, (nbase + first + count) * PGSIZE};
+        if (first > npage || count > npage || !range_set_covers(bootmem_free(), range))
+            refuse("regions=%s: those pages are not all free RAM; try a larger MEM=", item);
+        if (!range_set_add(&regions, range))
+            refuse("regions= names more than %d regions", RANGE_SET_CAPACITY);
+    }
+    return regions;
+}
+
 void setup_page_descriptors(void) {
     const struct range_set *usable = bootmem_usable();
     ppn_t first = PPN(machine.ram.ranges[0].start);
     ppn_t end = PPN(usable->ranges[usable->count - 1].end);
     pmm_describe(first, end, boot_alloc(pmm_descriptor_bytes(end - first), "the page array"));
     numa_describe(&machine);
+
+    /* The map ends with the manager's pages, so that it leaves a trace's low `regions=` free. */
+    struct range_set regions = requested_regions();
+    size_t count = regions.count > 0 ? PPN(regions.ranges[regions.count - 1].end) - first : 0;
+    live_map_place(boot_alloc_unzeroed(live_map_bytes(count), "the map of live objects"), count);
 }
 
 static void print_range(uint64_t start, uint64_t end, const char *use) {
@@ -98,24 +125,6 @@ void setup_print_memory_map(void) {
     }
 }
 
-/* `regions=FIRST+COUNT,...` counts in pages, as indices of pages[]. */
-static struct range_set requested_regions(const char *list) {
-    struct range_set regions = {0};
-    char item[48];
-    while (option_next_item(&list, item, sizeof item)) {
-        uint64_t first, count;
-        const char *rest = number_scan(item, &first);
-        if (rest == NULL || *rest != '+' || !number_parse(rest + 1, &count) || count == 0)
-            refuse("regions=%s: expected FIRST+COUNT, in pages", item);
-        struct range range = {(nbase + first) * PGSIZE, (nbase + first + count) * PGSIZE};
-        if (first > npage || count > npage || !range_set_covers(bootmem_free(), range))
-            refuse("regions=%s: those pages are not all free RAM; try a larger MEM=", item);
-        if (!range_set_add(&regions, range))
-            refuse("regions= names more than %d regions", RANGE_SET_CAPACITY);
-    }
-    return regions;
-}
-
 static void print_zones(void) {
     struct zone_info zones[MAX_ZONES];
     size_t count = zones_describe(zones);
@@ -133,8 +142,7 @@ static void print_zones(void) {
 }
 
 void setup_start_allocators(void) {
-    const char *list = option_text("regions", NULL);
-    struct range_set regions = list != NULL ? requested_regions(list) : *bootmem_free();
+    struct range_set regions = requested_regions();
     bootmem_close();
     cprintf("memory management: %s\n", page_manager->manager->name);
     pmm_start(page_manager, &regions);

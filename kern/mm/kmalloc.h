@@ -19,8 +19,8 @@ void *kzalloc(size_t size); /* zeroed */
 void kfree(void *object);
 
 /*
- * Keeps the contents, and may move the object. On failure the old object is untouched. One in the
- * DMA zone stays there, and any other stays on its node if it can (zone.h).
+ * Keeps the contents, and may move the object. On failure the old object is untouched. One that was
+ * asked for with GFP_DMA stays in that zone, and any other stays on its node if it can (zone.h).
  */
 void *krealloc(void *object, size_t size);
 

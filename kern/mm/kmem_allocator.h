@@ -46,7 +46,7 @@ struct kmem_cache {
     list_entry_t link;
 
     unsigned flags; /* of the request: SLAB_CACHE_DMA and SLAB_HWCACHE_ALIGN */
-    bool has_marks; /* in its free slots, for the checker to look for (free_mark.h) */
+    bool has_marks; /* an allocator may set it, and nothing reads it */
 
     /* The front's own. */
     list_entry_t name_link;
@@ -85,12 +85,15 @@ struct kmem_allocator {
     void *(*alloc_node)(size_t size, gfp_t flags, int node);
     void *(*cache_alloc_node)(struct kmem_cache *cache, gfp_t flags, int node);
 
-    /*
-     * Both or neither: `alloc` and `free` for a machine of one node, with the fast paths not
-     * counted. The front uses them until someone wants the counts (kmem_path.h).
-     */
+    /* A table may set these. They do the work of `alloc` and `free`, which the front calls. */
     void *(*quick_alloc)(size_t size);
     void (*quick_free)(void *object, struct Page *page);
+
+    /*
+     * Whether alloc_node took this page for GFP_DMA, so that krealloc must keep to that. If this is
+     * NULL, any such allocator's page in the DMA zone is taken to be.
+     */
+    bool (*is_for_dma)(const struct Page *page);
 };
 
 struct kmem_entry {
@@ -207,6 +210,11 @@ static FAST_PATH void slab_pages_free(struct Page *slab, size_t count) {
     for (size_t i = 0; i < count; i++)
         slab[i].owner = OWNER_FORMER_SLAB;
     free_pages(slab, count);
+}
+
+/* is_for_dma, for an allocator that serves GFP_DMA from caches of their own. */
+static inline bool page_is_of_dma_cache(const struct Page *page) {
+    return ((const struct kmem_cache *)page->owner_data)->flags & SLAB_CACHE_DMA;
 }
 
 static inline struct Page *slab_on_list(list_entry_t *link) {

@@ -37,6 +37,7 @@ struct slab_view {
     } free[MAX_SLOTS_PER_SLAB]; /* in the order that they will be handed out */
     size_t slot_count; /* fewer than slots_per_slab in a slab made when memory was fragmented */
     int node;
+    const uint64_t *live_bits; /* one for each 8 bytes from `objects`, or NULL if it keeps none */
 };
 
 struct slab_visitor {

@@ -43,13 +43,11 @@ static inline void kmem_count(enum kmem_path path) {
     this_hart()->counters[path]++;
 }
 
-/*
- * Counting is a tenth of a fast path's cost, so an allocator may leave ALLOC_FAST and FREE_FAST
- * uncounted until this is first called.
- */
-void kmem_count_fast_paths(void);
+/* Every path is always counted, so there is nothing for this to turn on. */
+static inline void kmem_count_fast_paths(void) {
+}
 
-/* The sum over all harts. It calls kmem_count_fast_paths, so the difference of two is exact. */
+/* The sum over all harts. */
 uint64_t kmem_path_total(enum kmem_path path);
 
 /* Such as "fast path" or "full to partial". */

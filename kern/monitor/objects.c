@@ -18,7 +18,6 @@ struct snapshot {
 };
 
 static struct snapshot take_snapshot(void) {
-    kmem_count_fast_paths();
     struct snapshot snapshot = {.free_pages = nr_free_pages()};
     memcpy(snapshot.paths, this_hart()->counters, sizeof snapshot.paths);
     return snapshot;

@@ -13,6 +13,7 @@ void slab_view_begin(struct slab_view *view, struct kmem_cache *cache, struct Pa
     view->in_use = view->free_count = view->untouched = 0;
     view->problem = NULL;
     view->first_link = NULL;
+    view->live_bits = NULL;
     view->slot_count = cache->slots_per_slab;
     view->node = page_to_nid(page);
 }

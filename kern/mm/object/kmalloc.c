@@ -3,6 +3,7 @@
  * is too large, or through slub_debug. A freed pointer finds its way back by its page's descriptor,
  * which the program cannot overwrite or imitate.
  */
+#include <bits.h>
 #include <caller.h>
 #include <misuse.h>
 #include <object_front.h>
@@ -19,24 +20,6 @@ static char fast_owner;
 static void *(*fast_alloc)(size_t size);
 static void (*fast_free)(void *object, struct Page *page);
 
-static bool fast_paths_are_counted;
-
-static void choose_fast_functions(void) {
-    bool is_quick =
-        current->quick_alloc != NULL && !fast_paths_are_counted && numa_node_count() == 1;
-    fast_alloc = is_quick ? current->quick_alloc : current->alloc;
-    fast_free = is_quick ? current->quick_free : current->free;
-}
-
-/* Another hart may be allocating meanwhile, and either pair of functions serves it. */
-void kmem_count_fast_paths(void) {
-    if (fast_paths_are_counted)
-        return;
-    fast_paths_are_counted = true;
-    if (current != NULL)
-        choose_fast_functions();
-}
-
 void kmem_select(const struct kmem_allocator *allocator) {
     current = allocator;
     kmem_debugger = NULL;
@@ -46,7 +29,8 @@ void kmem_select(const struct kmem_allocator *allocator) {
     fast_size = kmem_debugger != NULL ? 0 : allocator->max_size;
     fast_ram_size = kmem_debugger != NULL ? 0 : (npage - nbase) * PGSIZE;
     fast_owner = allocator->owner;
-    choose_fast_functions();
+    fast_alloc = allocator->alloc;
+    fast_free = allocator->free;
 }
 
 const struct kmem_allocator *kmem_current(void) {
@@ -167,22 +151,76 @@ size_t ksize(const void *object) {
     return untracked_size(object);
 }
 
-void *krealloc(void *object, size_t size) {
-    uintptr_t caller = entry_caller();
+/* --- Resizing --- */
+
+#define LEAST_ROOM    64
+#define DOUBLES_UP_TO (64 * KIB)
+
+/* A block is kept until about a quarter of it would do, so none moves to and fro at one size. */
+static FAST_PATH bool fits_well(size_t size, size_t block_size) {
+    return size - 1 < block_size && 4 * size + LEAST_ROOM > block_size;
+}
+
+static size_t block_size_for(size_t size) {
+    if (size > fast_size)
+        return ROUNDUP(size, PGSIZE);
+    size_t slot_size = current->cache_for(size)->slot_size;
+    return MAX(size, slot_size);
+}
+
+/* What has grown a little will grow again. With room for that, each byte is seldom copied. */
+static FAST_PATH void *alloc_with_room(const void *object, size_t size) {
+    size_t roomy = size <= LEAST_ROOM      ? LEAST_ROOM
+                   : size <= DOUBLES_UP_TO ? (size_t)1 << order_for(size)
+                                           : size + size / 8;
+    if (size > fast_size) /* spare pages are not worth reclaiming for */
+        return alloc_in_place_of(object, roomy, GFP_NORETRY, 0);
+    roomy = MIN(roomy, fast_size);
+    return dma_limit == 0 ? fast_alloc(roomy) : alloc_in_place_of(object, roomy, GFP_KERNEL, 0);
+}
+
+/* slub_debug always moves the object, so the red zone follows and a stale pointer is caught. */
+static SLOW_PATH void *resize_slowly(void *object, size_t size, uintptr_t caller) {
+    if (object == NULL)
+        return alloc_slowly(size, caller);
     size_t old_size = ksize(object);
-    if (size == 0 || (object != NULL && old_size == 0))
+    if (size == 0 || old_size == 0)
         return NULL;
-    /* slub_debug always moves the object, so the red zone follows and a stale pointer is caught. */
-    if (size <= old_size && size > old_size / 2 && kmem_debugger == NULL)
+    if (kmem_debugger == NULL && size <= old_size &&
+        fits_well(MIN(block_size_for(size), old_size), old_size))
         return object;
-    void *moved =
-        object != NULL ? alloc_in_place_of(object, size, caller) : alloc_slowly(size, caller);
+    void *moved = alloc_in_place_of(object, size, GFP_KERNEL, caller);
     if (moved == NULL)
         return size <= old_size ? object : NULL;
-    if (object != NULL)
-        memcpy(moved, object, MIN(size, old_size));
+    memcpy(moved, object, MIN(size, old_size));
     free_slowly(object, NULL, caller);
     return moved;
+}
+
+/* Only slub_debug wants to know the caller, and it closes this way. */
+static SLOW_PATH void *grow(void *object, size_t size, size_t old_size) {
+    bool is_small_step = size <= 2 * old_size + LEAST_ROOM;
+    void *moved = is_small_step ? alloc_with_room(object, size) : NULL;
+    if (moved == NULL)
+        return resize_slowly(object, size, 0);
+    memcpy(moved, object, old_size);
+    kfree(object);
+    return moved;
+}
+
+void *krealloc(void *object, size_t size) {
+    if (unlikely(!is_in_fast_ram(object)))
+        return resize_slowly(object, size, entry_caller());
+    struct Page *page = page_of(object);
+    size_t old_size = 0;
+    if (likely(page->owner == fast_owner))
+        old_size = current->usable_size(object, page);
+    else if (page->owner == whole_pages_allocator.owner)
+        old_size = whole_pages_allocator.usable_size(object, page);
+    if (likely(fits_well(size, old_size)))
+        return object;
+    return old_size != 0 && size > old_size ? grow(object, size, old_size)
+                                            : resize_slowly(object, size, 0);
 }
 
 /* --- A custom cache's objects --- */

@@ -16,8 +16,8 @@ const struct kmem_allocator *allocator_for_size(const struct kmem_allocator *all
 /* kmem_cache_alloc, on behalf of the function that `caller` returns to. */
 void *cache_alloc_for(struct kmem_cache *cache, uintptr_t caller);
 
-/* For krealloc: DMA memory if the object lies there, and otherwise its node's if there is any. */
-void *alloc_in_place_of(const void *object, size_t size, uintptr_t caller);
+/* For krealloc: DMA memory if the object was asked for so, and else its node's if it has any. */
+void *alloc_in_place_of(const void *object, size_t size, gfp_t flags, uintptr_t caller);
 
 /* The allocator whose page the pointer lies in, or NULL. It reports nothing. */
 const struct kmem_allocator *allocator_owning(const void *object);

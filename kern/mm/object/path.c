@@ -5,7 +5,6 @@
 static_assert(KMEM_PATHS <= HART_COUNTERS);
 
 uint64_t kmem_path_total(enum kmem_path path) {
-    kmem_count_fast_paths();
     uint64_t total = 0;
     for (size_t index = 0; index < hart_count; index++)
         total += harts[index].counters[path];

@@ -4,7 +4,6 @@
  * free in two places is met twice, and a pointer that is no object is left unclaimed.
  */
 #include <bitmap.h>
-#include <free_mark.h>
 #include <slab_walk.h>
 #include <stdio.h>
 
@@ -66,13 +65,11 @@ static bool note_free(uint64_t *is_free, const struct slab_view *view, size_t of
     return bitmap_test(is_free, slot);
 }
 
-static const char *judge_marks(const struct slab_view *view, const uint64_t *is_free) {
-    const struct kmem_cache *cache = view->cache;
-    for (size_t slot = 0; cache->has_marks && slot < view->slot_count; slot++)
+static const char *judge_live_bits(const struct slab_view *view, const uint64_t *is_free) {
+    for (size_t slot = 0; view->live_bits != NULL && slot < view->slot_count; slot++)
         if (bitmap_test(is_free, slot) &&
-            !free_mark_is_set(
-                free_tag_at(view->objects + slot * cache->slot_size, cache_link_offset(cache))))
-            return "a free object has lost its mark: it was written to, or is live as well";
+            bitmap_test(view->live_bits, slot * view->cache->slot_size / KMEM_ALIGN))
+            return "an object is both free and live";
     return NULL;
 }
 
@@ -94,7 +91,7 @@ static const char *judge_slots(const struct slab_view *view) {
         if (one->is_claimed && !note_free(is_free, view, one->object - view->objects))
             return "an object is free twice: an array holds it, and so does another or the slab";
     }
-    return view->free_count > 0 || held_count > 0 ? judge_marks(view, is_free) : NULL;
+    return view->free_count > 0 || held_count > 0 ? judge_live_bits(view, is_free) : NULL;
 }
 
 static bool is_marked_as_its_caches(const struct slab_view *view) {

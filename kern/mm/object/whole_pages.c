@@ -36,8 +36,10 @@ static void *alloc_from(struct kmem_cache *cache, size_t size, gfp_t flags, int 
     struct Page *first = slab_pages_alloc_node(&host->common, count, flags, node);
     if (first == NULL)
         return NULL;
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         first[i].owner_number = i == 0 ? count : 0;
+        first[i].owner_state = (flags & GFP_DMA) != 0;
+    }
     if (cache != &host->common) {
         first->owner_data = cache;
         __atomic_fetch_add(&cache->guest_objects, 1, __ATOMIC_RELAXED);
@@ -68,6 +70,10 @@ static void *whole_pages_cache_alloc(struct kmem_cache *cache) {
 
 static size_t whole_pages_usable_size(const void *object, struct Page *first) {
     return (uintptr_t)object % PGSIZE == 0 ? (size_t)first->owner_number * PGSIZE : 0;
+}
+
+static bool whole_pages_is_for_dma(const struct Page *page) {
+    return page->owner_state;
 }
 
 static void whole_pages_free(void *object, struct Page *first) {
@@ -142,4 +148,5 @@ const struct kmem_allocator whole_pages_allocator = {
     .walk = whole_pages_walk,
     .alloc_node = whole_pages_alloc_node,
     .cache_alloc_node = whole_pages_cache_alloc_node,
+    .is_for_dma = whole_pages_is_for_dma,
 };

@@ -3,13 +3,14 @@
  * it. It is therefore told which pages lie outside the regions, and which are free.
  */
 #include <host.h>
+#include <live_map.h>
 #include <machine.h>
 #include <sanitizer/asan_interface.h>
 #include <slub_debug.h>
 #include <stdlib.h>
 #include <zone.h>
 
-static void *ram, *descriptors;
+static void *ram, *descriptors, *live_map;
 
 /* The chosen manager, wrapped. A page watcher would do, but it closes the fast paths. */
 static const struct pmm_manager *inner;
@@ -44,12 +45,14 @@ struct range_set host_install_ram(ppn_t first, size_t count) {
     size_t descriptor_bytes = pmm_descriptor_bytes(count);
     free(ram);
     free(descriptors);
+    free(live_map);
     assert(posix_memalign(&ram, alignment, lead + count * PGSIZE) == 0);
     assert(posix_memalign(&descriptors, sizeof(struct Page), descriptor_bytes) == 0);
     __builtin_memset(descriptors, 0, descriptor_bytes);
     ASAN_POISON_MEMORY_REGION(ram, lead);
     va_pa_offset = (uintptr_t)ram + lead - first * PGSIZE;
     pmm_describe(first, first + count, descriptors);
+    live_map_place(live_map = malloc(live_map_bytes(count)), count);
     return (struct range_set){1, {{first * PGSIZE, (first + count) * PGSIZE}}};
 }
 

@@ -182,7 +182,8 @@ static void the_checker_finds_an_object_in_any_two_places(void) {
     void *in_slab = objects[1];
     objects[1] = objects[--live];
     free_down_to(CAPACITY + 2);
-    base_free_one((struct base_cache *)cache, in_slab);
+    assert(live_map_remove(in_slab));
+    base_put_one((struct base_cache *)cache, in_slab);
     assert_invariants();
     void **places[] = {mine()->main.top, mine()->spare.top, mine()->spare.top - 1,
                        mine()->barn->full[0]->objects};
@@ -205,57 +206,11 @@ static void free_object(void *object) {
     kfree(object);
 }
 
-static void allocate_one(void *unused) {
-    allocate_up_to(live + 1);
-}
-
 static void a_stale_pointer_cannot_free_a_sheaf(void) {
     start(SIZE, 1);
     char *sheaf = (char *)sheaf_of((struct sheaf_cache *)cache, mine()->main);
     check_is_caught("double free", free_object, sheaf);
-    check_is_caught("double free", free_object, sheaf + 16);
-}
-
-static void a_wiped_mark_does_not_hide_the_latest_free(void) {
-    start(SIZE, 2);
-    free_down_to(1);
-    struct free_tag *tag = objects[1], sound = *tag;
-    *tag = (struct free_tag){0};
-    check_is_caught("double free", free_object, tag);
-    *tag = sound;
-}
-
-static void an_object_without_its_mark_is_not_handed_out(void) {
-    start(SIZE, 4);
-    free_down_to(3);
-    free_mark_clear(objects[3]);
-    assert_verify_says("lost its mark");
-    check_is_caught("written to after its free", allocate_one, NULL);
-    live = 4; /* it stays counted as in use, so a free makes all well */
-}
-
-static void shrink_here(void) {
-    unsigned long irq = irq_save();
-    cache->allocator->shrink(cache);
-    irq_restore(irq);
-}
-
-static void free_twice_and_shrink(void *unused) {
-    kfree(objects[0]);
-    kfree(objects[1]);
-    memset(objects[0], 0, SIZE);
-    kfree(objects[0]);
-    kfree(objects[2]);
-    shrink_here();
-}
-
-/* Four frees make the first slab seem empty, though its fourth object is live. */
-static void a_hidden_second_free_never_releases_a_live_object(void) {
-    start(SIZE, 8);
-    check_is_caught("its slab had a double free", free_twice_and_shrink, NULL);
-    assert(page_is_allocated(page_of(objects[3])) && kmem_cache_usage(cache).live_objects == 5);
-    memmove(objects, &objects[3], 5 * sizeof *objects);
-    live = 5;
+    check_is_caught("invalid free", free_object, sheaf + 16);
 }
 
 /* Three slots of 1,280 bytes fit a page, and the usual slab has a fourth that starts in it. */
@@ -272,25 +227,6 @@ static void a_small_slab_has_only_its_own_slots(void) {
     check_is_caught("invalid free", free_object, (char *)objects[0] + 3 * 1280);
 }
 
-/* Each hart's objects carry marks while they are live, so every free searches the others' stock. */
-static void churn_with_forged_marks(void *unused) {
-    void *own[3 * CAPACITY];
-    for (size_t round = 0; round < 60; round++) {
-        size_t count = 1 + round * 7 % ARRAY_LENGTH(own);
-        for (size_t i = 0; i < count; i++) {
-            assert((own[i] = kmem_cache_alloc(cache)) != NULL);
-            free_mark_set(own[i]);
-        }
-        while (count > 0)
-            kmem_cache_free(cache, own[--count]);
-    }
-}
-
-static void a_search_is_sound_while_other_harts_work(void) {
-    start(SIZE, 0);
-    harts_run(churn_with_forged_marks, NULL);
-}
-
 static const struct check checks[] = {
     CHECK_WITH(under_sheaves, a_new_slab_goes_straight_into_the_sheaf),
     CHECK_WITH(under_sheaves, the_edge_of_a_sheaf_costs_no_lock),
@@ -301,11 +237,7 @@ static const struct check checks[] = {
     CHECK_WITH(under_sheaves, the_checker_finds_an_object_in_any_two_places),
     CHECK_WITH(under_sheaves, a_stale_pointer_cannot_free_a_sheaf),
     CHECK_WITH(under_percpu, the_checker_finds_a_slab_active_twice),
-    CHECK_WITH(under_both, a_wiped_mark_does_not_hide_the_latest_free),
-    CHECK_WITH(under_both, an_object_without_its_mark_is_not_handed_out),
-    CHECK_WITH(under_both, a_hidden_second_free_never_releases_a_live_object),
     CHECK_WITH(under_both, a_small_slab_has_only_its_own_slots),
-    CHECK_WITH(under_both, a_search_is_sound_while_other_harts_work),
 };
 
 REGISTER_SUITE(sheaves, checks);

@@ -86,7 +86,7 @@ void sheaves_shrink(struct kmem_cache *common) {
     list_init(&emptied);
 
     spin_acquire(&mine->node->lock);
-    mine->main = mine->spare = no_sheaf(cache);
+    mine->main = mine->spare = NO_SHEAF;
     for (size_t i = 0; i < barn->full_count; i++)
         all[count++] = sheaf_open(cache, barn->full[i], cache->capacity);
     for (size_t i = 0; i < barn->empty_count; i++)

@@ -13,7 +13,7 @@ static struct sheaf_cache general[BASE_CLASSES], dma[BASE_CLASSES];
 static struct sheaf_cache descriptors, sources[ARRAY_LENGTH(shapes)];
 static struct hart_sheaves *kmalloc_tables[MAX_HARTS][BASE_MAX_SIZE / KMEM_ALIGN];
 
-static const struct free_tag no_mark __attribute__((aligned(KMEM_ALIGN)));
+void *bare_floor;
 
 /* --- Caches --- */
 
@@ -27,12 +27,12 @@ static void set_up(struct sheaf_cache *cache, const struct kmem_cache *request, 
     cache->capacity = has_sheaves ? shapes[shape].capacity : 0;
     common->limit = common->batch_count = cache->capacity;
     common->shared_factor = has_sheaves ? BARN_LIMIT : 0;
-    cache->floor = (void *)((uintptr_t)&no_mark - cache->base.link_offset);
     for (size_t hart = 0; hart < MAX_HARTS; hart++)
         cache->harts[hart] = (struct hart_sheaves){
-            .main = no_sheaf(cache),
-            .spare = no_sheaf(cache),
+            .main = NO_SHEAF,
+            .spare = NO_SHEAF,
             .cache = cache,
+            .home = base_home_nodes[hart],
             .node = &cache->base.nodes[base_home_nodes[hart]],
             .barn = &cache->barns[base_home_nodes[hart]],
         };
@@ -73,7 +73,9 @@ struct kmem_cache *sheaves_dma_cache_for(size_t size) {
 }
 
 struct kmem_cache *sheaves_create(const struct kmem_cache *request) {
-    struct sheaf_cache *cache = base_alloc_one(&descriptors.base, GFP_KERNEL, base_home_node());
+    enum kmem_path unused;
+    struct sheaf_cache *cache =
+        base_take_one(&descriptors.base, GFP_KERNEL, base_home_node(), &unused);
     if (cache == NULL)
         return NULL;
     set_up(cache, request, true);
@@ -81,7 +83,7 @@ struct kmem_cache *sheaves_create(const struct kmem_cache *request) {
 }
 
 void sheaves_release(struct kmem_cache *cache) {
-    base_free_one(&descriptors.base, cache);
+    base_put_one(&descriptors.base, cache);
 }
 
 /* --- The sheaves themselves --- */
@@ -91,13 +93,13 @@ struct sheaf *sheaf_new(struct sheaf_cache *cache, bool may_take_page) {
         return NULL;
     struct base_cache *source = &cache->source->base;
     enum kmem_path unused;
-    struct sheaf *sheaf = base_alloc_listed(source, GFP_THISNODE, base_home_node());
+    struct sheaf *sheaf = base_take_listed(source, GFP_THISNODE, base_home_node());
     if (sheaf == NULL && may_take_page && nr_free_pages() >= PAGES_TO_SPARE)
-        sheaf = base_alloc_quietly(source, GFP_NOWAIT, base_home_node(), &unused);
+        sheaf = base_take_one(source, GFP_NORETRY, base_home_node(), &unused);
     if (sheaf == NULL)
         return NULL;
     slab_touched(sheaf);
-    sheaf->floor = cache->floor;
+    sheaf->floor = NULL;
     return sheaf;
 }
 
@@ -105,5 +107,5 @@ void sheaf_delete(struct sheaf_cache *cache, struct sheaf *sheaf) {
     if (sheaf == NULL)
         return;
     slab_touched(sheaf);
-    base_free_one(&cache->source->base, sheaf);
+    base_put_one(&cache->source->base, sheaf);
 }

@@ -18,17 +18,14 @@
 #include <misuse.h>
 #include <sheaves.h>
 
-/* In place of a path, for the quick functions of struct kmem_allocator. */
-#define UNCOUNTED KMEM_PATHS
-
 static FAST_PATH void swap(struct hart_sheaves *mine) {
     struct open_sheaf main = mine->main;
     mine->main = mine->spare;
     mine->spare = main;
 }
 
-static FAST_PATH bool is_empty(const struct sheaf_cache *cache, struct open_sheaf open) {
-    return *open.top == cache->floor;
+static FAST_PATH bool is_empty(struct open_sheaf open) {
+    return *open.top == NULL;
 }
 
 static FAST_PATH bool is_full(struct open_sheaf open) {
@@ -40,23 +37,14 @@ static FAST_PATH bool is_full(struct open_sheaf open) {
 static void *alloc_slowly(struct hart_sheaves *mine, gfp_t flags, unsigned long irq);
 
 /* Interrupts are masked, and this restores them. */
-static FAST_PATH void *pop_at(struct hart_sheaves *mine, size_t link_offset, gfp_t flags,
-                              enum kmem_path path, unsigned long irq) {
-    void **top = mine->main.top, *object = *top;
-    struct free_tag *tag = free_tag_at(object, link_offset);
-    if (unlikely(!free_mark_is_set(tag)))
-        return alloc_slowly(mine, flags, irq);
-    free_mark_clear(tag);
-    mine->main.top = top - 1;
-    if (path != UNCOUNTED)
-        kmem_count(path);
-    irq_restore(irq);
-    return object;
-}
-
 static FAST_PATH void *pop(struct hart_sheaves *mine, gfp_t flags, enum kmem_path path,
                            unsigned long irq) {
-    return pop_at(mine, mine->cache->base.link_offset, flags, path, irq);
+    if (unlikely(is_empty(mine->main)))
+        return alloc_slowly(mine, flags, irq);
+    void *object = *mine->main.top--;
+    kmem_count(path);
+    irq_restore(irq);
+    return base_hand_out(object, flags);
 }
 
 /* Interrupts go back to what they were, for the constructor's sake. */
@@ -70,7 +58,7 @@ static SLOW_PATH void *alloc_from_new_slab(struct hart_sheaves *mine, gfp_t flag
 
     /* Meanwhile a handler may have filled the main sheaf, or reclaim have taken it away. */
     irq = irq_save();
-    if (unlikely(sheaf_of(cache, mine->main) == NULL || !is_empty(cache, mine->main))) {
+    if (unlikely(sheaf_of(cache, mine->main) == NULL || !is_empty(mine->main))) {
         irq_restore(irq);
         return base_alloc_from_new(&cache->base, slab, path);
     }
@@ -96,16 +84,10 @@ static SLOW_PATH void *refill(struct hart_sheaves *mine, gfp_t flags, unsigned l
     return pop(mine, flags, ALLOC_REFILL, irq);
 }
 
-/* The main sheaf is empty, or missing, or its top object has lost its mark. */
+/* The main sheaf is empty, or missing. */
 static SLOW_PATH void *alloc_slowly(struct hart_sheaves *mine, gfp_t flags, unsigned long irq) {
     struct sheaf_cache *cache = mine->cache;
-    if (unlikely(!is_empty(cache, mine->main))) {
-        void *unmarked = *mine->main.top--; /* it may be live, so it stays counted as in use */
-        irq_restore(irq);
-        base_report_lost_mark(&cache->base, unmarked);
-        return pop(mine, flags, ALLOC_FAST, irq_save());
-    }
-    if (!is_empty(cache, mine->spare)) {
+    if (!is_empty(mine->spare)) {
         swap(mine);
         return pop(mine, flags, ALLOC_SPARE_SHEAF, irq);
     }
@@ -132,13 +114,8 @@ static SLOW_PATH void *alloc_slowly(struct hart_sheaves *mine, gfp_t flags, unsi
     return alloc_from_new_slab(mine, flags, path, irq);
 }
 
-/* A general cache has no constructor, so its slots start with their tags. */
-static void *sheaves_quick_alloc(size_t size) {
-    return pop_at(my_sheaves_for(size), 0, GFP_KERNEL, UNCOUNTED, irq_save());
-}
-
 static void *sheaves_alloc(size_t size) {
-    return pop_at(my_sheaves_for(size), 0, GFP_KERNEL, ALLOC_FAST, irq_save());
+    return pop(my_sheaves_for(size), GFP_KERNEL, ALLOC_FAST, irq_save());
 }
 
 static void *sheaves_cache_alloc(struct kmem_cache *common) {
@@ -159,98 +136,43 @@ static void *sheaves_alloc_node(size_t size, gfp_t flags, int node) {
 
 /* --- Freeing --- */
 
-static FAST_PATH void push(struct hart_sheaves *mine, void *object, struct free_tag *tag) {
-    void **top = mine->main.top + 1;
-    free_mark_set(tag);
-    *top = object;
-    keep_stores_in_order();
-    mine->main.top = top;
-}
-
-/* A slab's page may be reused for sheaves even while the program only frees. */
-static SLOW_PATH void refuse_own_data(const void *object) {
-    misuse(DOUBLE_FREE, NULL, object,
-           "its slab has gone, and the page holds the allocator's own data "
-           "(or this is a foreign pointer to that)");
-}
-
-/* The main sheaf is full, or missing. */
-static SLOW_PATH void free_slowly(void *object, unsigned long irq, struct sheaf_cache *cache) {
-    if (unlikely(cache->capacity == 0)) {
-        irq_restore(irq);
-        refuse_own_data(object);
-        return;
-    }
-    struct hart_sheaves *mine = my_sheaves(cache);
-    enum kmem_path path = is_full(mine->spare) ? barn_make_room(mine) : FREE_SPARE_SHEAF;
-    if (likely(!is_full(mine->spare)))
-        swap(mine);
-    if (likely(!is_full(mine->main)))
-        push(mine, object, tag_in(&cache->base, object));
-    else
-        path = base_free_one(&cache->base, object);
+static FAST_PATH void push(struct hart_sheaves *mine, void *object, enum kmem_path path,
+                           unsigned long irq) {
+    *++mine->main.top = object;
     kmem_count(path);
     irq_restore(irq);
 }
 
-/* For a live object of this hart's node. */
-static FAST_PATH void free_local(struct sheaf_cache *cache, void *object, struct free_tag *tag,
-                                 enum kmem_path path) {
-    unsigned long irq = irq_save();
-    struct hart_sheaves *mine = my_sheaves(cache);
-    if (unlikely(*mine->main.top == object)) { /* whatever has become of its mark */
-        base_report_newest(object, irq);
-    } else if (unlikely(is_full(mine->main))) {
-        free_slowly(object, irq, cache);
-    } else {
-        push(mine, object, tag);
-        if (path != UNCOUNTED)
-            kmem_count(path);
-        irq_restore(irq);
-    }
-}
-
-/* For a pointer that is suspect, or an object of another node. */
-static SLOW_PATH void free_carefully(void *object, struct Page *page) {
-    struct sheaf_cache *cache = page->owner_data;
-    if (cache->capacity == 0) {
-        refuse_own_data(object);
-        return;
-    }
-    if (!base_check_free(object, page, sheaves_keep))
-        return;
-    if (page_to_nid(page) == base_home_node()) {
-        free_local(cache, object, tag_in(&cache->base, object), FREE_FAST);
-        return;
-    }
-    unsigned long irq = irq_save();
-    base_free_one(&cache->base, object);
-    kmem_count(FREE_FAR_NODE);
+static SLOW_PATH void free_to_slab(void *object, struct hart_sheaves *mine, unsigned long irq) {
+    enum kmem_path path = base_put_one(&mine->cache->base, object);
+    kmem_count(page_to_nid(page_of(object)) == base_home_node() ? path : FREE_FAR_NODE);
     irq_restore(irq);
 }
 
-static SLOW_PATH void sheaves_free(void *object, struct Page *page) {
-    struct sheaf_cache *cache = page->owner_data;
-    struct free_tag *tag = tag_in(&cache->base, object);
-    if (likely(is_surely_slot(&cache->base, offset_in_slab(object, page)) &&
-               !free_mark_is_set(tag) && page_to_nid(page) == base_home_node()))
-        free_local(cache, object, tag, FREE_FAST);
+/* The main sheaf is full, or missing. */
+static SLOW_PATH void free_slowly(void *object, struct hart_sheaves *mine, unsigned long irq) {
+    enum kmem_path path = is_full(mine->spare) ? barn_make_room(mine) : FREE_SPARE_SHEAF;
+    if (likely(!is_full(mine->spare)))
+        swap(mine);
+    if (likely(!is_full(mine->main)))
+        push(mine, object, path, irq);
     else
-        free_carefully(object, page);
+        free_to_slab(object, mine, irq);
 }
 
-static void sheaves_quick_free(void *object, struct Page *page) {
-    struct sheaf_cache *cache = page->owner_data;
-    if (unlikely(!is_plain_slot(&cache->base, offset_in_slab(object, page))))
-        sheaves_free(object, page);
-    else if (unlikely(free_mark_is_set(object)))
-        free_carefully(object, page);
+static void sheaves_free(void *object, struct Page *page) {
+    if (unlikely(!live_map_remove(object))) {
+        base_refuse_free(object, page);
+        return;
+    }
+    unsigned long irq = irq_save();
+    struct hart_sheaves *mine = my_sheaves(page->owner_data);
+    if (unlikely(slab_place(page) != mine->home))
+        free_to_slab(object, mine, irq);
+    else if (unlikely(is_full(mine->main)))
+        free_slowly(object, mine, irq);
     else
-        free_local(cache, object, object, UNCOUNTED);
-}
-
-static size_t sheaves_usable_size(const void *object, struct Page *page) {
-    return base_usable_size(object, page, sheaves_keep);
+        push(mine, object, FREE_FAST, irq);
 }
 
 const struct kmem_allocator sheaves_allocator = {
@@ -261,7 +183,7 @@ const struct kmem_allocator sheaves_allocator = {
     .init = sheaves_init,
     .alloc = sheaves_alloc,
     .free = sheaves_free,
-    .usable_size = sheaves_usable_size,
+    .usable_size = base_usable_size,
     .cache_for = sheaves_cache_for,
     .cache_create = sheaves_create,
     .cache_release = sheaves_release,
@@ -270,8 +192,7 @@ const struct kmem_allocator sheaves_allocator = {
     .walk = sheaves_walk,
     .alloc_node = sheaves_alloc_node,
     .cache_alloc_node = sheaves_cache_alloc_node,
-    .quick_alloc = sheaves_quick_alloc,
-    .quick_free = sheaves_quick_free,
+    .is_for_dma = page_is_of_dma_cache,
 };
 
 REGISTER_KMEM(sheaves, sheaves_allocator);

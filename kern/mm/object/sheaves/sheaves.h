@@ -6,16 +6,13 @@
 
 #define BARN_LIMIT 6 /* of full sheaves, and of empty ones */
 
-/*
- * A stack of free objects. Under the lowest lies the cache's `floor`, a pointer to something that
- * has no mark. So one test tells an allocation both that there is an object, and that it is free.
- */
+/* A stack of free objects. */
 struct sheaf {
-    void *floor;
+    void *floor; /* NULL, which an allocation from an empty sheaf finds in place of an object */
     void *objects[];
 };
 
-/* A hart's grip on a sheaf. With no sheaf both point at the cache's floor: empty, and yet full. */
+/* A hart's grip on a sheaf. With no sheaf both point at bare_floor: empty, and yet full. */
 struct open_sheaf {
     void **top;  /* the newest object, or the floor */
     void **last; /* where `top` is when the sheaf is full */
@@ -33,7 +30,8 @@ struct barn {
 struct hart_sheaves {
     struct open_sheaf main, spare;
     struct sheaf_cache *cache;
-    struct base_node *node; /* the hart's home */
+    size_t home; /* the hart's node, whose lists and barn these are */
+    struct base_node *node;
     struct barn *barn;
 } __attribute__((aligned(CACHE_LINE)));
 
@@ -42,7 +40,6 @@ struct sheaf_cache {
     struct hart_sheaves harts[MAX_HARTS];
     size_t capacity;            /* of a sheaf; 0 in the allocator's own caches, which use none */
     struct sheaf_cache *source; /* the cache whose objects are its sheaves */
-    void *floor;
     struct barn barns[MAX_NODES];
 };
 
@@ -52,9 +49,8 @@ static FAST_PATH struct hart_sheaves *my_sheaves(struct sheaf_cache *cache) {
     return ((struct sheaf_cache *)((char *)cache + this_hart()->line_offset))->harts;
 }
 
-static FAST_PATH struct open_sheaf no_sheaf(struct sheaf_cache *cache) {
-    return (struct open_sheaf){&cache->floor, &cache->floor};
-}
+extern void *bare_floor;
+#define NO_SHEAF ((struct open_sheaf){&bare_floor, &bare_floor})
 
 static FAST_PATH struct open_sheaf sheaf_open(const struct sheaf_cache *cache, struct sheaf *sheaf,
                                               size_t count) {
@@ -64,11 +60,11 @@ static FAST_PATH struct open_sheaf sheaf_open(const struct sheaf_cache *cache, s
 
 /* NULL if there is none. */
 static FAST_PATH struct sheaf *sheaf_of(const struct sheaf_cache *cache, struct open_sheaf open) {
-    return open.last != &cache->floor ? (struct sheaf *)(open.last - cache->capacity) : NULL;
+    return open.last != &bare_floor ? (struct sheaf *)(open.last - cache->capacity) : NULL;
 }
 
 static FAST_PATH size_t sheaf_count(const struct sheaf_cache *cache, struct open_sheaf open) {
-    return open.last != &cache->floor ? cache->capacity - (open.last - open.top) : 0;
+    return open.last != &bare_floor ? cache->capacity - (open.last - open.top) : 0;
 }
 
 extern const struct kmem_allocator sheaves_allocator;
@@ -104,9 +100,6 @@ enum kmem_path barn_make_room(struct hart_sheaves *mine);
 void sheaves_shrink(struct kmem_cache *common);
 
 /* --- walk.c --- */
-
-/* A base_keeper: whether the object is in a sheaf of its node. */
-bool sheaves_keep(struct base_cache *base, struct Page *slab, const void *object);
 
 void sheaves_walk(struct kmem_cache *common, struct slab_visitor *visitor);
 

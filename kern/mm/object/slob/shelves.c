@@ -79,11 +79,11 @@ void *slob_search(struct slob_list *list, size_t place, struct slob_request *req
 
 void *slob_search_everywhere(struct slob_list *list, struct slob_request *request, gfp_t flags,
                              int node) {
+    if (flags & GFP_DMA)
+        return slob_search(list, SLOB_DMA_PLACE, request, true);
     void *object = NULL;
-    int allowed = flags & GFP_DMA ? 0 : flags & GFP_THISNODE ? 1 : numa_node_count();
+    int allowed = flags & GFP_THISNODE ? 1 : numa_node_count();
     for (int rank = 0; object == NULL && rank < allowed; rank++)
         object = slob_search(list, numa_fallback(node, rank), request, true);
-    if (object == NULL && slob_may_use_dma(flags, node))
-        object = slob_search(list, SLOB_DMA_PLACE, request, true);
     return object;
 }

@@ -46,7 +46,7 @@ static SLOW_PATH void *grow(struct slob_list *list, struct slob_request *request
                             size_t wanted_place, gfp_t flags, int node) {
     struct Page *page = slab_pages_alloc_node(&list->common, 1, flags, node);
     if (page != NULL)
-        page->owner_state = page_is_dma(page) ? SLOB_DMA_PLACE : page_to_nid(page);
+        page->owner_state = flags & GFP_DMA ? SLOB_DMA_PLACE : page_to_nid(page);
     void *object = NULL;
     unsigned long irq = spin_lock(&list->lock);
     if (page == NULL)
@@ -65,8 +65,6 @@ static SLOW_PATH void *grow(struct slob_list *list, struct slob_request *request
 static FAST_PATH void *alloc_block(size_t size, struct slob_request *request, gfp_t flags,
                                    int node) {
     struct slob_list *list = slob_list_for(size);
-    if ((flags & GFP_DMA) && !slob_may_use_dma(flags, node))
-        return NULL;
     size_t place = flags & GFP_DMA ? SLOB_DMA_PLACE : node;
     unsigned long irq = spin_lock(&list->lock);
     void *object = slob_search(list, place, request, false);
@@ -162,6 +160,10 @@ static size_t slob_usable_size(const void *object, struct Page *page) {
     return size;
 }
 
+static bool slob_is_for_dma(const struct Page *page) {
+    return page->owner_state == SLOB_DMA_PLACE;
+}
+
 const struct kmem_allocator slob_allocator = {
     .name = "slob",
     .owner = 'O',
@@ -179,6 +181,7 @@ const struct kmem_allocator slob_allocator = {
     .walk = slob_walk_cache,
     .alloc_node = slob_alloc_node,
     .cache_alloc_node = slob_cache_alloc_node,
+    .is_for_dma = slob_is_for_dma,
 };
 
 REGISTER_KMEM(slob, slob_allocator);

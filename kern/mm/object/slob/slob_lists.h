@@ -10,7 +10,7 @@
 #define SLOB_SHELVES    64
 #define SLOB_FULL_SHELF 0 /* its pages have no room for any request of their list */
 
-/* A page's place is its node, or this if it lies in the DMA zone. owner_state holds it. */
+/* A page's place is its node, or this if it was taken for GFP_DMA. owner_state holds it. */
 #define SLOB_DMA_PLACE MAX_NODES
 #define SLOB_PLACES    (MAX_NODES + 1)
 
@@ -38,11 +38,6 @@ extern const struct kmem_allocator slob_allocator;
 
 static inline struct slob_list *slob_list_for(size_t size) {
     return &slob_lists[(size >= SLOB_MEDIUM_FROM) + (size >= SLOB_LARGE_FROM)];
-}
-
-static inline bool slob_may_use_dma(gfp_t flags, int node) {
-    return dma_limit != 0 &&
-           (!(flags & GFP_THISNODE) || page_to_nid(pa2page(dma_limit - 1)) == node);
 }
 
 /* --- shelves.c. The caller holds the list's lock. --- */

@@ -3,7 +3,7 @@
 
 #define MAX_SLAB_PAGES 8 /* offsets must fit 16 bits */
 
-static_assert(MAX_SLAB_PAGES < STATE_NODE_UNIT && MAX_NODES * STATE_NODE_UNIT <= UINT8_MAX + 1);
+static_assert(MAX_SLAB_PAGES < STATE_PLACE_UNIT && DMA_PLACE * STATE_PLACE_UNIT < UINT8_MAX);
 
 /* Four classes for each doubling, so that rounding up wastes less than a fifth. */
 static const uint16_t class_sizes[BASE_CLASSES] = {
@@ -19,6 +19,7 @@ size_t base_class_of(size_t size) {
 }
 
 void base_init(void (*set_up)(size_t size_class, bool is_dma, const struct kmem_cache *request)) {
+    assert(live_map_covers_manager());
     for (size_t hart = 0; hart < MAX_HARTS; hart++)
         base_home_nodes[hart] = numa_memory_node(harts[hart].node);
     for (size_t size_class = 0, entry = 0; size_class < BASE_CLASSES; size_class++) {
@@ -43,22 +44,14 @@ static size_t pages_for(size_t slot_size) {
     return count;
 }
 
-void base_lower_bounds(struct base_cache *cache, size_t slots) {
-    uint64_t bound = bound_for_slots(cache, slots);
-    __atomic_store_n(&cache->sure_bound, bound, __ATOMIC_RELAXED);
-    __atomic_store_n(&cache->plain_bound, cache->link_offset == 0 ? bound : 0, __ATOMIC_RELAXED);
-}
-
 void base_set_up(struct base_cache *cache, const struct kmem_cache *request,
                  const struct kmem_allocator *allocator) {
     size_t slot_size = cache_linked_slot_size(request), count = pages_for(slot_size);
     cache->common = *request;
     cache->common.allocator = allocator;
-    cache->common.has_marks = true;
     cache_set_layout(&cache->common, slot_size, count * PGSIZE / slot_size, count);
     cache->link_offset = cache_link_offset(request);
-    base_lower_bounds(cache, cache->common.slots_per_slab);
-    for (struct base_node *node = cache->nodes; node < cache->nodes + MAX_NODES; node++) {
+    for (struct base_node *node = cache->nodes; node <= &cache->nodes[DMA_PLACE]; node++) {
         node->lock = (struct spinlock){0};
         list_init(&node->partial);
         list_init(&node->full);

@@ -8,6 +8,10 @@ static size_t fewest_pages(const struct base_cache *cache) {
     return ROUNDUP(cache->common.slot_size, PGSIZE) / PGSIZE;
 }
 
+static bool belongs_in_dma_place(const struct base_cache *cache, gfp_t flags) {
+    return (flags & GFP_DMA) && !(cache->common.flags & SLAB_CACHE_DMA);
+}
+
 static SLOW_PATH struct Page *construct(struct base_cache *cache, struct Page *slab) {
     cache_construct(&cache->common, page_address(slab), slab_slot_count(cache, slab));
     return slab;
@@ -18,7 +22,10 @@ static FAST_PATH struct Page *new_slab(struct base_cache *cache, size_t count, g
     struct Page *slab = slab_pages_alloc_node(&cache->common, count, flags, node);
     if (unlikely(slab == NULL))
         return NULL;
-    slab->owner_state = page_to_nid(slab) * STATE_NODE_UNIT + count;
+    size_t place = belongs_in_dma_place(cache, flags) ? DMA_PLACE : page_to_nid(slab);
+    for (size_t i = 0; i < count; i++)
+        slab[i].owner_state = place * STATE_PLACE_UNIT + count;
+    live_map_clear(slab, count);
     return unlikely(cache->common.constructor != NULL) ? construct(cache, slab) : slab;
 }
 
@@ -29,9 +36,7 @@ static FAST_PATH struct Page *new_slab(struct base_cache *cache, size_t count, g
 static struct Page *grow(struct base_cache *cache, gfp_t flags, int node) {
     size_t count = cache->common.pages_per_slab, fewest = fewest_pages(cache);
     struct Page *slab = count > fewest ? new_slab(cache, count, flags | GFP_NORETRY, node) : NULL;
-    if (slab == NULL && (slab = new_slab(cache, fewest, flags, node)) != NULL && count > fewest)
-        base_lower_bounds(cache, slab_slot_count(cache, slab));
-    return slab;
+    return slab != NULL ? slab : new_slab(cache, fewest, flags, node);
 }
 
 /* Another node's memory is better than reclaim, so with several nodes this gives up soon. */
@@ -43,31 +48,21 @@ struct Page *base_grow_local(struct base_cache *cache, gfp_t flags) {
 }
 
 size_t base_carve(struct base_cache *cache, struct Page *slab, void **objects, size_t wanted) {
-    size_t size = cache->common.slot_size, link_offset = cache->link_offset;
+    size_t size = cache->common.slot_size;
     size_t slots = slab_slot_count(cache, slab), taken = MIN(wanted, slots);
     char *start = page_address(slab);
 
     /* The lowest goes on top, so that they are handed out in the order of their addresses. */
-    char *object = start + taken * size;
-    for (void **place = objects; object != start; place++) {
-        object -= size;
-        free_mark_set(free_tag_at(object, link_offset));
-        *place = object;
-    }
+    for (char *object = start + taken * size; object != start;)
+        *objects++ = object -= size;
+
+    char *link = start + cache->link_offset + taken * size;
+    slab->slab_free = taken < slots ? taken * size : NO_SLOT;
+    for (size_t next = (taken + 1) * size; next < slots * size; next += size, link += size)
+        link_set((uint16_t *)link, next);
+    if (taken < slots)
+        link_set((uint16_t *)link, NO_SLOT);
     slab->slab_in_use = taken;
-    if (taken == slots) {
-        slab->slab_free = NO_SLOT;
-        return taken;
-    }
-    size_t next = taken * size;
-    struct free_tag *tag = free_tag_at(start + next, link_offset);
-    slab->slab_free = next;
-    for (next += size; next != slots * size; next += size, tag = free_tag_at(tag, size)) {
-        free_mark_set(tag);
-        link_set(tag, next);
-    }
-    free_mark_set(tag);
-    link_set(tag, NO_SLOT);
     return taken;
 }
 
@@ -78,12 +73,12 @@ static FAST_PATH size_t take_from_slab(struct base_cache *cache, struct base_nod
                                        void **broken) {
     size_t slots = slab_slot_count(cache, slab), listed = slots - slab->slab_in_use;
     uint64_t reciprocal = cache->common.slot_reciprocal, bound = bound_for_slots(cache, slots);
-    char *start = page_address(slab), *tags = start + cache->link_offset;
+    char *start = page_address(slab), *links = start + cache->link_offset;
     void **place = objects, **end = objects + MIN(wanted, listed);
     size_t offset = slab->slab_free;
     for (; place != end && likely(offset * reciprocal < bound); place++) {
         *place = start + offset;
-        offset = link_get(free_tag_at(tags, offset));
+        offset = link_get((uint16_t *)(links + offset));
     }
     size_t count = place - objects;
 
@@ -118,11 +113,11 @@ void base_put(struct base_cache *cache, struct base_node *node, void *const *obj
         char *object = *objects;
         struct Page *page = page_of(object), *slab = slab_of_page(page);
         size_t offset = offset_in_slab(object, page), bytes = slab_page_count(slab) * PGSIZE;
-        size_t old_first = slab->slab_free, link = old_first ^ LINK_KEY;
-        const char *start = object - offset, *tags = start + link_offset;
+        size_t old_first = slab->slab_free, first = old_first;
+        char *start = object - offset, *links = start + link_offset;
         do {
-            free_tag_at(tags, offset)->link = link;
-            link = offset ^ LINK_KEY;
+            link_set((uint16_t *)(links + offset), first);
+            first = offset;
             if (++objects == end)
                 break;
             offset = (uintptr_t)*objects - (uintptr_t)start;
@@ -134,22 +129,15 @@ void base_put(struct base_cache *cache, struct base_node *node, void *const *obj
             list_move_to_end(emptied, &slab->owner_link);
         else if (old_first == NO_SLOT)
             list_move_to_end(&node->partial, &slab->owner_link);
-        slab->slab_free = link ^ LINK_KEY;
+        slab->slab_free = first;
     }
 }
 
-/* A second free that a wiped mark has hidden leaves the count one short, so the marks are asked. */
 void base_release_slab(struct Page *slab) {
-    const struct base_cache *cache = slab->owner_data;
-    size_t size = cache->common.slot_size;
-    const struct free_tag *tag = tag_in(cache, page_address(slab));
-    const struct free_tag *end = free_tag_at(tag, slab_slot_count(cache, slab) * size);
-    while (tag != end && likely(free_mark_is_set(tag)))
-        tag = free_tag_at(tag, size);
-    if (likely(tag == end))
+    if (likely(live_map_is_clear(slab, slab_page_count(slab))))
         slab_pages_free(slab, slab_page_count(slab));
     else
-        base_keep_damaged(slab, (const char *)tag - cache->link_offset);
+        base_refuse_release(slab);
 }
 
 void base_release(list_entry_t *emptied) {
@@ -162,110 +150,92 @@ void base_release(list_entry_t *emptied) {
 
 /* --- One object, past whatever harts keep --- */
 
-/* Only an ordinary cache that is asked for DMA memory has to search. */
-static struct Page *find_partial(struct base_node *node, gfp_t flags) {
-    list_for_each (link, &node->partial)
-        if (!(flags & GFP_DMA) || page_is_dma(slab_on_list(link)))
-            return slab_on_list(link);
-    return NULL;
+static void *take_from_node(struct base_cache *cache, struct base_node *node) {
+    void *object = NULL, *broken = NULL;
+    unsigned long irq = spin_lock(&node->lock);
+    base_take(cache, node, &object, 1, &broken);
+    spin_unlock(&node->lock, irq);
+    if (broken != NULL)
+        misuse_broken_free_list(&cache->common, broken);
+    return object;
 }
 
-static void *alloc_on_node(struct base_cache *cache, struct base_node *node, gfp_t flags) {
-    for (;;) {
-        void *object = NULL, *broken = NULL;
-        unsigned long irq = spin_lock(&node->lock);
-        struct Page *slab = find_partial(node, flags);
-        if (slab != NULL)
-            take_from_slab(cache, node, slab, &object, 1, &broken);
-        spin_unlock(&node->lock, irq);
-        if (slab == NULL)
-            return NULL;
-        if (broken != NULL)
-            misuse_broken_free_list(&cache->common, broken);
-        if (object != NULL && free_mark_is_set(tag_in(cache, object))) {
-            free_mark_clear(tag_in(cache, object));
-            return object;
-        }
-        if (broken == NULL)
-            base_report_lost_mark(cache, object);
-    }
-}
-
-void *base_alloc_listed(struct base_cache *cache, gfp_t flags, int node) {
+void *base_take_listed(struct base_cache *cache, gfp_t flags, int node) {
+    if (belongs_in_dma_place(cache, flags))
+        return take_from_node(cache, &cache->nodes[DMA_PLACE]);
     void *object = NULL;
     int nodes = flags & GFP_THISNODE ? 1 : numa_node_count();
     for (int rank = 0; rank < nodes && object == NULL; rank++)
-        object = alloc_on_node(cache, &cache->nodes[numa_fallback(node, rank)], flags);
+        object = take_from_node(cache, &cache->nodes[numa_fallback(node, rank)]);
     return object;
 }
 
 static void *take_one_and_file(struct base_cache *cache, struct Page *slab) {
     void *object;
     base_carve(cache, slab, &object, 1);
-    free_mark_clear(tag_in(cache, object));
-    struct base_node *home = &cache->nodes[slab_node_id(slab)];
+    struct base_node *home = slab_node(cache, slab);
     unsigned long irq = spin_lock(&home->lock);
     base_file(home, slab);
     spin_unlock(&home->lock, irq);
     return object;
 }
 
-static void *alloc_listed_or_new(struct base_cache *cache, gfp_t flags, int node,
-                                 enum kmem_path *path) {
+static void *take_listed_or_new(struct base_cache *cache, gfp_t flags, int node,
+                                enum kmem_path *path) {
     *path = ALLOC_PARTIAL;
-    void *object = base_alloc_listed(cache, flags, node);
+    void *object = base_take_listed(cache, flags, node);
     if (object != NULL)
         return object;
     struct Page *slab = grow(cache, flags, node);
     if (slab == NULL)
-        return base_alloc_listed(cache, flags, node); /* reclaim may have freed objects */
+        return base_take_listed(cache, flags, node); /* reclaim may have freed objects */
 
     *path = ALLOC_NEW_SLAB;
     return take_one_and_file(cache, slab);
 }
 
 /* A new slab on the node that was asked for comes before another node's partial slabs. */
-void *base_alloc_quietly(struct base_cache *cache, gfp_t flags, int node, enum kmem_path *path) {
+void *base_take_one(struct base_cache *cache, gfp_t flags, int node, enum kmem_path *path) {
     void *object = NULL;
     if (numa_node_count() > 1 && !(flags & GFP_THISNODE))
-        object = alloc_listed_or_new(cache, flags | GFP_THISNODE | GFP_NORETRY,
-                                     numa_memory_node(node), path);
-    return object != NULL ? object : alloc_listed_or_new(cache, flags, node, path);
+        object = take_listed_or_new(cache, flags | GFP_THISNODE | GFP_NORETRY,
+                                    numa_memory_node(node), path);
+    return object != NULL ? object : take_listed_or_new(cache, flags, node, path);
 }
 
-static void *count_allocation(void *object, enum kmem_path path) {
+static void *count_and_hand_out(void *object, gfp_t flags, enum kmem_path path) {
+    if (object == NULL)
+        return NULL;
     unsigned long irq = irq_save();
-    if (object != NULL)
-        kmem_count(page_to_nid(page_of(object)) == base_home_node() ? path : ALLOC_OTHER_NODE);
+    kmem_count(page_to_nid(page_of(object)) == base_home_node() ? path : ALLOC_OTHER_NODE);
     irq_restore(irq);
-    return object;
+    return base_hand_out(object, flags);
 }
 
 void *base_alloc_from_new(struct base_cache *cache, struct Page *slab, enum kmem_path path) {
-    return count_allocation(take_one_and_file(cache, slab), path);
+    return count_and_hand_out(take_one_and_file(cache, slab), GFP_KERNEL, path);
 }
 
 void *base_alloc_one(struct base_cache *cache, gfp_t flags, int node) {
     enum kmem_path path;
-    void *object = base_alloc_quietly(cache, flags, node, &path);
-    return count_allocation(object, path);
+    void *object = base_take_one(cache, flags, node, &path);
+    return count_and_hand_out(object, flags, path);
 }
 
 /* On one node, reclaim has run and found no page, but harts have given up what they kept. */
 void *base_alloc_elsewhere(struct base_cache *cache, gfp_t flags) {
     int node = base_home_node();
     enum kmem_path path = ALLOC_PARTIAL;
-    void *object = numa_node_count() > 1 ? alloc_listed_or_new(cache, flags, node, &path)
-                                         : base_alloc_listed(cache, flags, node);
-    return count_allocation(object, path);
+    void *object = numa_node_count() > 1 ? take_listed_or_new(cache, flags, node, &path)
+                                         : base_take_listed(cache, flags, node);
+    return count_and_hand_out(object, flags, path);
 }
 
-enum kmem_path base_free_one(struct base_cache *cache, void *object) {
+enum kmem_path base_put_one(struct base_cache *cache, void *object) {
     struct Page *slab = slab_of_page(page_of(object));
-    struct base_node *node = &cache->nodes[slab_node_id(slab)];
+    struct base_node *node = slab_node(cache, slab);
     list_entry_t emptied;
     list_init(&emptied);
-    free_mark_set(tag_in(cache, object));
 
     unsigned long irq = spin_lock(&node->lock);
     bool was_full = slab->slab_free == NO_SLOT;

@@ -5,18 +5,19 @@
  *                 full    <-> [ slab ]                                   full
  *
  * A slab is filed under the node that its pages came from, and goes back to the page layer when it
- * is empty. It has no header. Its state is in the descriptor of its first page:
+ * is empty. One that an ordinary cache made for GFP_DMA is filed apart, under DMA_PLACE, where no
+ * other request looks. A slab has no header. Its state is in the descriptor of its first page:
  *   slab_free    the offset of the first slot on its free list
  *   slab_in_use  slots not on that list, which includes those that a hart keeps
  *   owner_link   its place on a list of its node
- *   owner_state  its node and its number of pages, which never change
+ *   owner_state  its place and its number of pages, which never change; every page has a copy
  *
- * Every free slot has a mark (free_mark.h), wherever it waits.
+ * Only a slot on a free list has a link. Which objects are live is kept apart (live_map.h).
  */
 #ifndef SLUBCORE_SLUB_BASE_H
 #define SLUBCORE_SLUB_BASE_H
 
-#include <free_mark.h>
+#include <live_map.h>
 #include <slab_walk.h>
 
 #define BASE_MAX_SIZE 8192
@@ -24,6 +25,8 @@
 #define NO_SLOT       1 /* ends a free list; no slot starts at an odd offset */
 /* Links are stored scrambled. This is odd, so a stray 0 or pointer does not pass for an offset. */
 #define LINK_KEY 0x5a5
+
+#define DMA_PLACE MAX_NODES /* the other places are the nodes */
 
 struct base_node {
     struct spinlock lock; /* guards the lists, and the descriptors of the node's slabs */
@@ -34,22 +37,23 @@ struct base_node {
 struct base_cache {
     struct kmem_cache common;
     size_t link_offset;
-    uint64_t sure_bound;  /* slot_bound, for the smallest slab that the cache has ever made */
-    uint64_t plain_bound; /* the same, but 0 if a constructor moves the tags */
-    struct base_node nodes[MAX_NODES];
+    struct base_node nodes[DMA_PLACE + 1];
 };
 
 /* --- One slab --- */
 
-/* owner_state is the node times this, plus the pages. It is also the size of a base_node. */
-#define STATE_NODE_UNIT CACHE_LINE
+#define STATE_PLACE_UNIT 16 /* owner_state is the place times this, plus the pages */
 
 static FAST_PATH size_t slab_page_count(const struct Page *slab) {
-    return slab->owner_state % STATE_NODE_UNIT;
+    return slab->owner_state % STATE_PLACE_UNIT;
 }
 
-static FAST_PATH size_t slab_node_id(const struct Page *slab) {
-    return slab->owner_state / STATE_NODE_UNIT;
+static FAST_PATH size_t slab_place(const struct Page *slab) {
+    return slab->owner_state / STATE_PLACE_UNIT;
+}
+
+static FAST_PATH struct base_node *slab_node(struct base_cache *cache, const struct Page *slab) {
+    return &cache->nodes[slab_place(slab)];
 }
 
 static FAST_PATH size_t slab_slot_count(const struct base_cache *cache, const struct Page *slab) {
@@ -67,11 +71,6 @@ static FAST_PATH bool is_slot_within(const struct base_cache *cache, size_t offs
     return offset * cache->common.slot_reciprocal < bound;
 }
 
-static FAST_PATH bool is_slot_of(const struct base_cache *cache, const struct Page *slab,
-                                 size_t offset) {
-    return is_slot_within(cache, offset, bound_for_slots(cache, slab_slot_count(cache, slab)));
-}
-
 static FAST_PATH struct Page *slab_of_page(struct Page *page) {
     return page - page->slab_position;
 }
@@ -80,26 +79,16 @@ static FAST_PATH size_t offset_in_slab(const void *object, const struct Page *pa
     return (uintptr_t)object % PGSIZE + (size_t)page->slab_position * PGSIZE;
 }
 
-static FAST_PATH struct free_tag *tag_in(const struct base_cache *cache, const void *object) {
-    return free_tag_at(object, cache->link_offset);
+static FAST_PATH uint16_t *link_in(const struct base_cache *cache, char *object) {
+    return (uint16_t *)(object + cache->link_offset);
 }
 
-static FAST_PATH size_t link_get(const struct free_tag *tag) {
-    return (size_t)tag->link ^ LINK_KEY;
+static FAST_PATH size_t link_get(const uint16_t *link) {
+    return (size_t)*link ^ LINK_KEY;
 }
 
-static FAST_PATH void link_set(struct free_tag *tag, size_t next) {
-    tag->link = next ^ LINK_KEY;
-}
-
-/* Whether the offset is a slot in every slab of the cache. Most caches have only one size. */
-static FAST_PATH bool is_surely_slot(const struct base_cache *cache, size_t offset) {
-    return is_slot_within(cache, offset, __atomic_load_n(&cache->sure_bound, __ATOMIC_RELAXED));
-}
-
-/* The same, and the slot starts with its tag. */
-static FAST_PATH bool is_plain_slot(const struct base_cache *cache, size_t offset) {
-    return is_slot_within(cache, offset, __atomic_load_n(&cache->plain_bound, __ATOMIC_RELAXED));
+static FAST_PATH void link_set(uint16_t *link, size_t next) {
+    *link = next ^ LINK_KEY;
 }
 
 /* --- caches.c --- */
@@ -123,9 +112,6 @@ size_t base_class_of(size_t size);
 /* Calls set_up for each kmalloc-N, and where there is a DMA zone for each dma-kmalloc-N. */
 void base_init(void (*set_up)(size_t size_class, bool is_dma, const struct kmem_cache *request));
 
-/* Notes that the cache has a slab of only this many slots. */
-void base_lower_bounds(struct base_cache *cache, size_t slots);
-
 /* Fills in the cache, but does not register it. */
 void base_set_up(struct base_cache *cache, const struct kmem_cache *request,
                  const struct kmem_allocator *allocator);
@@ -142,7 +128,7 @@ void *base_alloc_elsewhere(struct base_cache *cache, gfp_t flags);
 /* For a new slab that the hart cannot keep after all: files it, and takes one object. */
 void *base_alloc_from_new(struct base_cache *cache, struct Page *slab, enum kmem_path path);
 
-/* Marks a new slab's slots as free, and chains all but the `wanted` that it puts in `objects`. */
+/* Chains a new slab's slots, but for the `wanted` that it puts in `objects`. */
 size_t base_carve(struct base_cache *cache, struct Page *slab, void **objects, size_t wanted);
 
 /* Under the lock: puts a slab on the list where it belongs. */
@@ -166,37 +152,36 @@ void base_release(list_entry_t *emptied);
 void base_release_slab(struct Page *slab);
 
 /*
- * One object straight from a slab, past whatever harts keep, or NULL. The first makes no new slab.
- * The second does, and says which path it took; the third counts that too.
+ * One slot straight from a slab, past whatever harts keep, or NULL. The first makes no new slab,
+ * and the second does. The slot is not made live, so no caller can free the allocator's own data.
  */
-void *base_alloc_listed(struct base_cache *cache, gfp_t flags, int node);
-void *base_alloc_quietly(struct base_cache *cache, gfp_t flags, int node, enum kmem_path *path);
+void *base_take_listed(struct base_cache *cache, gfp_t flags, int node);
+void *base_take_one(struct base_cache *cache, gfp_t flags, int node, enum kmem_path *path);
+
+/* The second, for a caller: the object is live, and its path is counted. */
 void *base_alloc_one(struct base_cache *cache, gfp_t flags, int node);
 
-/* One live object straight to its slab, which must be on a list. Returns the path, uncounted. */
-enum kmem_path base_free_one(struct base_cache *cache, void *object);
+/* One slot that is not live, straight to its slab, which is on a list. Returns the path. */
+enum kmem_path base_put_one(struct base_cache *cache, void *object);
 
-/* --- checks.c --- */
+/* --- checks.c. Hold no lock. --- */
 
-/* Whether the list from `first` is sound, and the slot at `offset` is not on it. */
-bool base_list_lacks(const struct base_cache *cache, struct Page *slab, size_t first,
-                     size_t offset);
+size_t base_usable_size(const void *object, struct Page *page);
 
-/* Under the lock of the slab's node: whether a hart or a barn keeps this object. */
-typedef bool base_keeper(struct base_cache *cache, struct Page *slab, const void *object);
+/* Reports a free of what is not live. */
+void base_refuse_free(void *object, struct Page *page);
 
-/* The sure test of a free. It reports what is no live object, and returns false. */
-bool base_check_free(void *object, struct Page *page, base_keeper *keeps);
-size_t base_usable_size(const void *object, struct Page *page, base_keeper *keeps);
+/*
+ * An overwritten link may lead to a live object. These report that, when the object is about to be
+ * handed out, or its slab to be released. The first returns another, and the second files the slab.
+ */
+void *base_refuse_live(void *object, gfp_t flags);
+void base_refuse_release(struct Page *slab);
 
-/* Restores interrupts, and reports a second free of the object that a list or sheaf has on top. */
-void base_report_newest(void *object, unsigned long irq);
-
-/* Reports an object that was about to be handed out, and is not marked as free. */
-void base_report_lost_mark(const struct base_cache *cache, const void *object);
-
-/* Reports such an object in a slab that seemed empty, and files the slab with it as live. */
-void base_keep_damaged(struct Page *slab, const void *object);
+/* The last step of every allocation. */
+static FAST_PATH void *base_hand_out(void *object, gfp_t flags) {
+    return likely(live_map_add(object)) ? object : base_refuse_live(object, flags);
+}
 
 /* --- walk.c --- */
 
@@ -205,7 +190,9 @@ void base_view_begin(struct slab_view *view, struct base_cache *cache, struct Pa
                      enum slab_state state);
 void base_view_add_list(struct slab_view *view, size_t offset);
 
-/* Under the lock: visits the node's partial and full slabs. */
-void base_walk_node(struct base_cache *cache, struct base_node *node, struct slab_visitor *visitor);
+/* Visits each place's slabs, and under a node's lock calls walk_kept for what its harts keep. */
+void base_walk(struct kmem_cache *common, struct slab_visitor *visitor,
+               void (*walk_kept)(struct kmem_cache *common, int node,
+                                 struct slab_visitor *visitor));
 
 #endif

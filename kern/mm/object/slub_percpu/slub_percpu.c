@@ -46,14 +46,9 @@ static SLOW_PATH void *drop_broken_list(struct percpu_cache *cache, gfp_t flags,
                                         unsigned long irq) {
     struct active_slab *active = my_active(cache);
     char *start = active->start;
-    size_t offset = active->free;
-    bool is_slot = is_slot_within(&cache->base, offset, active->bound);
     active->free = NO_SLOT;
     irq_restore(irq);
-    if (is_slot)
-        base_report_lost_mark(&cache->base, start + offset);
-    else
-        misuse_broken_free_list(&cache->base.common, start);
+    misuse_broken_free_list(&cache->base.common, start);
     return alloc_with_flags(cache, flags);
 }
 
@@ -61,15 +56,10 @@ static SLOW_PATH void *drop_broken_list(struct percpu_cache *cache, gfp_t flags,
 static FAST_PATH void *pop(struct percpu_cache *cache, struct active_slab *active, gfp_t flags,
                            enum kmem_path path, unsigned long irq) {
     char *object = active->start + active->free;
-    struct free_tag *tag = tag_in(&cache->base, object);
-    if (unlikely(!free_mark_is_set(tag)))
-        return drop_broken_list(cache, flags, irq);
-    active->free = link_get(tag);
-    keep_stores_in_order();
-    free_mark_clear(tag);
+    active->free = link_get(link_in(&cache->base, object));
     kmem_count(path);
     irq_restore(irq);
-    return object;
+    return base_hand_out(object, flags);
 }
 
 /* The hart has no active slab. Interrupts go back to what they were, for the constructor's sake. */
@@ -170,17 +160,12 @@ static void *percpu_alloc_node(size_t size, gfp_t flags, int node) {
 /* --- Freeing --- */
 
 /* Puts the object on its slab's own list. This releases the node's lock. */
-static FAST_PATH void free_to_slab(struct percpu_cache *cache, struct base_node *node,
-                                   struct Page *slab, char *object, size_t offset,
-                                   struct free_tag *tag, unsigned long irq) {
+static FAST_PATH void free_to_slab(struct percpu_cache *cache, struct base_node *node, char *object,
+                                   struct Page *page, unsigned long irq) {
+    struct Page *slab = slab_of_page(page);
+    size_t offset = offset_in_slab(object, page);
     size_t next = slab->slab_free, in_use = slab->slab_in_use;
-    if (unlikely(next == offset)) {
-        spin_release(&node->lock);
-        base_report_newest(object, irq);
-        return;
-    }
-    free_mark_set(tag);
-    link_set(tag, next);
+    link_set(link_in(&cache->base, object), next);
     slab->slab_free = offset;
     slab->slab_in_use = --in_use;
 
@@ -201,55 +186,33 @@ static FAST_PATH void free_to_slab(struct percpu_cache *cache, struct base_node 
     spin_unlock(&node->lock, irq);
 }
 
-/* For a pointer that is suspect, or when the lock is busy. */
-static SLOW_PATH void free_carefully(void *object, struct Page *page, unsigned long irq) {
-    irq_restore(irq);
-    if (!base_check_free(object, page, percpu_keeps))
-        return;
+static SLOW_PATH void free_after_waiting(void *object, struct Page *page, unsigned long irq) {
     struct percpu_cache *cache = page->owner_data;
-    struct Page *slab = slab_of_page(page);
-    struct base_node *node = &cache->base.nodes[slab_node_id(slab)];
-    free_to_slab(cache, node, slab, object, offset_in_slab(object, page),
-                 tag_in(&cache->base, object), spin_lock(&node->lock));
+    spin_wait(&slab_node(&cache->base, page)->lock);
+    free_to_slab(cache, slab_node(&cache->base, page), object, page, irq);
 }
 
 static void percpu_free(void *object, struct Page *page) {
+    if (unlikely(!live_map_remove(object))) {
+        base_refuse_free(object, page);
+        return;
+    }
     struct percpu_cache *cache = page->owner_data;
     unsigned long irq = irq_save();
     struct active_slab *active = my_active(cache);
     size_t offset = (uintptr_t)object - (uintptr_t)active->start;
-    /* One test shows that it lies in the active slab, and at the start of a slot. */
     if (is_slot_within(&cache->base, offset, active->bound)) {
-        size_t next = active->free;
-        struct free_tag *tag = tag_in(&cache->base, object);
-        if (unlikely(next == offset)) {
-            base_report_newest(object, irq);
-        } else if (unlikely(free_mark_is_set(tag))) {
-            free_carefully(object, page, irq);
-        } else {
-            free_mark_set(tag);
-            link_set(tag, next);
-            keep_stores_in_order();
-            active->free = offset;
-            kmem_count(FREE_FAST);
-            irq_restore(irq);
-        }
+        link_set(link_in(&cache->base, object), active->free);
+        active->free = offset;
+        kmem_count(FREE_FAST);
+        irq_restore(irq);
         return;
     }
-
-    struct Page *slab = slab_of_page(page);
-    struct base_node *node = &cache->base.nodes[slab_node_id(slab)];
-    offset = offset_in_slab(object, page);
-    struct free_tag *tag = tag_in(&cache->base, object);
-    if (likely(is_surely_slot(&cache->base, offset) && !free_mark_is_set(tag) &&
-               spin_try_acquire(&node->lock)))
-        free_to_slab(cache, node, slab, object, offset, tag, irq);
+    struct base_node *node = slab_node(&cache->base, page);
+    if (likely(spin_try_acquire(&node->lock)))
+        free_to_slab(cache, node, object, page, irq);
     else
-        free_carefully(object, page, irq);
-}
-
-static size_t percpu_usable_size(const void *object, struct Page *page) {
-    return base_usable_size(object, page, percpu_keeps);
+        free_after_waiting(object, page, irq);
 }
 
 /* Gives up this hart's active slab, after handing its free slots back. */
@@ -264,9 +227,9 @@ static void percpu_shrink(struct kmem_cache *common) {
     spin_acquire(&active->node->lock);
     size_t offset = active->free;
     while (is_slot_within(&cache->base, offset, active->bound) && slab->slab_in_use > 0) {
-        struct free_tag *tag = tag_in(&cache->base, start + offset);
-        size_t next = link_get(tag);
-        link_set(tag, slab->slab_free);
+        uint16_t *link = link_in(&cache->base, start + offset);
+        size_t next = link_get(link);
+        link_set(link, slab->slab_free);
         slab->slab_free = offset;
         slab->slab_in_use--;
         offset = next;
@@ -291,7 +254,7 @@ const struct kmem_allocator percpu_allocator = {
     .init = percpu_init,
     .alloc = percpu_alloc,
     .free = percpu_free,
-    .usable_size = percpu_usable_size,
+    .usable_size = base_usable_size,
     .cache_for = percpu_cache_for,
     .cache_create = percpu_create,
     .cache_release = percpu_release,
@@ -300,6 +263,7 @@ const struct kmem_allocator percpu_allocator = {
     .walk = percpu_walk,
     .alloc_node = percpu_alloc_node,
     .cache_alloc_node = percpu_cache_alloc_node,
+    .is_for_dma = page_is_of_dma_cache,
 };
 
 REGISTER_KMEM(slub_percpu, percpu_allocator);

@@ -39,9 +39,6 @@ void percpu_release(struct kmem_cache *cache);
 
 /* --- walk.c --- */
 
-/* A base_keeper: whether the object is on the own list of the hart whose active slab this is. */
-bool percpu_keeps(struct base_cache *base, struct Page *slab, const void *object);
-
 void percpu_walk(struct kmem_cache *common, struct slab_visitor *visitor);
 
 #endif
