@@ -2,7 +2,7 @@
  * What an object allocator provides, and what the front does for it.
  *
  * Locks are taken in this order, and none is held across alloc_pages or harts_interrupt:
- *   1. slub_debug's table
+ *   1. slub_debug's table, or pmm_background_lock
  *   2. the list of caches, or that of destroyed ones
  *   3. one cache or one node of it, or the store of slub_debug's records
  *   4. the page layer

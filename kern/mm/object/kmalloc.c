@@ -174,7 +174,7 @@ static FAST_PATH void *alloc_with_room(const void *object, size_t size) {
                    : size <= DOUBLES_UP_TO ? (size_t)1 << order_for(size)
                                            : size + size / 8;
     if (size > fast_size) /* spare pages are not worth reclaiming for */
-        return alloc_in_place_of(object, roomy, GFP_NORETRY, 0);
+        return alloc_in_place_of(object, roomy, GFP_IF_PLENTY, 0);
     roomy = MIN(roomy, fast_size);
     return dma_limit == 0 ? fast_alloc(roomy) : alloc_in_place_of(object, roomy, GFP_KERNEL, 0);
 }

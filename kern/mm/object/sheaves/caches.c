@@ -95,7 +95,7 @@ struct sheaf *sheaf_new(struct sheaf_cache *cache, bool may_take_page) {
     enum kmem_path unused;
     struct sheaf *sheaf = base_take_listed(source, GFP_THISNODE, base_home_node());
     if (sheaf == NULL && may_take_page && nr_free_pages() >= PAGES_TO_SPARE)
-        sheaf = base_take_one(source, GFP_NORETRY, base_home_node(), &unused);
+        sheaf = base_take_one(source, GFP_NOWAIT, base_home_node(), &unused);
     if (sheaf == NULL)
         return NULL;
     slab_touched(sheaf);

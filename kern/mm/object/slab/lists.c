@@ -52,7 +52,7 @@ struct slab_node *slab_grow_on(struct slab_node *node, gfp_t flags) {
     struct Page *first = NULL;
     /* The usual order only packs better, which is not worth emptying every cache for. */
     if (page_count > least)
-        first = slab_pages_alloc_node(&cache->common, page_count, flags | GFP_NORETRY, node->id);
+        first = slab_pages_alloc_node(&cache->common, page_count, flags | GFP_IF_PLENTY, node->id);
     if (first == NULL) {
         page_count = least;
         first = slab_pages_alloc_node(&cache->common, page_count, flags, node->id);

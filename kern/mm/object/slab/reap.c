@@ -74,8 +74,15 @@ static void reap_array(struct kmem_cache *common, void *round) {
     array->touched = false;
 }
 
+/* Nobody asked for a round, so pmm_verify's caller cannot know to wait for its end. */
+static void reap_each_cache(void (*reap)(struct kmem_cache *cache, void *round), void *round) {
+    unsigned long irq = spin_lock(&pmm_background_lock);
+    kmem_for_each_cache(reap, round);
+    spin_unlock(&pmm_background_lock, irq);
+}
+
 static void reap_arrays_of_this_hart(void *round) {
-    kmem_for_each_cache(reap_array, round);
+    reap_each_cache(reap_array, round);
 }
 
 static void reap_node(struct slab_node *node) {
@@ -100,7 +107,7 @@ void slab_reap_round(void) {
     size_t round = __atomic_add_fetch(&rounds, 1, __ATOMIC_RELAXED);
     harts_interrupt(reap_arrays_of_this_hart, &round);
     if (round % 2 == 0)
-        kmem_for_each_cache(reap_nodes, NULL);
+        reap_each_cache(reap_nodes, NULL);
 }
 
 /* --- The timer --- */

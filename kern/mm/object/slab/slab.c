@@ -41,7 +41,7 @@ static void *alloc_without_slab(struct slab_node *wanted, gfp_t flags) {
     struct slab_cache *cache = wanted->cache;
     if (cache->management == NULL || cache->common.object_size > PGSIZE || nr_free_pages() > 1)
         return NULL;
-    return whole_pages_allocator.cache_alloc_node(&cache->common, flags | GFP_NOWAIT, wanted->id);
+    return whole_pages_allocator.cache_alloc_node(&cache->common, flags | GFP_NORETRY, wanted->id);
 }
 
 /* Only local objects may enter the hart's array, so one from elsewhere goes to the caller alone. */

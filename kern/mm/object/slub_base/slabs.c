@@ -35,14 +35,14 @@ static FAST_PATH struct Page *new_slab(struct base_cache *cache, size_t count, g
  */
 static struct Page *grow(struct base_cache *cache, gfp_t flags, int node) {
     size_t count = cache->common.pages_per_slab, fewest = fewest_pages(cache);
-    struct Page *slab = count > fewest ? new_slab(cache, count, flags | GFP_NORETRY, node) : NULL;
+    struct Page *slab = count > fewest ? new_slab(cache, count, flags | GFP_IF_PLENTY, node) : NULL;
     return slab != NULL ? slab : new_slab(cache, fewest, flags, node);
 }
 
 /* Another node's memory is better than reclaim, so with several nodes this gives up soon. */
 struct Page *base_grow_local(struct base_cache *cache, gfp_t flags) {
     if (unlikely(numa_node_count() > 1))
-        return grow(cache, flags | GFP_THISNODE | GFP_NORETRY, base_home_node());
+        return grow(cache, flags | GFP_THISNODE | GFP_IF_PLENTY, base_home_node());
     return cache->common.pages_per_slab == 1 ? new_slab(cache, 1, flags, NUMA_NO_NODE)
                                              : grow(cache, flags, NUMA_NO_NODE);
 }
@@ -198,7 +198,7 @@ static void *take_listed_or_new(struct base_cache *cache, gfp_t flags, int node,
 void *base_take_one(struct base_cache *cache, gfp_t flags, int node, enum kmem_path *path) {
     void *object = NULL;
     if (numa_node_count() > 1 && !(flags & GFP_THISNODE))
-        object = take_listed_or_new(cache, flags | GFP_THISNODE | GFP_NORETRY,
+        object = take_listed_or_new(cache, flags | GFP_THISNODE | GFP_IF_PLENTY,
                                     numa_memory_node(node), path);
     return object != NULL ? object : take_listed_or_new(cache, flags, node, path);
 }
