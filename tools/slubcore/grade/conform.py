@@ -67,6 +67,7 @@ class Finding:
     outcomes: Dict[int, Tuple[int, int]] = field(default_factory=dict)
     ops: Optional[List[trace.Op]] = None  # None if the kernel could not tell them
     is_minimal: bool = False  # no call can be dropped, and no size made smaller
+    figures: Dict[str, int] = field(default_factory=dict)  # those that came with it
 
 
 @dataclass
@@ -89,6 +90,8 @@ class _Boot:
 
 
 def layer_of(manager: Manager) -> str:
+    if manager.word.startswith("layer="):
+        return manager.word.partition("=")[2]
     has_objects = manager.build is not None and manager.build.objects is not None
     return trace.OBJECT if has_objects else trace.PAGE
 
@@ -151,7 +154,8 @@ def _read_record(outcome: Outcome, key: str, rest: str) -> None:
     elif key == "replaying":
         outcome.has_replayed = True
     elif key == "finding":
-        outcome.finding = Finding(words[0], step=int(words[1]), rules=int(words[2]))
+        outcome.finding = Finding(words[0], step=int(words[1]), rules=int(words[2]),
+                                  figures=outcome.figures)
         outcome.is_complete = True
     elif key == "failed":
         outcome.finding, outcome.is_complete = Finding(key), True

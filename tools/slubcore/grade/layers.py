@@ -15,6 +15,7 @@ class Layer:
     registration: str  # the macro that its cases are registered with, in kern/grade
     measured_cases: Tuple[str, ...] = ()  # which the host judges
     largest_ordinary: int = 0  # a request that any user might make, in the layer's unit
+    files: str = "*.c"  # those that may hold it, unless a rubric says otherwise
 
 
 PAGES = Layer(trace.PAGE, "PMM", ROOT / "tools" / "rubric.ini", "REGISTER_CASE",
@@ -22,5 +23,7 @@ PAGES = Layer(trace.PAGE, "PMM", ROOT / "tools" / "rubric.ini", "REGISTER_CASE",
 OBJECTS = Layer(trace.OBJECT, "KMEM", ROOT / "tools" / "rubric-objects.ini",
                 "REGISTER_OBJECT_CASE", ("double_free", "speed", "utilisation"),
                 largest_ordinary=1024)
+PAGE_INIT = Layer("page_init", "PAGE_INIT", ROOT / "tools" / "rubric-page-init.ini",
+                  "REGISTER_PAGE_INIT_CASE", files="pmm.c")
 
-LAYERS = {layer.name: layer for layer in (PAGES, OBJECTS)}
+LAYERS = {layer.name: layer for layer in (PAGES, OBJECTS, PAGE_INIT)}

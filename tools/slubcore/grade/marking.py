@@ -10,10 +10,10 @@ from .. import ROOT, trace
 from ..build import entries, managers
 from ..build.managers import Manager
 from ..errors import MissingTool, UserError
-from . import conform, diagnosis, explain, faults, hints, notes, page_layer
+from . import conform, diagnosis, explain, faults, hints, notes, page_init, page_layer
 from .conform import Finding
 from .faults import Failure, Fault
-from .layers import LAYERS
+from .layers import LAYERS, PAGE_INIT
 from .rubric import MEASURED_CASES, Criterion, Rubric
 from .scorecard import FaultReport, Item, Scorecard
 
@@ -207,6 +207,8 @@ def mark_file(source: Path, rubric: Rubric, folder: Path) -> Scorecard:
     value, manager = explain.short_path(source), None
     with tempfile.TemporaryDirectory() as scratch:
         try:
+            if rubric.layer == PAGE_INIT.name:
+                return page_init.mark(source, rubric, Path(scratch))
             manager = (managers.from_source(source, Path(scratch)) if rubric.layer == trace.PAGE
                        else managers.objects_from_source(source, Path(scratch), rubric.names))
             return mark(manager, value, rubric, folder)

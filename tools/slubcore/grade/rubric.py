@@ -203,7 +203,7 @@ def _scheme(path: Path, keys: Keys, layer: str, marked: Sections) -> Rubric:
     if settings.text("POLICY"):
         policy = settings.require_choice("POLICY", settings.text("POLICY"), POLICIES)
     return Rubric(path, criteria, policy if layer == trace.PAGE else "",
-                  keys.get("file") or "*.c", layer,
+                  keys.get("file") or LAYERS[layer].files, layer,
                   _choice(path, keys, "scoring", ("partial", "whole"), "whole") == "partial",
                   _SWITCH[_choice(path, keys, "hints", list(_SWITCH), "on")],
                   _largest(path, keys), _names(path, keys) if layer == trace.OBJECT else {},
