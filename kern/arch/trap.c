@@ -8,6 +8,8 @@
 #include <trap.h>
 #include <util.h>
 
+bool (*trap_interceptor)(struct trapframe *frame, uintptr_t cause);
+
 const char *trap_name(uintptr_t cause) {
     static const char *const names[] = {
         [0] = "misaligned instruction",
@@ -59,10 +61,13 @@ static void exception(const struct trapframe *frame, uintptr_t cause) {
 }
 
 /* Called by vector.S, with interrupts masked. */
-void trap(const struct trapframe *frame) {
+void trap(struct trapframe *frame) {
     uintptr_t cause = csr_read(scause);
-    if ((intptr_t)cause >= 0)
-        exception(frame, cause);
+    if ((intptr_t)cause >= 0) {
+        if (trap_interceptor == NULL || !trap_interceptor(frame, cause))
+            exception(frame, cause);
+        return;
+    }
 
     this_hart()->interrupted = frame;
     if ((cause & 0xff) == INTERRUPT_TIMER)

@@ -24,6 +24,9 @@ struct trapframe {
 /* The value of stvec while the kernel runs. */
 void trap_vector(void);
 
+/* Unless it is NULL, this sees each exception first. If it returns true, *frame is resumed. */
+extern bool (*trap_interceptor)(struct trapframe *frame, uintptr_t cause);
+
 /* The name of an exception's scause. */
 const char *trap_name(uintptr_t cause);
 

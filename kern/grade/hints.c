@@ -35,7 +35,12 @@ void hints_forget(void) {
     bitmap_fill(has_run, 0, place_count, false);
 }
 
-void hints_trip(const char *kind, const char *file, int line, uint64_t value) {
+void record_trip(const char *kind, const void *caller, uint64_t value);
+void record_block(const void *caller);
+
+void hints_trip_at(const void *caller, const char *kind, const char *file, int line,
+                   uint64_t value) {
+    record_trip(kind, caller, value);
     for (size_t i = 0; i < trip_count; i++)
         if (trips[i].line == line && trips[i].file == file)
             return;
@@ -58,6 +63,7 @@ void hints_report(void) {
 /* --- What -fsanitize-coverage=trace-pc and -fsanitize=bounds,shift,... call --- */
 
 void __sanitizer_cov_trace_pc(void) {
+    record_block(__builtin_return_address(0));
     size_t place = ((char *)__builtin_return_address(0) - text[0]) / INSTRUCTION_SIZE;
     if (place < place_count)
         has_run[place / 64] |= 1ull << place % 64;

@@ -14,7 +14,9 @@ void hints_reserve(void); /* calls boot_alloc */
 void hints_forget(void);
 
 /* Notes that a check has tripped. `kind` is a word that tools/slubcore/grade/hints.py knows. */
-void hints_trip(const char *kind, const char *file, int line, uint64_t value);
+#define hints_trip(...) hints_trip_at(__builtin_return_address(0), __VA_ARGS__)
+void hints_trip_at(const void *caller, const char *kind, const char *file, int line,
+                   uint64_t value);
 
 /* Says each trip, and the places that have run. */
 void hints_report(void);
