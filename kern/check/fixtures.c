@@ -92,28 +92,44 @@ uint16_t *first_free_link(struct kmem_cache *cache) {
     return finder.link;
 }
 
-static void hog_add(struct hog *hog, gfp_t flags) {
+/* Takes up to `most` pages, in the largest blocks that it can get, and returns how many. */
+static size_t hog_add(struct hog *hog, gfp_t flags, size_t most) {
+    size_t taken = 0;
     for (size_t size = (size_t)1 << highest_bit(pmm_total_pages()); size > 0; size /= 2) {
-        for (struct Page *block; (block = alloc_pages_node(NUMA_NO_NODE, size, flags)) != NULL;) {
+        struct Page *block;
+        while (size <= most - taken && (block = alloc_pages_node(NUMA_NO_NODE, size, flags))) {
             block->owner_number = size;
             list_add(&hog->blocks, &block->owner_link);
+            taken += size;
         }
     }
+    return taken;
 }
 
 void hog_take(struct hog *hog, size_t spare) {
     list_init(&hog->blocks);
     struct Page *kept_free = alloc_pages(spare);
     assert(kept_free != NULL || spare == 0);
-    hog_add(hog, GFP_KERNEL);
+    hog_add(hog, GFP_KERNEL, SIZE_MAX);
     if (kept_free != NULL)
         free_pages(kept_free, spare);
 }
 
+bool hog_take_all_but(struct hog *hog, size_t spare) {
+    struct hog kept_free;
+    list_init(&kept_free.blocks);
+    list_init(&hog->blocks);
+    bool has_enough = hog_add(&kept_free, GFP_KERNEL, spare) == spare;
+    if (has_enough)
+        hog_add(hog, GFP_KERNEL, SIZE_MAX);
+    hog_release(&kept_free);
+    return has_enough;
+}
+
 void hog_take_reserves_too(struct hog *hog) {
     hog_take(hog, 0);
-    hog_add(hog, GFP_ATOMIC);
-    hog_add(hog, GFP_ATOMIC | GFP_DMA);
+    hog_add(hog, GFP_ATOMIC, SIZE_MAX);
+    hog_add(hog, GFP_ATOMIC | GFP_DMA, SIZE_MAX);
 }
 
 void hog_take_all_but_single_pages(struct hog *hog, size_t count) {

@@ -49,6 +49,9 @@ struct hog {
 /* Takes every page but for `spare` of them, which lie together. */
 void hog_take(struct hog *hog, size_t spare);
 
+/* As that, but the spare pages may lie apart. False, with nothing taken, if fewer are free. */
+bool hog_take_all_but(struct hog *hog, size_t spare);
+
 /* Also takes PMM=zoned's reserves, of which any page may serve a request. */
 void hog_take_reserves_too(struct hog *hog);
 

@@ -70,6 +70,8 @@ void cache_note_use(struct cached_page *page);
 bool run_transfer(const struct run *run,
                   bool (*transfer)(uint64_t sector, const struct segment *segments, size_t count));
 
+/* False while the disk has refused too many pages, unless this one is dirty already. */
+bool cache_may_dirty(const struct file *file, uint64_t index);
 void cache_mark_dirty(struct cached_page *page);
 
 /* Writes a dirty page and its neighbours. False if it fails, or has before: it is not retried. */

@@ -40,6 +40,8 @@ struct file *file_find(const char *name);
 
 /* The whole range must lie in the file, which never grows. */
 const char *file_read(struct file *file, uint64_t offset, void *buffer, size_t length);
+
+/* After "a write failed", the bytes are in the cache all the same. A refused write's are not. */
 const char *file_write(struct file *file, uint64_t offset, const void *bytes, size_t length);
 
 #endif

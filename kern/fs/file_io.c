@@ -16,6 +16,7 @@
 
 #define FIRST_WINDOW      4
 #define LONGEST_EXPIRY_MS (24 * 3600 * 1000)
+#define DISK_IS_DEAD      "disk error: too many dirty pages cannot be written, so "
 
 REGISTER_OPTION(readahead_pages);
 REGISTER_OPTION(dirty_ratio);
@@ -152,8 +153,12 @@ static const char *copy(struct access *access, uint8_t *buffer) {
         access->irq = spin_lock(&cache_lock);
         if (is_first)
             note_pattern(access);
-        struct cached_page *page;
-        error = find_or_fetch(access, &page);
+        struct cached_page *page = NULL;
+        if (access->is_write && !cache_may_dirty(access->file, access->offset / PGSIZE))
+            error = is_first ? DISK_IS_DEAD "this write was refused"
+                             : DISK_IS_DEAD "the end of this write was refused";
+        else
+            error = find_or_fetch(access, &page);
         if (error == NULL) {
             uint8_t *bytes = page->bytes + access->offset % PGSIZE;
             size_t size = bytes_in_this_page(access);
@@ -164,8 +169,8 @@ static const char *copy(struct access *access, uint8_t *buffer) {
         if (error == NULL && access->is_write) {
             cache_mark_dirty(page);
             /* After a failed write-back the rest is still stored, so the caller loses nothing. */
-            if (writeback_error == NULL)
-                writeback_error = cache_limit_dirty();
+            const char *latest = cache_limit_dirty();
+            writeback_error = latest != NULL ? latest : writeback_error;
         }
         spin_unlock(&cache_lock, access->irq);
     }

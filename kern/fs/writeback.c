@@ -9,6 +9,9 @@
  * Dirty neighbours share a request. If that fails, each is sent alone at once, so a bad sector
  * holds up no page but its own. A failed page is still dirty, but waits on a list of its own. Every
  * sync tries that whole list; the other reasons to write back off from it.
+ *
+ * No shrinker can free a failed page. So once they alone pass the dirty threshold, no more pages
+ * may become dirty, and a dead disk leaves the rest of the kernel its memory.
  */
 #include <cached_page.h>
 #include <print_escaped.h>
@@ -22,6 +25,8 @@
 #define REFUSALS_IN_A_ROW 4 /* end a retry: the disk is taken to be still failing */
 #define SHORTEST_PAUSE    4
 #define LONGEST_PAUSE     64
+
+#define FEW_FAILED_PAGES 32 /* stop no write, so that a few bad sectors are not a dead disk */
 
 static list_entry_t dirty = {&dirty, &dirty};    /* oldest first */
 static list_entry_t failed = {&failed, &failed}; /* the one that was tried longest ago first */
@@ -177,10 +182,30 @@ const char *page_cache_sync(void) {
     return error;
 }
 
+/* Any dirty page may turn out to fail, so whatever the ratio, half of memory stays clean. */
+static size_t dirty_threshold(size_t at_least) {
+    size_t usable = nr_free_pages() + cache_counts.active + cache_counts.inactive;
+    return MIN(MAX(usable * page_cache_tuning.dirty_ratio / 100, at_least), usable / 2);
+}
+
+static bool too_many_have_failed(void) {
+    return cache_counts.failed > 0 && cache_counts.failed > dirty_threshold(FEW_FAILED_PAGES);
+}
+
+bool cache_may_dirty(const struct file *file, uint64_t index) {
+    if (!too_many_have_failed())
+        return true;
+    const struct cached_page *page = cache_find(file, index);
+    if (page != NULL && page->is_dirty)
+        return true;
+    cache_retry_failed(WRITE_FOR_THRESHOLD);
+    cache_name_failed();
+    return !too_many_have_failed();
+}
+
 /* Going down to half the threshold lets the next writes gather into long runs again. */
 const char *cache_limit_dirty(void) {
-    size_t usable = nr_free_pages() + cache_counts.active + cache_counts.inactive;
-    size_t threshold = usable * page_cache_tuning.dirty_ratio / 100;
+    size_t threshold = dirty_threshold(0);
     if (cache_counts.dirty <= threshold)
         return NULL;
     cache_retry_failed(WRITE_FOR_THRESHOLD);

@@ -20,9 +20,11 @@ static size_t named_pages;
 
 /* --- What the checks share --- */
 
-void leave_pages_free(size_t count) {
-    hog_take(&hog, count);
-    is_hogging = true;
+bool leave_pages_free(size_t count) {
+    is_hogging = hog_take_all_but(&hog, count);
+    if (!is_hogging)
+        check_skip("too few pages are free; raise MEM");
+    return is_hogging;
 }
 
 void read_big_file(size_t first_page, size_t count, size_t step) {

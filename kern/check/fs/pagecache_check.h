@@ -33,6 +33,9 @@
     X(one_eviction_saves_all_but_the_bad_pages)     \
     X(a_failing_disk_is_left_in_peace)              \
     X(failed_pages_are_saved_once_the_disk_mends)   \
+    X(a_dead_disk_leaves_the_kernel_its_memory)     \
+    X(one_long_write_to_a_dead_disk_is_cut_short)   \
+    X(a_few_bad_pages_stop_no_write)                \
     /* sharing_check.c */                           \
     X(every_way_in_takes_the_lock)                  \
     X(read_ahead_never_hides_a_newer_page)          \
@@ -55,8 +58,8 @@ static inline void succeed(const char *error) {
         panic("%s", error);
 }
 
-/* Takes all other pages, until the check ends. */
-void leave_pages_free(size_t count);
+/* Takes all other pages, until the check ends. If too few are free, skips it and says false. */
+bool leave_pages_free(size_t count);
 
 /* Reads `step` bytes at a time, and checks every word. */
 void read_big_file(size_t first_page, size_t count, size_t step);

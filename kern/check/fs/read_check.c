@@ -87,7 +87,8 @@ void files_do_not_share_pages(void) {
 /* --- Evicting --- */
 
 void a_file_larger_than_memory_reads_correctly(void) {
-    leave_pages_free(CACHE_PAGES);
+    if (!leave_pages_free(CACHE_PAGES))
+        return;
     uint64_t evicted = page_cache_counts().evicted;
     read_big_file(0, big_file->size / PGSIZE, PGSIZE);
     assert(page_cache_counts().evicted - evicted >= big_file->size / PGSIZE - CACHE_PAGES);
@@ -108,7 +109,8 @@ static size_t widest_watermarks(void) {
 
 void a_hot_set_survives_a_scan(void) {
     size_t hot = CACHE_PAGES / 4;
-    leave_pages_free(CACHE_PAGES + widest_watermarks());
+    if (!leave_pages_free(CACHE_PAGES + widest_watermarks()))
+        return;
     read_big_file(0, hot, PGSIZE);
     read_big_file(0, hot, PGSIZE);
     read_big_file(2 * hot, 4 * CACHE_PAGES, PGSIZE / 2);
@@ -123,7 +125,8 @@ void a_new_hot_set_replaces_the_old(void) {
     size_t hot = CACHE_PAGES / 2; /* both sets fit, even beside slub_debug's records */
     if (widest_watermarks() > CACHE_PAGES / 2)
         return check_skip("with this much RAM, the zones' watermarks leave room for both sets");
-    leave_pages_free(CACHE_PAGES + widest_watermarks());
+    if (!leave_pages_free(CACHE_PAGES + widest_watermarks()))
+        return;
     for (size_t round = 0; round < 2; round++)
         read_big_file(0, hot, PGSIZE);
     for (size_t round = 0; round < 2; round++)

@@ -86,7 +86,8 @@ static void share_pages(void *unused) {
 }
 
 void harts_share_the_cache_under_pressure(void) {
-    leave_pages_free(128 + 64 * hart_count);
+    if (!leave_pages_free(128 + 64 * hart_count))
+        return;
     page_cache_tuning.dirty_expire_ms = 20;
     harts_run(share_pages, NULL);
 }
@@ -203,7 +204,8 @@ void random_work_on_a_bad_disk_matches_a_model(void) {
     model.read_errors_state = seed;
     succeed(file_read(scratch_file, 0, model.bytes, scratch_file->size));
     page_cache_drop();
-    leave_pages_free(96 + 64 * hart_count);
+    if (!leave_pages_free(96 + 64 * hart_count))
+        return vfree(model.bytes);
     page_cache_tuning.dirty_expire_ms = 200;
 
     for (size_t round = 0; round < ROUNDS; round++) {

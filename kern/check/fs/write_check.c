@@ -2,6 +2,7 @@
 #include <pagecache_check.h>
 #include <slub_debug.h>
 #include <timer.h>
+#include <vmalloc.h>
 
 #define PATIENCE_US (30 * 1000000ull)
 
@@ -58,7 +59,8 @@ void a_last_page_is_padded_with_zeros(void) {
 }
 
 void dirty_pages_are_written_at_the_threshold(void) {
-    leave_pages_free(256);
+    if (!leave_pages_free(256))
+        return;
     page_cache_tuning.dirty_ratio = 10;
     uint64_t seed = write_scratch(0, 100);
     size_t dirty = page_cache_counts().dirty;
@@ -203,4 +205,73 @@ void failed_pages_are_saved_once_the_disk_mends(void) {
     seed = fail_and_mend();
     wait_until_clean();
     assert(count_on_disk(0, 10, seed) == 10);
+}
+
+/* --- A dead disk --- */
+
+#define USABLE_PAGES 200
+
+static bool was_refused(const char *error) {
+    return error != NULL && strstr(error, "write was refused") != NULL;
+}
+
+/* Writes page after page, and returns how many were stored before one was refused. */
+static size_t write_until_refused(uint64_t seed) {
+    uint8_t bytes[PGSIZE];
+    for (size_t index = 0; index < SCRATCH_PAGES; index++) {
+        pattern_fill(bytes, PGSIZE, seed + index);
+        if (was_refused(file_write(scratch_file, index * PGSIZE, bytes, PGSIZE)))
+            return index;
+    }
+    panic("a dead disk's cache took every write");
+}
+
+static void outlive_a_dead_disk(size_t dirty_ratio, size_t most_dirty) {
+    page_cache_tuning.dirty_ratio = dirty_ratio;
+    set_pages_bad(0, SCRATCH_PAGES, true);
+    uint64_t seed = timer_now_us() << 16;
+    size_t stored = write_until_refused(seed);
+    assert(stored > most_dirty / 2 && stored <= most_dirty + 1);
+    assert(page_cache_counts().dirty == stored && scratch_file->cached_pages == stored);
+
+    /* Reading goes on, and so does writing to a page that is dirty anyway. */
+    read_big_file(0, 2 * USABLE_PAGES, PGSIZE);
+    assert(write_until_refused(++seed) >= stored);
+
+    set_pages_bad(0, SCRATCH_PAGES, false);
+    for (size_t tries = 0; file_write(scratch_file, SCRATCH_PAGES * PGSIZE, "x", 1); tries++)
+        assert(tries <= 64);
+    succeed(page_cache_sync());
+    assert(count_on_disk(0, stored, seed) == stored);
+    pmm_reclaim_all();
+}
+
+void a_dead_disk_leaves_the_kernel_its_memory(void) {
+    if (!leave_pages_free(USABLE_PAGES))
+        return;
+    outlive_a_dead_disk(25, USABLE_PAGES / 4);
+    outlive_a_dead_disk(100, USABLE_PAGES / 2);
+}
+
+void one_long_write_to_a_dead_disk_is_cut_short(void) {
+    size_t size = SCRATCH_PAGES * PGSIZE;
+    void *bytes = vmalloc(size);
+    assert(bytes != NULL);
+    page_cache_tuning.dirty_ratio = 0;
+    set_pages_bad(0, SCRATCH_PAGES, true);
+    const char *error = file_write(scratch_file, 0, memset(bytes, 'x', size), size);
+    vfree(bytes);
+    assert(was_refused(error) && strstr(error, "the end of") != NULL);
+    assert(page_cache_counts().dirty < SCRATCH_PAGES / 2);
+}
+
+/* With no threshold at all, each write reports the bad pages, but reaches the disk. */
+void a_few_bad_pages_stop_no_write(void) {
+    set_pages_bad(0, 10, true);
+    write_scratch(0, 10);
+    page_cache_tuning.dirty_ratio = 0;
+    for (const char *text = "ab"; *text != '\0'; text++) {
+        assert(!was_refused(file_write(scratch_file, 20 * PGSIZE, text, 1)));
+        assert(page_on_disk(scratch_file, 20)[0] == *text);
+    }
 }
