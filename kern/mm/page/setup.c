@@ -50,7 +50,8 @@ static void forget_unowned_pages(void) {
             run_enter(at, page_has_owner(&pages[at]) ? 1 : 0);
 }
 
-void pmm_start(const struct pmm_entry *entry, const struct range_set *regions) {
+void pmm_start_with(const struct pmm_entry *entry, const struct range_set *regions,
+                    void (*reserve_pages)(void)) {
     pmm_manager = entry->manager;
     regions_in_use = *regions;
     page_front = (struct page_front){
@@ -70,13 +71,7 @@ void pmm_start(const struct pmm_entry *entry, const struct range_set *regions) {
 
     /* Course managers rely on this order. */
     pmm_manager->init();
-    for (struct Page *page = pages - 1; page <= &pages[npage - nbase]; page++) {
-        page->ref = 0;
-        page->property = 0;
-        page->flags = 1ull << PG_reserved;
-        page->owner = OWNER_NONE;
-        page->poison_round = 0;
-    }
+    reserve_pages();
     if (page_front.zones != NULL)
         page_front.supply = page_front.backing = page_front.zones->supply;
     else
@@ -90,6 +85,20 @@ void pmm_start(const struct pmm_entry *entry, const struct range_set *regions) {
         pmm_manager->init_memmap(pa2page(region.start), (region.end - region.start) / PGSIZE);
     }
     page_front.table_is_stale = false;
+}
+
+static void reserve_every_page(void) {
+    for (struct Page *page = pages - 1; page <= &pages[npage - nbase]; page++) {
+        page->ref = 0;
+        page->property = 0;
+        page->flags = 1ull << PG_reserved;
+        page->owner = OWNER_NONE;
+        page->poison_round = 0;
+    }
+}
+
+void pmm_start(const struct pmm_entry *entry, const struct range_set *regions) {
+    pmm_start_with(entry, regions, reserve_every_page);
 }
 
 /* Such a check looks into its manager, and expects to find there every page that it has freed. */
