@@ -75,6 +75,29 @@ class SetUp(support.TestCase):
                 self.assertEqual(done.returncode, status, version)
                 self.assertRegex(done.stdout, rf"\A{output}\Z")
 
+    def test_versions_are_asked_again_only_when_a_tool_changes(self):
+        project, folder = self.folder(), self.folder()
+        shutil.copytree(ROOT / "tools/packages", project / "tools/packages")
+        shutil.copy(ROOT / "tools/setup.sh", project / "tools")
+
+        def pretend(name, words):
+            (folder / name).write_text(f'#!/bin/sh\necho >>"$0.asked"\necho "{words}"\n')
+            (folder / name).chmod(0o755)
+            return str(folder / name)
+
+        def status(**environment):
+            return support.run(["bash", "tools/setup.sh", "kernel"], cwd=project,
+                               **{"QEMU": good, "PYTHON": "", **environment}).returncode
+
+        good = pretend("qemu", "QEMU emulator version 7.2.0")
+        self.assertEqual((status(), status(), (folder / "qemu.asked").read_text()), (0, 0, "\n"))
+        self.assertEqual(status(QEMU=pretend("old", "QEMU emulator version 3.1.0")), 3)
+        self.assertEqual(status(PYTHON=pretend("python3", "3.6.9")), 3)
+        self.assertEqual(status(PATH=f"{folder}:{os.environ['PATH']}"), 3)
+        self.assertEqual(status(), 0)
+        pretend("qemu", "QEMU emulator version 2.12.0")
+        self.assertEqual(status(), 3)
+
     def test_a_compiler_for_linux_is_found(self):
         self.bare_machine(**{"riscv64-linux-gnu-gcc": ""})
         for name in ("make", "cat", "sed"):
