@@ -6,6 +6,7 @@
  */
 #include <cases.h>
 #include <course_machine.h>
+#include <recorder.h>
 #include <records.h>
 
 #define COURSE_RAM_END 0x88000000 /* RAM above this may be left out */
@@ -269,8 +270,11 @@ static void say_range(const char *name, struct range range) {
 /* Ends the case in this judgement's failure, with the figures from which the host draws it. */
 static void report(void (*judgement)(void *)) {
     struct fault fault;
+    recorder_start(NULL);
     if (!fault_catch(judgement, NULL, &fault))
         return;
+    recorder_conclude(judge.verdict.kind != NULL ? judge.verdict.kind : "stop", 0);
+    recorder_hand_over();
     say_range("ram", run.machine.ram);
     say_range("kernel", (struct range){KERNEL_LOAD_ADDRESS, run.machine.kernel_end});
     say_range("descriptors", descriptors_are_in_ram() ? descriptors() : (struct range){0});

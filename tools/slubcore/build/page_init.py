@@ -56,5 +56,6 @@ def _build(source: Path, code: str, image: Path, makes_allowances: bool) -> Buil
 def build(source: Path, folder: Path) -> Manager:
     """Raises UserError."""
     image, code = folder / "kernel.elf", text.read(source)
-    made = compiler.first_success(lambda lenient: _build(source, code, image, lenient), (True, False))
+    made = compiler.first_success(lambda lenient: _build(source, code, image, lenient),
+                                  (True, False))
     return Manager(name_of(source), image, WORD, made)

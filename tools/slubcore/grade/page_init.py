@@ -1,4 +1,4 @@
-"""Marks a student's page_init. kern/grade/page_init/cases.c judges it, and this draws its faults."""
+"""Marks a student's page_init. kern/grade/page_init/cases.c judges it; this draws its faults."""
 
 from pathlib import Path
 from typing import Dict, List, NamedTuple, Tuple
@@ -88,7 +88,8 @@ def _charge(manager: Manager, rubric: Rubric, failures: Dict[str, Finding]) -> C
     """`failures` are all of one kind, by case."""
     case, finding = next(iter(failures.items()))
     kind = KINDS.get(finding.kind, KINDS["crash"])
-    places = [each for each in explain.places(manager, finding) if each.function != "init_memmap"]
+    places = [each for each in explain.places(manager, finding)
+              if each.function != "init_memmap"]
     lines = _layout(finding) + explain.fault(manager, finding, places)
     lines += [f"    hint: {kind.advice}"] if rubric.hints and kind.advice else []
     report = FaultReport(kind.title, "{}:{}".format(*places[0].line) if places else "", lines=lines, others=[
