@@ -1,6 +1,6 @@
 # Grading: one file, one student's tree, the built-in allocators, or a whole class.
 
-SETTINGS += RUBRIC RESULTS SUBMISSIONS PAGE_INIT
+SETTINGS += RUBRIC RESULTS SUBMISSIONS ROSTER LAYOUT PAGE_INIT
 # Where the user stood, which `make -C` leaves in PWD.
 export SLUBCORE_CALLER := $(value PWD)
 
@@ -13,10 +13,12 @@ export SLUBCORE_CALLER := $(value PWD)
 grade: kernel
 	@SLUBCORE_BUILT=yes exec bash tools/grade.sh
 
-## grade-class: grade every submission in a folder, into totals.csv, grades.csv and faults.csv
-## SUBMISSIONS: grade-class's folder or archive, with a .c file, a folder or an archive for each student
+## grade-class: grade a whole class, into index.html, totals.csv, grades.csv and faults.csv
+## SUBMISSIONS: grade-class's folder or archive: a course site's download, or an entry for each student
+## ROSTER: for grade-class, the class's list as CSV, with student numbers or names
+## LAYOUT: for grade-class: canvas, blackboard, moodle, github, numbers, entries or one (default: from the names)
 grade-class: kernel
-	@$(TOOL).grade.classroom
+	@$(TOOL).classes.classroom
 
 ## autograder: write build/autograder.zip, for Gradescope
 autograder: | setup

@@ -5,10 +5,10 @@ import time
 from pathlib import Path
 from typing import Optional
 
-from .. import BUILD, catalog, cli, parallel, settings, trace
+from .. import BUILD, catalog, cli, settings, trace
 from ..build import managers
-from . import archives, explain, marking, parts, replaying, rubric, scorecard, selfgrade
-from . import submissions
+from ..handin import archives
+from . import explain, marking, parts, replaying, rubric, scorecard, selfgrade
 from .scorecard import Scorecard
 
 
@@ -29,14 +29,6 @@ def _tree(value: str) -> Optional[Path]:
     return path if archives.holds_files(path) else None
 
 
-def _mark_tree(tree: Path, folder: Path) -> Scorecard:
-    name = submissions.name_of(tree.resolve())
-    submission = submissions.gather(name, {name: tree}, folder / "unpacked", folder)
-    grading = parts.Grading(submission, parts.parts_found(submission), folder)
-    parallel.run_all([attempt.mark for attempt in grading.attempts])
-    return grading.card()
-
-
 def _finish(card: Scorecard, start: float, folder: Path) -> int:
     scorecard.save(card, time.monotonic() - start, folder)
     card.notes.append(f"The report, results.json and junit.xml: {path_for_caller(folder)}")
@@ -49,7 +41,7 @@ def main() -> int:
     tree = None if settings.text("TRACE") else _tree(pmm)
     if tree is not None:
         folder = results_folder(managers.folder_name(tree.resolve()))
-        return _finish(_mark_tree(tree, folder), start, folder)
+        return _finish(parts.mark_tree(tree, folder), start, folder)
 
     objects = managers.objects_source_of(kmem) if kmem else None
     source = objects or (managers.source_of(pmm) if pmm else None)

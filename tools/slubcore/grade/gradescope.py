@@ -7,8 +7,9 @@ import zipfile
 from pathlib import Path
 from typing import Sequence
 
-from .. import BUILD, ROOT, cli, parallel, settings, trace
-from . import explain, marking, parts, rubric, scorecard, submissions
+from .. import BUILD, ROOT, cli, settings, trace
+from ..handin import submissions
+from . import explain, marking, parts, rubric, scorecard
 from .rubric import Part
 
 SCRIPTS = ROOT / "tools" / "gradescope"
@@ -48,19 +49,20 @@ def _how_to_replay(attempt: parts.Attempt) -> str:
 
 def grade(scheme: Sequence[Part], folder: Path, results: Path) -> None:
     with tempfile.TemporaryDirectory() as unpacked:
-        submission = submissions.gather("", {"submission": folder}, Path(unpacked), results)
+        handed = submissions.Handed(folder, "submission", "submission")
+        submission = submissions.gather("", [handed], Path(unpacked), results, parts.labs(scheme))
         grading = parts.Grading(submission, scheme, results)
-        files = [copy for attempt in grading.attempts for copy in attempt.copies]
-        if not scheme[0].name and len({each.path.name for each in files}) > 1:
+        files = grading.versions[0].choice.own
+        if not scheme[0].name and len({each.name for each in files}) > 1:
             card = marking.zero("Grading the submission", scheme[0].rubric,
                                 f"Submit one {scheme[0].rubric.layer} allocator. These files each "
                                 f"define one: {', '.join(each.shown for each in files)}")
         else:
-            parallel.run_all([attempt.mark for attempt in grading.attempts])
+            grading.mark()
             # A student cannot fetch the traces from here, but the same run at home makes them.
             card = scorecard.without_commands(grading.card())
-            card.notes += [_how_to_replay(attempt) for attempt in map(grading.counted, scheme)
-                           if attempt.copies and not attempt.card.is_full]
+            card.notes += [_how_to_replay(each.counted) for each in grading.versions
+                           if each.counted.copies and not each.counted.card.is_full]
     scorecard.save(card, grading.seconds(), results)
     print(scorecard.as_text(card), end="")
 

@@ -6,17 +6,27 @@ import re
 import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Dict, List, Sequence, Set
+from typing import Callable, Dict, Iterator, List, NamedTuple, Sequence, Set, Tuple
 
 from .. import parallel, settings, trace
-from . import marking, rubric, scorecard, submissions
+from ..build import staging
+from ..errors import MissingTool
+from ..handin import choosing, names, submissions
+from ..handin.submissions import Handed, Source, Submission
+from . import marking, rubric, scorecard
 from .notes import OBJECTS_NOT_SCORED
 from .rubric import Part
 from .scorecard import Scorecard
-from .submissions import Source, Submission, listed
 
-MOST_VERSIONS = 8  # of one part of one student, so that no submission holds up the class
+# Versions of one part of one student, so that no submission holds up the class.
+MOST_WITH_MARKS, MOST_VERSIONS, MOST_SPARES = 8, 24, 3
+MOST_STRAYS_READ = 60  # files that no part asks for, in case one holds an allocator
 LONGEST_FOLDER_NAME = 60  # characters, of up to four bytes each
+
+
+class Note(NamedTuple):
+    text: str
+    needs_a_look: bool = False  # the mark may be wrong
 
 
 @dataclass
@@ -26,21 +36,27 @@ class Attempt:
     part: Part
     copies: List[Source]  # all with the same text; none if the part is missing
     folder: Path  # for its report
+    digest: str = ""
+    is_spare: bool = False
     problem: str = ""  # why there is no file
+    defect: str = ""  # of slubcore's, which kept the file from being judged
+    is_the_courses: bool = False  # much of the class has this text beside their own
     card: Scorecard = field(init=False)
     seconds: float = 0
 
-    def mark(self) -> "Attempt":
+    def mark(self) -> None:
         start, scheme = time.monotonic(), self.part.rubric
         try:
             self.card = (marking.mark_file(self.copies[0].path, scheme, self.folder) if self.copies
                          else marking.zero("Nothing to grade", scheme, self.problem))
+            self.seconds = time.monotonic() - start
+            scorecard.save(self.card, self.seconds, self.folder)
         except OSError as error:
-            self.card = marking.zero(f"Grading {self.copies[0].shown}", scheme,
-                                     f"It could not be graded: {error}")
-        self.seconds = time.monotonic() - start
-        scorecard.save(self.card, self.seconds, self.folder)
-        return self
+            raise MissingTool(f"the host cannot go on: {error}") from None
+
+    @property
+    def is_skeleton(self) -> bool:
+        return self.is_the_courses or (self.card.score == 0 and not self.card.problem)
 
 
 class FolderNames:
@@ -52,8 +68,8 @@ class FolderNames:
     def new(self, wanted: str) -> str:
         base = re.sub(r'[/\\:*?"<>|]', "_", scorecard.printable(wanted))[:LONGEST_FOLDER_NAME]
         base = " ".join(base.split()).strip(". ") or "_"
-        names = itertools.chain([base], (f"{base}.{number}" for number in itertools.count(2)))
-        name = next(name for name in names if name.lower() not in self._taken)
+        choices = itertools.chain([base], (f"{base}.{number}" for number in itertools.count(2)))
+        name = next(name for name in choices if name.lower() not in self._taken)
         self._taken.add(name.lower())
         return name
 
@@ -62,104 +78,179 @@ def label(part: Part) -> str:
     return part.name or f"{part.rubric.layer}s"
 
 
+def labs(parts: Sequence[Part]) -> List[int]:
+    return [int(part.rubric.lab) for part in parts if part.rubric.lab]
+
+
 def failure_of(card: Scorecard) -> str:
     return next((item.summary for item in card.items if not item.passed), "")
 
 
+class Versions:
+    """What one student has for one part. `attempts` are those that have been marked."""
+
+    def __init__(self, submission: Submission, part: Part, new_folder: Callable[[str], Path]):
+        self.submission, self.part = submission, part
+        self.choice = choosing.choose(submission, part.rubric,
+                                      whatever_its_name=submission.is_one_file and not part.name)
+        self.attempts: List[Attempt] = []
+        planned: Dict[Tuple[str, str], Attempt] = {}
+        for source in self.choice.own + self.choice.spare:
+            key = source.name, choosing.digest(source)  # The name may decide the policy.
+            if key not in planned:
+                planned[key] = Attempt(part, [], new_folder(part.name or Path(source.name).stem),
+                                       key[1], source not in self.choice.own)
+            planned[key].copies.append(source)
+        self._planned = list(planned.values()) or [Attempt(
+            part, [], new_folder(label(part)),
+            problem="\n".join([*submission.unread, choosing.none_found(part.rubric)]))]
+
+    def mark(self, mark: Callable[[Attempt], None] = Attempt.mark) -> "Versions":
+        """A version that scores 0 takes no other's place. Spares matter only if marks were lost."""
+        for attempt in [each for each in self._planned if not each.is_spare][:MOST_VERSIONS]:
+            if sum(each.card.score > 0 for each in self.attempts) < MOST_WITH_MARKS:
+                mark(attempt)
+                self.attempts.append(attempt)
+        for attempt in [each for each in self._planned if each.is_spare][:MOST_SPARES]:
+            if not any(each.card.is_full for each in self.attempts):
+                mark(attempt)
+                self.attempts.append(attempt)
+        return self
+
+    @property
+    def counted(self) -> Attempt:
+        """The best of the student's own. A spare stands in only for skeletons."""
+        return max(self.attempts, key=lambda each: (
+            not each.is_skeleton and not (each.is_spare and each.card.problem), not each.is_spare,
+            each.card.score))
+
+    def _doubts(self) -> Iterator[str]:
+        best = self.counted
+        source, card = best.copies[0], best.card
+        standing = choosing.standing(source, self.part.rubric)
+        if card.problem:
+            yield f"build failure or no run, in {source.shown}: {failure_of(card)}"
+        elif card.score == 0:
+            yield f"{source.shown} builds and scores 0: {failure_of(card)}"
+        if card.doubt:
+            yield f"its functions were in doubt. {card.doubt}"
+        if card.borrowed:
+            yield f"borrowed code: it calls the kernel's {', '.join(card.borrowed)}."
+        if standing.is_handed_out:
+            yield f"{source.shown} is a file that courses hand out."
+        if standing.is_in_another_lab:
+            yield f"{source.shown} lies in another lab, and the lab that was set has none."
+        least = min(each.place.references for each in self.submission.sources)
+        if standing.is_from_linux or standing.references > least:
+            yield f"{source.shown} may be a reference copy, but there is no other."
+        if best.is_spare:
+            yield f"{source.shown} counts, since the file in its place seems to be a skeleton."
+        if any(each.card.score > card.score for each in self.attempts):
+            yield "a copy that does not count scores more."
+        if not card.is_full and sum(not each.is_spare for each in self._planned) > sum(
+                not each.is_spare for each in self.attempts):
+            yield "it has too many versions for all to be graded."
+
+    def notes(self) -> List[Note]:
+        best = self.counted
+        if not best.copies:
+            return [Note(f"missing. {choosing.none_found(self.part.rubric)}")]
+        source, notes = best.copies[0], []
+        others = [f"{copy.shown} ({'the same' if each is best else f'scores {each.card.score:g}'})"
+                  for each in sorted(self.attempts, key=lambda each: -each.card.score)
+                  for copy in each.copies if copy is not source]
+        if others:
+            notes.append(Note(f"{len(others) + 1} copies, of which {source.shown} counts; "
+                              f"the others: {names.listed(others)}."))
+        if source.place.branch:
+            notes.append(Note(f"taken from the branch {source.place.branch}.",
+                              source.place.is_off_the_lab))
+        if source.place.is_earlier:
+            notes.append(Note(f"{source.shown} is from an earlier upload."))
+        return notes + [Note(doubt, True) for doubt in self._doubts()]
+
+    def why_not(self, source: Source) -> str:
+        """For a file that the part asks for, and that was not marked."""
+        scheme = self.part.rubric
+        lower = [choosing.standing(source, scheme).against(choosing.standing(best, scheme))
+                 for best in self.choice.own[:1]]
+        if any(lower):
+            return lower[0]
+        if scheme.layer not in choosing.layers(source):
+            return f"it does not define {choosing.THING[scheme.layer]}"
+        return "one version too many"
+
+
 class Grading:
-    """Plans one student's attempts. The caller marks them, and then asks for the outcome."""
+    """Plans one student's parts. The caller marks each of `versions`, and then asks the outcome."""
 
     def __init__(self, submission: Submission, parts: Sequence[Part], folder: Path):
-        self.submission = submission
-        self.parts = parts
-        self.folder = folder
-        self.attempts: List[Attempt] = []
-        names = FolderNames()
-        for part in parts:
-            is_named_for_student = submission.is_one_file and not part.name
-            versions: Dict[object, List[Source]] = {}
-            for source in (submission.sources if is_named_for_student
-                           else submissions.choose(submission, part.rubric)):
-                # The name is part of it, since it may decide the policy.
-                versions.setdefault((source.path.name, source.digest), []).append(source)
-            self.attempts += [
-                Attempt(part, copies, folder / names.new(part.name or Path(copies[0].shown).stem))
-                for copies in list(versions.values())[:MOST_VERSIONS]]
-            if not versions:
-                reasons = [*submission.notes, submissions.none_found(part.rubric)]
-                self.attempts.append(Attempt(part, [], folder / names.new(label(part)),
-                                             "\n".join(reasons)))
+        self.submission, self.parts, self.folder = submission, parts, folder
+        taken = FolderNames()
+        self.versions = [Versions(submission, part, lambda name: folder / taken.new(name))
+                         for part in parts]
+        self._strays = [each for each in self._unasked()[:MOST_STRAYS_READ]
+                        if choosing.looks_like_an_attempt(each) or len(submission.sources) == 1]
 
-    def counted(self, part: Part) -> Attempt:
-        """The best, so that an untouched skeleton or an old copy costs nothing."""
-        return max((each for each in self.attempts if each.part is part),
-                   key=lambda each: (each.card.score, not each.card.problem))
+    def _unasked(self) -> List[Source]:
+        """The files of this lab that no part asks for, apart from the course's machinery."""
+        return [each for each in self.submission.sources if not each.place.branch
+                and not any(part.rubric.asks_for(each.place.own) for part in self.parts)
+                and not all(choosing.is_in_another_lab(each, part.rubric) for part in self.parts)
+                and each.path.parent.name not in (*staging.MACHINE_FOLDERS, "libs", "user")]
+
+    def mark(self) -> None:
+        parallel.run_all([each.mark for each in self.versions])
+
+    @property
+    def attempts(self) -> List[Attempt]:
+        return [attempt for each in self.versions for attempt in each.attempts]
+
+    @property
+    def has_files(self) -> bool:
+        return any(each.choice.own for each in self.versions)
 
     def seconds(self) -> float:
         return sum(each.seconds for each in self.attempts)
 
-    def _notes_on(self, part: Part) -> List[str]:
-        best = self.counted(part)
-        if not best.copies:
-            return [f"missing. {submissions.none_found(part.rubric)}"]
-        notes = []
-        name = best.copies[0].shown
-        others = [f"{copy.shown} ({'the same' if each is best else f'scores {each.card.score:g}'})"
-                  for each in self.attempts if each.part is part
-                  for copy in each.copies if copy is not best.copies[0]]
-        if others:
-            notes.append(f"{len(others) + 1} copies, of which {name} counts; "
-                         f"the others: {listed(others)}.")
-        if best.card.problem:
-            notes.append(f"build failure or no run, in {name}: {failure_of(best.card)}")
-        if best.card.borrowed:
-            notes.append(f"borrowed code: it calls the kernel's {', '.join(best.card.borrowed)}.")
-        if best.copies[0].is_handed_out:
-            notes.append(f"{name} is a file that courses hand out.")
-        if submissions.is_in_another_lab(best.copies[0], part.rubric.lab):
-            notes.append(f"{name} lies in another lab, and the lab that was set has none.")
-        return notes
-
-    def _why_passed_over(self, source: Source) -> str:
-        asking = [part.rubric for part in self.parts if part.rubric.asks_for(Path(source.shown))]
-        if not asking:
-            return "its name is not asked for"
-        if source.is_handed_out:
-            return "handed out"
-        if submissions.is_in_another_lab(source, asking[0].lab):
-            return "a copy in another lab"
-        if not any(each.layer in source.layers for each in asking):
-            return f"it does not define {submissions.THING[asking[0].layer]}"
-        return f"only {MOST_VERSIONS} copies are graded"
-
-    def _passed_over(self) -> List[str]:
+    def _passed_over(self) -> List[Note]:
         """A file that the course handed out is of interest only if a part is missing."""
-        graded = {copy.path for each in self.attempts for copy in each.copies}
-        is_complete = all(each.copies for each in self.attempts)
-        left = [each for each in self.submission.sources if each.path not in graded
-                and (submissions.looks_like_an_attempt(each)
-                     and not (each.is_handed_out and is_complete)
-                     or not graded and len(self.submission.sources) == 1)]
-        return [f"{each.shown} ({self._why_passed_over(each)})"
-                for each in sorted(left, key=lambda each: each.is_handed_out)]
+        graded = {copy for each in self.attempts for copy in each.copies}
+        reasons = {source: "its name is not asked for" for source in self._strays}
+        for versions, source in itertools.product(self.versions, self.submission.sources):
+            if (source not in graded and not source.place.branch
+                    and versions.part.rubric.asks_for(source.place.own)
+                    and choosing.looks_like_an_attempt(source)):
+                reasons.setdefault(source, versions.why_not(source))
+        own = [each for each in reasons
+               if each not in graded and each.name not in choosing.HANDED_OUT]
+        wanting = {each.part.rubric.layer for each in self.versions if not each.choice.own}
+        left = own + [each for each in reasons if each.name in choosing.HANDED_OUT
+                      and each not in graded and wanting]
+        listed = names.listed([f"{each.shown} ({reasons[each]})" for each in left], 10)
+        may_be_it = any(wanting & set(choosing.layers(each, False) or wanting)
+                        for each in self._strays if each.name != "default_pmm.c")
+        return [Note(f"Passed over: {listed}.", may_be_it)] * bool(left)
 
-    def notes(self) -> List[str]:
+    def notes(self) -> List[Note]:
         """All that an instructor should know before believing the total."""
-        notes = self.submission.notes + [f"{label(part)}: {note}" for part in self.parts
-                                         for note in self._notes_on(part)]
-        passed_over = self._passed_over()
-        return notes + [f"Passed over: {', '.join(passed_over)}."] * bool(passed_over)
+        is_full = all(each.counted.card.is_full for each in self.versions)
+        return [*(Note(text, not is_full) for text in self.submission.unread),
+                *map(Note, self.submission.notes),
+                *(note._replace(text=f"{label(each.part)}: {note.text}")
+                  for each in self.versions for note in each.notes()),
+                *self._passed_over()]
 
     def card(self) -> Scorecard:
         if self.parts[0].name:
             card = scorecard.combine(
                 f"Grading {self.submission.shown}",
-                [(part.name, part.weight, self.counted(part).card) for part in self.parts])
+                [(each.part.name, each.part.weight, each.counted.card) for each in self.versions])
         else:
-            card = self.counted(self.parts[0]).card
+            card = self.versions[0].counted.card
         scores_objects = any(part.rubric.layer == trace.OBJECT for part in self.parts)
         kept = [line for line in card.notes if not (scores_objects and OBJECTS_NOT_SCORED in line)]
-        return replace(card, notes=self.notes() + kept)
+        return replace(card, notes=[note.text for note in self.notes()] + kept)
 
 
 def parts_found(submission: Submission) -> List[Part]:
@@ -171,17 +262,17 @@ def parts_found(submission: Submission) -> List[Part]:
                else [rubric.load(trace.PAGE), rubric.load(trace.OBJECT)])
     found: Dict[str, rubric.Rubric] = {}
     for scheme in schemes:
-        for source in submissions.choose(submission, scheme):
-            name = Path(source.shown).name
-            suffix = f" ({scheme.layer}s)" if len(source.layers) > 1 else ""
-            found[name + suffix] = replace(scheme, file_pattern=glob.escape(name))
+        for source in sorted(choosing.choose(submission, scheme).own, key=lambda each: each.shown):
+            suffix = f" ({scheme.layer}s)" if len(choosing.layers(source)) > 1 else ""
+            found[source.name + suffix] = replace(scheme, file_pattern=glob.escape(source.name))
     return [Part(name, rubric.TOTAL / len(found), found[name]) for name in found] or given
 
 
 def mark_tree(tree: Path, folder: Path) -> Scorecard:
     """One student's folder or archive, with the reports in `folder`."""
-    name = submissions.name_of(tree.resolve())
-    submission = submissions.gather(name, {name: tree}, folder / "unpacked", folder)
+    name = names.of(tree.resolve())
+    submission = submissions.gather(name, [Handed(tree, name, name)], folder / "unpacked", folder,
+                                    labs(rubric.load_parts()))
     grading = Grading(submission, parts_found(submission), folder)
-    parallel.run_all([attempt.mark for attempt in grading.attempts])
+    grading.mark()
     return grading.card()

@@ -1,0 +1,59 @@
+"""Reading a roster as spreadsheets save it, and matching work to it."""
+
+from class_support import FAULTY, SOUND, ClassTest, write
+from slubcore.classes import roster
+from slubcore.errors import UserError
+
+
+class RosterTest(ClassTest):
+    def saved(self, typed, encoding="utf-8"):
+        return write(self.folder(), {"list.csv": typed.encode(encoding)}) / "list.csv"
+
+    def test_it_is_read_as_spreadsheets_save_it(self):
+        for typed, encoding in (
+                ("操作系统 名单,,\r\n,,\r\n序号,学 号,姓名\r\n1,0012,张三\r\n2,2210002,李四\r\n合计,,\r\n", "gbk"),
+                ("Name\tStudent ID\n张三\t'0012\n\n李四\t2210002.0\n", "utf-16"),
+                ('sep=;\n学生姓名;学号（必填）\n张三;"=""0012"""\n李四;2.210.002\n共2人;\n', "utf-8-sig"),
+                ("Last name,First name,ID\n张,三,0012\n李,四,2210002\n", "utf-8"),
+                ("学号,姓名,学号,姓名\n0012,张三,2210002,李四\n", "utf-8"),
+                ("0012,张三\n2210002,李四\n", "gbk"), ("0012 张三\n2210002 李四", "utf-8")):
+            with self.subTest(typed):
+                self.assertEqual(list(map(str, roster.read(self.saved(typed, encoding)))),
+                                 ["0012 张三", "2210002 李四"])
+
+    def test_what_cannot_be_read_is_named(self):
+        for typed, words in (("学号,姓名\n2.21E+11,张三", "row 2: .*cut the number short"),
+                             ("PK\3\4\0\0\0\0", "Save the sheet as CSV"), ("学号,姓名\n", "nobody"),
+                             ("colour,size\nred,large", "no column is headed")):
+            self.assertRaisesRegex(UserError, words, roster.read, self.saved(typed))
+
+    def test_rows_follow_the_roster_and_odd_work_is_listed(self):
+        listed = self.saved("学号,姓名\n2210005,王五\n0012345,张三\n2210002,李四\n2210003,李四\n"
+                            "2210006,赵 六\n2210007,钱七\n2210008,孙八\n")
+        self.grade({f"{name}/best_fit.c": SOUND for name in (
+            "12345_lab2", "李四", "2210003李四", "赵六实验二", "王五一", "2210007_孙八")}, ROSTER=listed)
+        self.assertEqual([(row["student"], row["number"], row["total"], row["status"])
+                          for row in self.table("totals.csv")], [
+            ("2210005 王五", "2210005", "", "missing"), ("12345_lab2", "'0012345", "40", "graded"),
+            ("2210002 李四", "2210002", "", "missing"), ("2210003李四", "2210003", "40", "graded"),
+            ("赵六实验二", "2210006", "40", "graded"), ("2210007 钱七", "2210007", "", "missing"),
+            ("2210008 孙八", "2210008", "", "missing"),
+            *((name, "", "40", "needs a look") for name in ("2210007_孙八", "李四", "王五一"))])
+        self.assertIn("Roster: 王五一 matches nobody", self.printed)
+        self.assertIn("Roster: 李四 matches several on the roster: 2210002 李四, 2210003 李四",
+                      self.printed)
+
+    def test_a_sites_names_and_its_own_list(self):
+        listed = self.saved('Student,ID,SIS User ID\n    Points Possible,,\n"Núñez, José",7,900\n'
+                            '"Li, Wei",101,901\n"Li, Wei",102,902\nAnn Lee,8,903\n')
+        rows = self.grade({"nunezjose_7_501_best_fit.c": SOUND, "liwei_102_502_best_fit.c": FAULTY,
+                           "leeann_8_503_best_fit.c": SOUND}, ROSTER=listed)
+        self.assertEqual([(row["number"], row["total"]) for row in rows.values()],
+                         [("900", "40"), ("901", ""), ("902", "30"), ("903", "40")])
+
+    def test_a_repository_is_matched_by_its_login(self):
+        listed = self.saved("identifier,github_username\nA1,ann-x\nA2,x\n")
+        rows = self.grade({f"os-lab2-{name}/{path}": SOUND for name in ("x", "ann-x")
+                           for path in ("best_fit.c", ".git/HEAD")}, ROSTER=listed)
+        self.assertEqual({name: row["number"] for name, row in rows.items()},
+                         {"os-lab2-ann-x": "A1", "os-lab2-x": "A2"})

@@ -1,0 +1,164 @@
+"""Finds the class in a download: which level holds the students, and how they are named there."""
+
+from typing import List, NamedTuple, Optional, Sequence
+
+from ..errors import UserError
+from ..handin import names
+from . import people, sites
+from .download import Download, Entry, Kind
+
+TITLES = {**{key: site.title for key, site in sites.SITES.items()},
+          "github": "a repository for each student, as from GitHub Classroom",
+          "numbers": "entries grouped by their student numbers",
+          "entries": "an entry for each student",
+          "one": "one student's work"}
+MOST_IN_A_TEAM = 4  # A folder with more student numbers in it is a class, whatever its name.
+MOST_SECTIONS = 8  # Among more entries than this, an archive with a name of its own is a student's.
+DEEPEST_WRAPPER = 32
+
+
+class Class(NamedTuple):
+    entries: List[Entry]
+    layout: str = ""  # a site's, or "one"; the rest show only when the entries are grouped
+    wrappers: Sequence[str] = ()
+
+
+def _numbers(entries: Sequence[Entry]) -> int:
+    return len({people.number(each.stem) for each in entries if people.is_personal(each.stem)}
+               - {None})
+
+
+def _is_personal(entry: Entry) -> bool:
+    return people.is_personal(entry.stem)
+
+
+def _is_a_students(entry: Entry) -> bool:
+    """Whether its name has a student number, as far as one name can show."""
+    number = people.number(entry.stem)
+    return number is not None and not people.is_date(number) and (
+        len(number) > 5 or bool(people.own_words(entry.stem)))
+
+
+def _is_tree(entries: Sequence[Entry]) -> bool:
+    return any(each.name == "kern" and each.kind is Kind.FOLDER for each in entries)
+
+
+class _Finder:
+    def __init__(self, download: Download, asked: str, has_parts: bool):
+        self.download, self.asked, self.has_parts = download, asked, has_parts
+        self.sites = [key for key in sites.SITES if asked in ("", key)]
+
+    def _work(self, entries: Sequence[Entry]) -> List[Entry]:
+        return list(filter(self.download.is_work, entries))
+
+    def _site(self, entries: Sequence[Entry]) -> Optional[str]:
+        return sites.recognise({each.name: each.path for each in entries},
+                               [each.name for each in self._work(entries)], self.sites)
+
+    def _section(self, entry: Entry, above: str, depth: int = 0) -> Optional[List[Entry]]:
+        """The students in an entry that has others beside it, if it surely holds a class."""
+        above += entry.name + "/"
+        entries = self.download.inside(entry, above)
+        work = self._work(entries)
+        is_section = people.is_section(entry.stem)
+        least = 1 if is_section else MOST_IN_A_TEAM + 1 if _is_personal(entry) else 2
+        if (self._site(entries) and not _is_a_students(entry)) or _numbers(work) >= least:
+            return entries
+        if _is_a_students(entry) or _is_tree(entries) or self.download.is_repository(entry):
+            return None
+        if len(work) > 1 and all(map(_is_personal, work)) and (is_section or (
+                not _is_personal(entry) and all(map(self._is_whole, work)))):
+            return entries
+        if len(work) == 1 and work[0].is_container and depth < DEEPEST_WRAPPER:
+            return self._section(work[0], above, depth + 1)
+        return None
+
+    def _is_whole(self, entry: Entry) -> bool:
+        """Whether it is packed as a whole hand-in is, and a piece of one seldom."""
+        return entry.kind is Kind.ARCHIVE or self.download.is_repository(entry)
+
+    def _spread(self, entries: List[Entry]) -> List[Entry]:
+        """With the students of each section, or of each download, in its place."""
+        work, found = self._work(entries), []
+        for entry in entries:
+            is_opened = entry.is_container and self.asked != "entries" and (
+                entry.kind is Kind.FOLDER or len(work) <= MOST_SECTIONS or not _is_personal(entry)
+                or people.is_section(entry.stem))
+            found += (is_opened and self._section(entry, entry.above)) or [entry]
+        return found
+
+    def _is_class(self, chain: List[Entry], entries: List[Entry]) -> Optional[bool]:
+        """Whether a level with no site's names holds students or one's work. None if unsure."""
+        work = self._work(entries)
+        named = [each for each in work if _is_personal(each)]
+        holders = [each for each in chain[1:]
+                   if _is_personal(each) and not people.is_section(each.stem)]
+        if _numbers(work) > 1:
+            return not any(map(_is_a_students, holders)) or _numbers(work) > MOST_IN_A_TEAM or None
+        if _is_tree(entries):
+            return False
+        if self.asked:
+            return True
+        if any(map(_is_a_students, holders)):
+            return None if len(named) == len(work) > 1 and not _numbers(work) else False
+        if len(named) > len(work) / 2 or not work:
+            is_code = all(each.kind is Kind.SOURCE and names.says(each.stem, people.CODE)
+                          for each in work)
+            if holders and len(work) == 1:
+                return bool(_numbers(work)) or work[0].is_container
+            is_repository = len(chain) > 1 and self.download.is_repository(chain[-1])
+            return None if work and ((holders and is_code) or is_repository) else True
+        if holders or self.download.is_repository(chain[-1]):
+            return None if len(named) > 1 else False
+        if not named and all(names.lab_of(each.name) is not None for each in work):
+            return False
+        if self.has_parts and not named and all(each.kind is Kind.SOURCE for each in work):
+            return False
+        is_tidy = not self.has_parts and all(each.kind is Kind.SOURCE for each in work)
+        return True if is_tidy or len(named) == len(work) / 2 else None
+
+    def _is_wrapper(self, entry: Entry, entries: List[Entry]) -> bool:
+        """Whether the only work at its level has nobody beside it, and can be opened."""
+        others = [each for each in entries if each is not entry and _is_personal(each) and (
+            each.kind in (Kind.FOLDER, Kind.OTHER)
+            or people.number(each.stem) not in (None, people.number(entry.stem)))]
+        return entry.is_container and not (others and _is_personal(entry)) and (
+            bool(self.download.inside(entry)))
+
+    def _one(self, chain: List[Entry]) -> Class:
+        """The outermost of the wrappers that has a person's name is the student."""
+        ranked = [*filter(_is_a_students, chain[1:]), *filter(_is_personal, chain[1:]), chain[0]]
+        index = chain.index(ranked[0])
+        return Class([chain[index]], "one", [each.name for each in chain[1:index]])
+
+    def find(self) -> Class:
+        chain = [self.download.top]
+        while self.asked != "one":
+            entries = self.download.inside(chain[-1])
+            work, wrappers = self._work(entries), [each.name for each in chain[1:]]
+            if site := self._site(entries):
+                return Class(entries, site, wrappers)
+            if (len(work) == 1 and len(chain) < DEEPEST_WRAPPER and not _is_tree(entries)
+                    and self._is_wrapper(work[0], entries)):
+                chain.append(work[0])
+                continue
+            spread = entries if _is_tree(entries) else self._spread(entries)
+            site = self._site(spread)
+            if self.asked in sites.SITES and not site:
+                raise UserError(f"LAYOUT={self.asked}: the entries are not named as in "
+                                f"{TITLES[self.asked]}")
+            is_class = spread != entries or self._is_class(chain, entries)
+            if is_class is None:
+                raise UserError(
+                    f"cannot tell whether {'/'.join(each.name for each in chain)} holds a class or "
+                    f"one student's work. It has {names.listed([each.name for each in work])}. "
+                    "Set LAYOUT=entries if each is a student, or LAYOUT=one")
+            if is_class and (work or len(chain) == 1 or _numbers(entries) > 1):
+                return Class(spread, site or "", wrappers)
+            break
+        return self._one(chain)
+
+
+def find(download: Download, asked: str, has_parts: bool) -> Class:
+    """`asked` is a key of TITLES, or empty. Raises UserError where the layout is unsure."""
+    return _Finder(download, asked, has_parts).find()

@@ -1,0 +1,130 @@
+"""What is told of each student: a status, a total if there is one, and the notes."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Dict, List, Optional, Sequence, Tuple
+
+from ..grade import parts
+from ..grade.parts import Attempt, Grading, Note
+from ..handin import names
+from . import people
+from .roster import Person, Roster
+from .students import Student
+
+LOOK, UNREAD, MISSING, GRADED = STATUSES = ("needs a look", "unread", "missing", "graded")
+LEAST_WITH_A_SKELETON, SHARE_WITH_A_SKELETON = 3, 0.25
+
+
+@dataclass
+class Outcome:
+    student: str
+    grading: Optional[Grading] = None  # None for one who is only on the roster
+    notes: List[Note] = field(default_factory=list)
+    lack: str = ""  # UNREAD or MISSING, for one who has no total
+    person: Optional[Person] = None
+    total: Optional[float] = None
+
+    @property
+    def status(self) -> str:
+        return self.lack or (LOOK if any(note.needs_a_look for note in self.notes) else GRADED)
+
+    @property
+    def counted(self) -> List[Attempt]:
+        """For each part, or for none if there is no total."""
+        return [] if self.lack or not self.grading else [
+            each.counted for each in self.grading.versions]
+
+    def marks(self) -> List[float]:
+        return [math.floor(each.card.score * each.part.weight + 1e-6) / 100
+                for each in self.counted]
+
+
+def find_skeletons(gradings: Sequence[Grading]) -> None:
+    """An unfinished text that much of the class has beside another is what the course gave out."""
+    beside = [(each.part.name, attempt) for grading in gradings for each in grading.versions
+              for attempt in each.attempts if len(each.attempts) > 1 and not attempt.card.is_full]
+    counts = Counter((part, attempt.digest) for part, attempt in beside)
+    for part, attempt in beside:
+        attempt.is_the_courses = counts[part, attempt.digest] >= max(
+            LEAST_WITH_A_SKELETON, SHARE_WITH_A_SKELETON * len(gradings))
+
+
+def _several(grading: Grading) -> List[Note]:
+    """A class that was taken for a student would get its best mark."""
+    for versions in grading.versions:
+        numbers = {tuple(number for step in source.place.own.parts[1:]
+                         for number in people.numbers(step) if not people.is_date(number))
+                   for source in versions.choice.own}
+        if len(numbers - {()}) > 1:
+            return [Note("It may hold several students' work, since its files lie under different "
+                         "student numbers.", True)]
+    return []
+
+
+def of(student: Student, grading: Grading, is_empty: bool) -> Outcome:
+    submission = grading.submission
+    outcome = Outcome(student.name, grading, [*student.notes, *_several(grading), *grading.notes()])
+    if any(each.defect for each in grading.attempts):
+        outcome.lack = UNREAD
+    elif not submission.sources:
+        outcome.lack = MISSING if is_empty else UNREAD
+        outcome.notes = [*student.notes, *map(Note, submission.unread or [
+            f"{submission.shown} is empty." if is_empty
+            else f"There is no .c file in {submission.shown}."])]
+    elif not grading.has_files:
+        outcome.lack = UNREAD
+    else:
+        outcome.total = grading.card().score
+    return outcome
+
+
+def note_shared_texts(outcomes: Sequence[Outcome]) -> None:
+    authors: Dict[Tuple[str, str], List[Outcome]] = {}
+    for outcome in outcomes:
+        for attempt in outcome.counted:
+            if attempt.copies:
+                authors.setdefault((parts.label(attempt.part), attempt.digest), []).append(outcome)
+    for (part, _), sharing in authors.items():
+        for outcome in sharing if len(sharing) > 1 else []:
+            first = [each.student for each in sharing[:names.MOST_LISTED + 1]
+                     if each is not outcome]
+            outcome.notes.append(Note(f"{part}: the same text was handed in by "
+                                      f"{names.listed(first, count=len(sharing) - 1)}."))
+
+
+def by_roster(roster: Roster, students: Sequence[Student],
+              outcomes: Sequence[Outcome]) -> Tuple[List[Outcome], List[str]]:
+    """In the roster's order, and then the work that is no one person's, with a line on each."""
+    matches = [roster.match(each) for each in students]
+    certain = {match.found[0] for match in matches if len(match.found) == 1 and not match.doubt}
+    work: Dict[Person, List[Outcome]] = {}
+    perhaps: Dict[Person, List[str]] = {}
+    rest, lines = [], []
+
+    def flag(outcome: Outcome, problem: str) -> None:
+        outcome.notes.insert(0, Note(f"It {problem}.", True))
+        lines.append(f"{outcome.student} {problem}")
+
+    for outcome, match in zip(outcomes, matches):
+        found = [each for each in match.found if not (match.doubt and each in certain)]
+        if len(found) == 1:
+            outcome.person = found[0]
+            work.setdefault(found[0], []).append(outcome)
+            if match.doubt:
+                flag(outcome, f"was taken for {found[0]} on the roster, though {match.doubt}")
+            continue
+        rest.append(outcome)
+        flag(outcome, f"matches several on the roster: {names.listed(list(map(str, found)))}"
+             if found else "matches nobody on the roster")
+        for person in found:
+            perhaps.setdefault(person, []).append(outcome.student)
+
+    ordered = []
+    for person in roster.listed:
+        for outcome in work[person] if len(work.get(person, [])) > 1 else []:
+            flag(outcome, f"is one of {len(work[person])} hand-ins that match {person}")
+        reason = (f"No work is surely theirs, but see {names.listed(perhaps[person])}."
+                  if person in perhaps else "Nothing was handed in.")
+        ordered += work.get(person) or [Outcome(str(person), None, [Note(reason)], MISSING, person)]
+    return ordered + rest, lines

@@ -1,0 +1,93 @@
+"""How course sites name what they deliver."""
+
+import os
+import re
+from pathlib import Path
+from typing import Callable, Dict, List, NamedTuple, Optional, Sequence
+
+from ..build import staging
+from ..handin import names
+
+_CANVAS = re.compile(r"(?:(?P<name>[^\s_A-Z]*[^\s_A-Z\d][^\s_A-Z]*)_)??(?:(?P<late>LATE|late)_)?"
+                     r"(?P<user>\d+)_(?:(?P<file>\d{3,})_(?P<own>.+)|(?:text|link)\.html)")
+_BLACKBOARD = re.compile(r"(?P<head>.+_.+)_(?:attempt|尝试|嘗試|intento|tentati(?:ve|va)|poging)_"
+                         r"(?P<date>\d{4}(?:-\d\d){5})(?:_(?P<own>.+)|\.txt)", re.I)
+_MOODLE = re.compile(r"(?P<name>.+?)_(?P<user>\d+)_assign(?P<kind>submission|feedback)_[a-z]+"
+                     r"(?:_(?P<own>.*))?")
+
+
+class Upload(NamedTuple):
+    """What a site's name for an entry says."""
+
+    student: str
+    user: str  # tells apart two students of one name
+    own: str  # the name that the student gave it; empty for the site's own files
+    attempt: str = ""  # a later one sorts after an earlier
+    order: int = 0  # the same, for two files of one name
+    is_late: bool = False
+    alias: str = ""  # another name for the student
+
+
+Uploads = Dict[str, Upload]  # by the entry's name
+
+
+def _canvas(entries: Dict[str, Path]) -> Uploads:
+    found = {name: match for name in entries if (match := _CANVAS.fullmatch(names.untwinned(name)))}
+    owners: Dict[str, str] = {}
+    for match in found.values():
+        # A hand-made name can look the same, but no two users of Canvas share a file's number.
+        if match["file"] and owners.setdefault(match["file"], match["user"]) != match["user"]:
+            return {}
+    # A second upload has -1 before the ending. An archive's name matters only for its lab.
+    return {name: Upload(match["name"] or match["user"], match["user"],
+                         re.sub(r"(?i)(?<!lab)-\d{1,2}(?=\.\w+$)", "", match["own"] or ""),
+                         order=int(match["file"] or 0), is_late=bool(match["late"]))
+            for name, match in found.items()}
+
+
+def is_receipt(name: str) -> bool:
+    """Whether it is Blackboard's own file about an attempt, which has the student's name."""
+    match = _BLACKBOARD.fullmatch(name)
+    return match is not None and not match["own"]
+
+
+def _blackboard(entries: Dict[str, Path]) -> Uploads:
+    """The assignment's name and the user's may both have underscores. The receipt settles where
+    one ends, or else the assignment is what all the names start with."""
+    found = {name: match for name in entries
+             if (match := _BLACKBOARD.fullmatch(names.untwinned(name)))}
+    start = os.path.commonprefix([match["head"] for match in found.values()]).rfind("_") + 1
+    users = {match["head"]: (match["head"][start:], "") for match in found.values()}
+    for name in filter(is_receipt, found):
+        told = re.match(r".*?[:：]\s*(.*?)\s*\(([^()]+)\)", staging.peek(entries[name]))
+        if told and found[name]["head"].endswith("_" + told[2]):
+            users[found[name]["head"]] = told[2], told[1]
+    return {name: Upload(users[match["head"]][0], users[match["head"]][0], match["own"] or "",
+                         match["date"], alias=users[match["head"]][1])
+            for name, match in found.items()}
+
+
+def _moodle(entries: Dict[str, Path]) -> Uploads:
+    found = {name: match for name in entries if (match := _MOODLE.fullmatch(names.untwinned(name)))}
+    return {name: Upload(match["name"], match["user"], "" if match["kind"] == "feedback"
+                         else match["own"] or "files") for name, match in found.items()}
+
+
+class Site(NamedTuple):
+    title: str
+    read: Callable[[Dict[str, Path]], Uploads]
+
+
+# The most distinctive names come first.
+SITES = {"moodle": Site("Moodle's download", _moodle),
+         "blackboard": Site("Blackboard's download", _blackboard),
+         "canvas": Site("Canvas's download", _canvas)}
+
+
+def recognise(entries: Dict[str, Path], work: Sequence[str], choices: List[str]) -> Optional[str]:
+    """The site that named at least half of `work`. A teacher may have added the rest by hand."""
+    for key in choices:
+        uploads = SITES[key].read(entries)
+        if uploads and 2 * sum(name in uploads for name in work) >= len(work):
+            return key
+    return None

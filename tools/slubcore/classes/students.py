@@ -1,0 +1,229 @@
+"""Groups the entries of a class by student, and gives each file its own name back."""
+
+import os
+import shutil
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Dict, Iterable, List, NamedTuple, Optional, Sequence, Set, Tuple
+
+from ..build import staging
+from ..errors import UserError
+from ..grade.parts import Note
+from ..handin import names
+from ..handin.submissions import Handed
+from . import people, sites
+from .download import Download, Entry, Kind
+from .layouts import Class
+
+
+class File(NamedTuple):
+    entry: Entry
+    own: str  # the name that the student gave it; empty for a site's own file
+    attempt: str = ""
+    order: int = 0
+
+
+@dataclass
+class Student:
+    name: str
+    files: List[File] = field(default_factory=list)
+    aliases: List[str] = field(default_factory=list)  # other names, for the roster
+    site_number: str = ""  # a site's own for its user, which is seldom the school's
+    notes: List[Note] = field(default_factory=list)
+
+
+class Grouped(NamedTuple):
+    layout: str
+    students: List[Student]
+    strays: List[Entry]  # reports, lists and the like that are no student's
+
+
+def _from_site(site: str, entries: Sequence[Entry]) -> Tuple[List[Student], List[Entry]]:
+    """The students, and the entries that the site did not name."""
+    uploads = sites.SITES[site].read({each.name: each.path for each in entries})
+    students: Dict[str, Student] = {}
+    for entry in entries:
+        if upload := uploads.get(entry.name):
+            student = students.setdefault(upload.user, Student(upload.student, [], [], upload.user))
+            student.files.append(File(entry, upload.own, upload.attempt, upload.order))
+            student.aliases = student.aliases or [upload.alias] * bool(upload.alias)
+            student.notes = student.notes or [Note("Handed in late.")] * upload.is_late
+    counts = Counter(each.name for each in students.values())
+    for student in students.values():
+        if counts[student.name] > 1:
+            student.aliases.append(student.name)
+            student.name += f" ({student.site_number})"
+    return list(students.values()), [each for each in entries if each.name not in uploads]
+
+
+def _people_in(group: Sequence[Entry]) -> int:
+    """How many the names of some work seem to speak of. One may say more than another."""
+    said = {frozenset(people.own_words(each.stem)) for each in group
+            if each.is_container or each.kind is Kind.SOURCE}
+    return sum(not any(words < other for other in said) for words in said)
+
+
+class _ByHand:
+    """Entries that people named. Those of one stem are one student's, as are those of a number."""
+
+    def __init__(self, entries: Sequence[Entry], asked: str, has_parts: bool, known: Set[str]):
+        self.asked, self.has_parts = asked, has_parts
+        self.known = known  # the roster's numbers
+        self.holders: Dict[str, List[Entry]] = {}
+        for entry in entries if asked not in ("entries", "github") else []:
+            for number in set(people.numbers(entry.stem)):
+                self.holders.setdefault(number, []).append(entry)
+        self.count = len(entries)
+        self.doubted: Set[str] = set()
+        self._verdicts: Dict[str, bool] = {}
+
+    def _is_one_students(self, number: str) -> bool:
+        group = self.holders[number]
+        beside = {tuple(each for each in people.numbers(entry.stem) if len(each) >= len(number)
+                        and each != number and not people.is_date(each)) for entry in group}
+        if len(beside - {()}) > 1:
+            return False  # Longer numbers tell its holders apart, so it is a class's or a course's.
+        count = _people_in(group)
+        if self.asked == "numbers" or number.lstrip("0") in self.known:
+            return True
+        if count <= 1:
+            return not people.is_date(number) or bool(people.own_words(group[0].stem))
+        if people.is_date(number) or count > 2:
+            return False
+        if len(number) > 5 and len(group) < self.count / 2:
+            self.doubted.add(number)
+            return True
+        raise UserError(f"cannot tell whether {number} is a student's number, in "
+                        f"{names.listed([each.name for each in group])}. Set LAYOUT=numbers if "
+                        "those are one student's, or else LAYOUT=entries")
+
+    def number_of(self, entry: Entry) -> Optional[str]:
+        for number in people.numbers(entry.stem) if self.holders else []:
+            if number not in self._verdicts:
+                self._verdicts[number] = self._is_one_students(number)
+            if self._verdicts[number]:
+                return number
+        return None
+
+    def key(self, entry: Entry) -> str:
+        """With several parts to hand in, `alice_buddy.c` and `alice_slub.c` are both Alice's."""
+        is_loose = self.has_parts and self.asked != "entries" and not entry.is_container
+        return (self.number_of(entry) or (is_loose and people.owner(entry.stem))
+                or entry.above + entry.stem)
+
+    def student(self, key: str, group: List[Entry]) -> Student:
+        stems = list(dict.fromkeys(each.stem for each in group))
+        start = people.shared(stems)
+        name = stems[0] if len(stems) == 1 else start if key in start else key
+        student = Student(name, aliases=stems)
+        for entry in group:
+            own = people.file_name(entry.stem) + os.path.splitext(entry.name)[1]
+            is_renamed = self.has_parts and entry.kind in (Kind.SOURCE, Kind.HEADER)
+            student.files.append(File(entry, own if is_renamed or len(stems) > 1
+                                      and not entry.is_container else entry.name))
+        if key in self.doubted:
+            student.notes.append(Note(f"Entries with different names share the number {key}, and "
+                                      "were taken for one student's.", True))
+        return student
+
+
+def _is_student(key: str, group: Sequence[Entry], download: Download, lengths: Set[int]) -> bool:
+    """With no source in it, a folder is one by its name, and a report by its student number."""
+    return any(download.is_work(each) or download.lost(each) for each in group) or any(
+        people.is_personal(each.stem) if each.kind in (Kind.FOLDER, Kind.OTHER)
+        else each.kind is Kind.PAPER and key.isdigit() and not people.is_date(key)
+        and len(key) in lengths for each in group)
+
+
+def _by_hand(entries: Sequence[Entry], download: Download,
+             rules: _ByHand) -> Tuple[List[Student], List[Entry]]:
+    groups: Dict[str, List[Entry]] = {}
+    for entry in entries:
+        groups.setdefault(rules.key(entry), []).append(entry)
+    lengths = {len(key) for key, group in groups.items()
+               if key.isdigit() and any(map(download.is_work, group))}
+    students, strays = [], []
+    for key, group in groups.items():
+        if _is_student(key, group, download, lengths or {len(key)}):
+            students.append(rules.student(key, group))
+        else:
+            strays += [each for each in group if each.kind is not Kind.HEADER]
+    return students, strays
+
+
+def group(found: Class, download: Download, asked: str, has_parts: bool,
+          known: Set[str]) -> Grouped:
+    """`known` has the roster's numbers, without leading zeros. Raises UserError if it is unsure."""
+    if found.layout == "one":
+        entry, = found.entries
+        return Grouped("one", [Student(entry.stem, [File(entry, entry.name)])], [])
+    named, rest = _from_site(found.layout, found.entries) if found.layout else ([], found.entries)
+    work = list(filter(download.is_work, rest))
+    repositories = [each for each in work if each.kind is Kind.FOLDER
+                    and download.is_repository(each)]
+    layout = found.layout or asked or ("github" if len(repositories) > len(work) / 2 else "")
+    rules = _ByHand(rest, layout, has_parts, known)
+    students, strays = _by_hand(rest, download, rules)
+    if layout == "github":
+        start = os.path.commonprefix([each.stem for each in work]).rfind("-") + 1
+        for student in students:
+            student.aliases.append(student.name[start:])
+    has_numbers = sum(rules.number_of(each) is not None for each in work) > len(work) / 2
+    counts = Counter(each.name for each in named + students)
+    for student in students:
+        if counts[student.name] > 1:  # in two sections
+            student.name = student.files[0].entry.above + student.name
+    return Grouped(layout or ("numbers" if has_numbers else "entries"), named + students, strays)
+
+
+def _supply_includes(folder: Path, neighbours: Path, pool: Iterable[File]) -> None:
+    """A source may still ask for a name that no rule restored, or for a header of the teacher's."""
+    asked = {name for path in list(folder.iterdir())
+             for name in names.quoted_in(staging.peek(path).encode("utf-8", "replace"))
+             if "/" not in name and "." in name[1:-1] and not os.path.lexists(folder / name)}
+    for name in sorted(asked):
+        stem, ending = os.path.splitext(name.lower())
+        like = [each.entry.path for each in sorted(pool, key=lambda each: len(each.own))
+                if each.entry.name.lower().endswith(ending) and name not in staging.INTERFACE
+                and any(stem == piece for piece in _endings(each.entry.stem.lower()))]
+        for path in (like + [neighbours / name] * (ending == ".h"))[:1]:
+            if os.path.isfile(path):
+                shutil.copyfile(path, folder / name)
+
+
+def _endings(stem: str) -> List[str]:
+    """What `a_b_c (1)` may have been before people or a site added to it: a_b_c, b_c, c."""
+    bare = stem.rstrip("0123456789)").rstrip("( -") if stem[-1:] in "0123456789)" else stem
+    return [each[index:] for each in (stem, bare) for index in range(len(each))
+            if index == 0 or not (each[index - 1].isalnum() and each[index - 1].isascii())]
+
+
+def handed_in(student: Student, folder: Path) -> List[Handed]:
+    """Loose files whose names were changed are copied into `folder`, under their own.
+
+    The latest upload of each name goes into folder/1, the one before it into folder/2, and so on.
+    """
+    files = sorted((each for each in student.files
+                    if each.own and os.path.lexists(each.entry.path)),
+                   key=lambda each: (each.attempt, each.order), reverse=True)
+    loose = [each for each in files if not each.entry.is_container
+             and os.path.isfile(each.entry.path) and os.access(each.entry.path, os.R_OK)]
+    uploads: Dict[str, List[File]] = {}
+    for file in files:
+        uploads.setdefault(file.own, []).append(file)
+    paths = {file: file.entry.path for file in files}
+    shutil.rmtree(folder, ignore_errors=True)
+    if any(each.own != each.entry.name for each in loose):
+        code = {own: [each for each in same if each in loose] for own, same in uploads.items()
+                if names.is_code(own) and set(same) & set(loose)}
+        for age in range(max(map(len, code.values()), default=0)):
+            here = folder / str(age + 1)
+            here.mkdir(parents=True)
+            for own, same in code.items():
+                shutil.copyfile(same[min(age, len(same) - 1)].entry.path, here / own)
+                paths.update({file: here / own for file in same[age:age + 1]})
+            _supply_includes(here, loose[0].entry.path.parent, loose)
+    return [Handed(paths[file], file.entry.shown, file.own, file.attempt < files[0].attempt
+                   or file.order < uploads[file.own][0].order)
+            for file in files if file.entry.is_container or names.is_code(file.own)]
