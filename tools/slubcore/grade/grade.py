@@ -7,8 +7,10 @@ from typing import Optional
 
 from .. import BUILD, catalog, cli, settings, trace
 from ..build import managers
+from ..errors import UserError
 from ..handin import archives
 from . import explain, marking, parts, replaying, rubric, scorecard, selfgrade
+from .layers import PAGE_INIT
 from .scorecard import Scorecard
 
 
@@ -36,8 +38,22 @@ def _finish(card: Scorecard, start: float, folder: Path) -> int:
     return 0 if card.is_full else 1
 
 
+def _grade_page_init(value: str, start: float) -> int:
+    for other in ("PMM", "KMEM", "TRACE"):
+        if settings.text(other):
+            raise UserError(f"PAGE_INIT= is graded alone, so leave out {other}=")
+    source = managers.user_path(value)
+    if not os.path.isfile(source):
+        raise UserError(f"PAGE_INIT={value}: {'not a' if os.path.exists(source) else 'no such'} "
+                        "file; name the kern/mm/pmm.c that defines page_init")
+    folder = results_folder(managers.folder_name(source) + "-page_init")
+    return _finish(marking.mark_file(source, rubric.load(PAGE_INIT.name), folder), start, folder)
+
+
 def main() -> int:
     start, pmm, kmem = time.monotonic(), settings.text("PMM"), settings.text("KMEM")
+    if settings.text("PAGE_INIT"):
+        return _grade_page_init(settings.text("PAGE_INIT"), start)
     tree = None if settings.text("TRACE") else _tree(pmm)
     if tree is not None:
         folder = results_folder(managers.folder_name(tree.resolve()))
