@@ -176,7 +176,7 @@ class Versions:
                  for best in self.choice.own[:1]]
         if any(lower):
             return lower[0]
-        if scheme.layer not in choosing.layers(source):
+        if not choosing.defines(source, scheme.layer):
             return f"it does not define {choosing.THING[scheme.layer]}"
         return "one version too many"
 

@@ -8,13 +8,15 @@ from typing import Dict, List, NamedTuple, Sequence
 from .. import trace
 from ..build import staging
 from ..build.layers import defined_in
+from ..grade.layers import PAGE_INIT
 from ..grade.rubric import Rubric
 from . import names
 from .submissions import Source, Submission
 
 # What course trees come with. One is graded only if there is nothing else.
 HANDED_OUT = ("default_pmm.c", "kmalloc.c")
-THING = {trace.PAGE: "a `struct pmm_manager`", trace.OBJECT: "an object allocator"}
+THING = {trace.PAGE: "a `struct pmm_manager`", trace.OBJECT: "an object allocator",
+         PAGE_INIT.name: "`page_init`"}
 
 BROKEN = "broken"
 # The layers of each text that has been read, or BROKEN. A class's trees are mostly alike.
@@ -69,6 +71,13 @@ def layers(source: Source, is_asked_for: bool = True) -> List[str]:
     return [each for each in _reading(source, is_asked_for) if each != BROKEN]
 
 
+def defines(source: Source, layer: str) -> bool:
+    """A pmm.c need not compile whole for its page_init to be graded, so there the word will do."""
+    if layer == PAGE_INIT.name:
+        return PAGE_INIT.name in staging.peek(source.path)
+    return layer in layers(source)
+
+
 def is_in_another_lab(source: Source, rubric: Rubric) -> bool:
     return bool(rubric.lab) and source.place.lab not in (None, int(rubric.lab))
 
@@ -102,10 +111,10 @@ def _meant(group: Sequence[Source], matching: Sequence[Source], rubric: Rubric) 
         is_broken = BROKEN in _reading(source, True) and not names.says(source.name, names.TEST)
         return (is_broken and rubric.file_pattern != "*.c"
                 or rubric.layer == trace.PAGE and looks_like_an_attempt(source)
-                or any(each.name == source.name and rubric.layer in layers(each)
+                or any(each.name == source.name and defines(each, rubric.layer)
                        for each in matching))
 
-    return [each for each in group if rubric.layer in layers(each)] or list(
+    return [each for each in group if defines(each, rubric.layer)] or list(
         filter(was_meant_to, group))
 
 
@@ -121,7 +130,7 @@ def choose(submission: Submission, rubric: Rubric, whatever_its_name: bool = Fal
         if own:
             return Choice(own, [each for later in groups[number + 1:] for each in later
                                 if standings[each][:-1] == best[:-1]
-                                and rubric.layer in layers(each)])
+                                and defines(each, rubric.layer)])
     is_singled_out = whatever_its_name or len(matching) == 1 or rubric.file_pattern != "*.c"
     return Choice(groups[0] if groups and is_singled_out else [], [])
 
