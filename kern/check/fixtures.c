@@ -160,13 +160,19 @@ void hog_release(struct hog *hog) {
     }
 }
 
+/* Nothing can ask a student's allocator for its empty slabs, even while another one is serving. */
+static size_t pages_of_a_students_allocator(void) {
+    size_t count = 0;
+    table_for_each (entry, object_allocators)
+        if (strcmp(entry->allocator->name, "student") == 0)
+            for (size_t i = 0; i < npage - nbase; i++)
+                count += pages[i].owner == entry->allocator->owner;
+    return count;
+}
+
 size_t settled_free_pages(void) {
     pmm_reclaim_all();
-    /* Nothing can ask a student's allocator for the empty slabs that it keeps. */
-    size_t kept = 0;
-    for (size_t i = 0; allocator_is_students() && i < npage - nbase; i++)
-        kept += pages[i].owner == kmem_current()->owner;
-    return nr_free_pages() + kept;
+    return nr_free_pages() + pages_of_a_students_allocator();
 }
 
 void assert_invariants(void) {

@@ -67,7 +67,7 @@ static void slub_page_fragment_check(void) {
     assert(free_in_pieces == 6 && too_early == NULL);
     assert(again == block);
     free_pages(again, 8);
-    assert(nr_free_pages() == free_before);
+    assert(settled_free_pages() == free_before);
 }
 
 static void slub_cache_basic_check(void) {

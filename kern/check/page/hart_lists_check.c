@@ -3,6 +3,8 @@
 #include <slub_debug.h>
 
 static bool skip_without_local_memory(void) {
+    if (skip_for_a_tiny_zone())
+        return true;
     free_page(alloc_page());
     bool is_unused = page_list_length(this_hart()->index) == 0 && dma_limit != 0;
     if (is_unused)

@@ -11,6 +11,9 @@
 bool skip_without_zones(void);
 bool skip_without_two_nodes(void); /* under PMM=zoned, each with a hart and Normal memory */
 
+/* The kernel's image can leave a small node a zone of a few pages. Both of those skip then too. */
+bool skip_for_a_tiny_zone(void);
+
 /* Whether the node has both a running hart and a Normal zone. */
 bool node_is_complete(int node);
 

@@ -3,6 +3,8 @@
 #include <fault.h>
 #include <page_fixtures.h>
 
+#define ROOMY_ZONE (MIB / PGSIZE)
+
 /* --- Zones and nodes --- */
 
 static struct zone_info find_zone(int node, bool is_dma) {
@@ -55,10 +57,22 @@ int other_node_than(int node) {
     return NUMA_NO_NODE;
 }
 
+bool skip_for_a_tiny_zone(void) {
+    struct zone_info zones[MAX_ZONES];
+    pmm_reclaim_all();
+    for (size_t i = zones_describe(zones); i-- > 0;) {
+        if (zones[i].free < ROOMY_ZONE) {
+            check_skip("a zone has less than 1 MiB free; raise MEM");
+            return true;
+        }
+    }
+    return false;
+}
+
 bool skip_without_zones(void) {
     if (dma_limit == 0)
         check_skip("needs PMM=zoned");
-    return dma_limit == 0;
+    return dma_limit == 0 || skip_for_a_tiny_zone();
 }
 
 bool skip_without_two_nodes(void) {
@@ -66,7 +80,7 @@ bool skip_without_two_nodes(void) {
         node_is_complete(numa_node_id()) && other_node_than(numa_node_id()) != NUMA_NO_NODE;
     if (!has_them)
         check_skip("needs PMM=zoned and NODES=2, with memory on both");
-    return !has_them;
+    return !has_them || skip_for_a_tiny_zone();
 }
 
 bool skip_for_a_students_manager(void) {

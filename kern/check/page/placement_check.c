@@ -19,6 +19,8 @@ static void zones_divide_the_managed_pages(void) {
 static void a_request_that_insists_gets_that_or_nothing(void) {
     static const gfp_t demands[] = {GFP_THISNODE, GFP_DMA, GFP_DMA | GFP_THISNODE,
                                     GFP_THISNODE | GFP_ATOMIC, GFP_DMA | GFP_ATOMIC};
+    if (skip_for_a_tiny_zone())
+        return;
     for (int node = 0; node < numa_node_count(); node++) {
         for (size_t i = 0; i < 2 * ARRAY_LENGTH(demands); i++) {
             gfp_t flags = demands[i / 2];
