@@ -11,8 +11,12 @@ from typing import Callable, NoReturn, Optional
 from . import qemu
 from .errors import HostOutOfMemory, MissingTool, UserError
 
+_STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
 
 def _stop(number: int, _frame: Optional[FrameType]) -> None:
+    for each in _STOPPING:
+        signal.signal(each, signal.SIG_IGN)
     # Worker threads may be waiting on guests, and would otherwise delay the exit.
     qemu.stop_all()
     raise SystemExit(128 + number)
@@ -26,7 +30,7 @@ def _is_lack_of_memory(error: Exception) -> bool:
 
 def run(main: Callable[[], int]) -> NoReturn:
     """Exit with main's status. Errors become one line, and no QEMU outlives a signal."""
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in _STOPPING:
         signal.signal(number, _stop)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace", line_buffering=True)
