@@ -24,8 +24,7 @@ coverage: | setup
 	@$(TOOL).dev.coverage
 
 # Suites that need no more of the machine than the shim supplies.
-PORTABLE_SUITES := $(filter kern/check/page/% kern/check/object/% kern/check/smp_check.c \
-    kern/check/misuse_check.c,$(KERNEL_SOURCES))
+PORTABLE_SUITES := $(filter kern/check/page/% kern/check/object/% kern/check/smp_check.c,$(KERNEL_SOURCES))
 HOST_SHARED := $(filter-out kern/mm/debug/options.c kern/mm/object/student/%, \
     $(filter libs/% kern/mm/%,$(KERNEL_SOURCES))) \
     kern/arch/spinlock.c kern/debug/fault.c \

@@ -136,12 +136,12 @@ static void slub_catches_an_overwritten_header(void) {
 
 static void slub_custom_caches_take_no_page_and_have_no_limit(void) {
     static struct slub_cache *caches[500];
-    size_t before = settled_free_pages();
+    size_t before = settled_free_pages(), free_before = nr_free_pages();
     assert(slub_cache_create("big", PGSIZE, 0) == NULL && slub_cache_create("none", 0, 0) == NULL);
     assert(slub_cache_create("odd", 8, 12) == NULL && slub_cache_create("wide", 8, PGSIZE) == NULL);
     for (size_t i = 0; i < ARRAY_LENGTH(caches); i++) {
         assert((caches[i] = slub_cache_create("many", 1 + 8 * i, 0)) != NULL);
-        assert(i > 0 || nr_free_pages() == before);
+        assert(i > 0 || nr_free_pages() == free_before);
         void *object = slub_cache_alloc(caches[i]);
         assert(object != NULL && is_zeroed(object, 1 + 8 * i));
         slub_cache_free(caches[i], object);

@@ -19,6 +19,7 @@ void *bare_floor;
 
 static void set_up(struct sheaf_cache *cache, const struct kmem_cache *request, bool has_sheaves) {
     base_set_up(&cache->base, request, &sheaves_allocator);
+    cache->base.is_own_data = !has_sheaves;
     struct kmem_cache *common = &cache->base.common;
     size_t shape = 0;
     while (common->slot_size >= shapes[shape].sizes_below)

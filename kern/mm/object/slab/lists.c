@@ -175,17 +175,3 @@ void slab_give_to(struct slab_node *node, void *const *objects, size_t count, si
     if (freed_twice != NULL)
         misuse_double_free(&cache->common, freed_twice);
 }
-
-/* --- For callers that know of no nodes --- */
-
-bool slab_grow(struct slab_cache *cache) {
-    return slab_grow_on(slab_my_array(cache)->node, GFP_KERNEL) != NULL;
-}
-
-size_t slab_take(struct slab_cache *cache, void **objects, size_t wanted) {
-    return slab_take_from(slab_my_array(cache)->node, objects, wanted);
-}
-
-void slab_put(struct slab_cache *cache, void *const *objects, size_t count, size_t free_limit) {
-    slab_give_to(slab_my_array(cache)->node, objects, count, 0, free_limit);
-}

@@ -60,22 +60,11 @@ struct slab_cache {
     size_t colour_step, colours;
     size_t free_limit; /* above this many free objects on a node, an empty slab is released */
 
-    /* Code that knows of one node only may name that node's members as the cache's. */
-    union {
-        struct slab_node first_node;
-        struct {
-            struct spinlock lock;
-            list_entry_t full, partial, empty;
-            size_t free_objects, next_colour, shared_count;
-            void *shared[SLAB_MAX_SHARED];
-        };
-    };
+    struct slab_node first_node;
     struct hart_array arrays[MAX_HARTS];
     struct slab_node *nodes[MAX_NODES];
 };
 
-static_assert(offsetof(struct slab_cache, shared) ==
-              offsetof(struct slab_cache, first_node.shared));
 static_assert(sizeof(struct slab_cache) <= PGSIZE, "single pages must do to create a cache");
 
 /* A slab's management data. Each of its pages points here with owner_pointer. */
@@ -152,11 +141,6 @@ size_t slab_take_from(struct slab_node *node, void **objects, size_t wanted);
  */
 void slab_give_to(struct slab_node *node, void *const *objects, size_t count, size_t to_share,
                   size_t free_limit);
-
-/* The same three, on this hart's node. */
-bool slab_grow(struct slab_cache *cache);
-size_t slab_take(struct slab_cache *cache, void **objects, size_t wanted);
-void slab_put(struct slab_cache *cache, void *const *objects, size_t count, size_t free_limit);
 
 /* --- nodes.c --- */
 

@@ -51,6 +51,7 @@ void base_set_up(struct base_cache *cache, const struct kmem_cache *request,
     cache->common.allocator = allocator;
     cache_set_layout(&cache->common, slot_size, count * PGSIZE / slot_size, count);
     cache->link_offset = cache_link_offset(request);
+    cache->is_own_data = false;
     for (struct base_node *node = cache->nodes; node <= &cache->nodes[DMA_PLACE]; node++) {
         node->lock = (struct spinlock){0};
         list_init(&node->partial);

@@ -9,7 +9,12 @@ size_t base_usable_size(const void *object, struct Page *page) {
 void base_refuse_free(void *object, struct Page *page) {
     struct base_cache *cache = page->owner_data;
     uint64_t bound = bound_for_slots(cache, slab_slot_count(cache, page));
-    if (is_slot_within(cache, offset_in_slab(object, page), bound))
+    /* A slab's page may be reused for sheaves even while the program only frees. */
+    if (cache->is_own_data)
+        misuse(DOUBLE_FREE, NULL, object,
+               "its slab has gone, and the page holds the allocator's own data "
+               "(or this is a foreign pointer to that)");
+    else if (is_slot_within(cache, offset_in_slab(object, page), bound))
         misuse_double_free(&cache->common, object);
     else
         misuse_inner_pointer(&cache->common, object);

@@ -37,6 +37,7 @@ struct base_node {
 struct base_cache {
     struct kmem_cache common;
     size_t link_offset;
+    bool is_own_data; /* its objects are the allocator's, and never live */
     struct base_node nodes[DMA_PLACE + 1];
 };
 

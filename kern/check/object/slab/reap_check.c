@@ -1,0 +1,67 @@
+/* CHECK=slab_slob: SLAB's reaping by age. */
+#include <object_fixtures.h>
+#include <slab.h>
+#include <timer.h>
+
+static void fill_every_level(void) {
+    create(256);
+    allocate(0, 400);
+    release(0, 400);
+    assert(kmem_cache_usage(cache).shared_objects > 0);
+}
+
+static void slab_reaps_only_what_is_idle(void) {
+    uint64_t period = slab_reap_every(0);
+    fill_every_level();
+    const struct hart_array *array = slab_my_array((struct slab_cache *)cache);
+    size_t in_array = array->count;
+    for (int round = 0; round < 30; round++) {
+        free_to_cache(kmem_cache_alloc(cache));
+        slab_reap_round();
+    }
+    assert(array->count == in_array && kmem_cache_usage(cache).shared_objects == 0);
+
+    slab_reap_round();
+    assert(array->count == in_array - cache->limit / 5);
+    for (int round = 0; round < 16; round++)
+        slab_reap_round();
+    assert(kmem_cache_usage(cache).slabs == 0);
+    destroy();
+    slab_reap_every(period);
+}
+
+static void slab_reaps_by_the_clock(void) {
+    fill_every_level();
+    uint64_t period = slab_reap_every(1);
+    for (int nap = 0; nap < 5000 && kmem_cache_usage(cache).slabs > 0; nap++)
+        timer_doze(1000);
+    slab_reap_every(period);
+    assert(kmem_cache_usage(cache).slabs == 0);
+    destroy();
+}
+
+static void verify_until_reaped(void *unused) {
+    while (kmem_cache_usage(cache).slabs > 0) {
+        const char *problem = pmm_verify();
+        if (problem != NULL)
+            panic("while the reaper ran: %s", problem);
+    }
+}
+
+/* The timer is hart 0's, so it interrupts a checker there, and runs beside one elsewhere. */
+static void the_page_checker_is_not_disturbed_by_the_reaper(void) {
+    for (size_t hart = 0; hart < MIN(hart_count, 2); hart++) {
+        uint64_t period = slab_reap_every(0);
+        create(2048);
+        allocate(0, 100);
+        release(0, 100);
+        slab_reap_every(1);
+        hart_run(hart, verify_until_reaped, NULL);
+        slab_reap_every(period);
+        destroy();
+    }
+}
+
+REGISTER_CHECK_WITH(slab_slob, under_slab, slab_reaps_only_what_is_idle);
+REGISTER_CHECK_WITH(slab_slob, under_slab, slab_reaps_by_the_clock);
+REGISTER_CHECK_WITH(slab_slob, under_slab, the_page_checker_is_not_disturbed_by_the_reaper);
