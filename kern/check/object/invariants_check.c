@@ -1,6 +1,5 @@
 /* CHECK=invariants: damages each allocator's state, sees its checker notice, and repairs it. */
-#include <fixtures.h>
-#include <slab.h>
+#include <slab_fixtures.h>
 
 /* Asserts that the checker is content, objects while the field has this value, and is content
  * again. */
@@ -43,50 +42,44 @@ static void page_checker_notices_damage(void) {
 }
 
 static void object_checker_notices_damage(void) {
-    table_for_each (entry, object_allocators) {
-        use_allocator(entry->name, "-");
-        if (allocator_is_students())
-            continue;
-        void *objects[5];
-        for (size_t i = 0; i < ARRAY_LENGTH(objects); i++)
-            assert((objects[i] = kmalloc(300)) != NULL);
-        kfree(objects[1]);
-        kfree(objects[3]);
-        kmem_shrink_all();
+    create(300);
+    allocate(0, 5);
+    release_every(2, 1, 5);
+    kmem_shrink_all();
 
-        struct Page *page = page_of(objects[0]) - page_of(objects[0])->slab_position;
-        uint16_t *link = first_free_link(page->owner_data);
-        assert_noticed(kmem_verify, *link, 0x7777);
-        assert_noticed(kmem_verify, *link, *link ^ 1);
-        assert_noticed(kmem_verify, page->owner, OWNER_NONE);
-        for (size_t i = 0; i < ARRAY_LENGTH(objects); i += 2)
-            kfree(objects[i]);
-    }
+    struct Page *page = page_of(objects[0]) - page_of(objects[0])->slab_position;
+    uint16_t *link = first_free_link(page->owner_data);
+    assert_noticed(kmem_verify, *link, 0x7777);
+    assert_noticed(kmem_verify, *link, *link ^ 1);
+    assert_noticed(kmem_verify, page->owner, OWNER_NONE);
+    destroy();
 }
 
 static void slab_checker_notices_a_stray_pointer_in_an_array(void) {
-    use_allocator("slab", "-");
-    char *object = kmalloc(300);
-    struct slab_cache *cache = page_of(object)->owner_data;
-    struct slab *slab = page_of(object)->owner_pointer;
-    kfree(object);
-    assert_noticed(kmem_verify, cache->arrays[this_hart()->index].entries[1], object + 8);
+    create(300);
+    allocate(0, 1);
+    char *object = objects[0];
+    release(0, 1);
+    struct slab *slab = slab_of_object(object);
+    assert_noticed(kmem_verify, slab_my_array((struct slab_cache *)cache)->entries[1], object + 8);
     assert_noticed(kmem_verify, slab->in_use, slab->in_use - 1);
+    destroy();
 }
 
 static void percpu_checker_notices_a_wrong_descriptor(void) {
-    use_allocator("slub_percpu", "-");
-    void *object = kmalloc(64);
-    assert_noticed(kmem_verify, page_of(object)->owner_state, false);
-    assert_noticed(kmem_verify, page_of(object)->slab_in_use, page_of(object)->slab_in_use - 1);
-    kfree(object);
+    create(64);
+    allocate(0, 1);
+    struct Page *slab = page_of(objects[0]);
+    assert_noticed(kmem_verify, slab->owner_state, 0);
+    assert_noticed(kmem_verify, slab->slab_in_use, slab->slab_in_use - 1);
+    destroy();
 }
 
 static const struct check checks[] = {
     CHECK(page_checker_notices_damage),
-    CHECK(object_checker_notices_damage),
-    CHECK(slab_checker_notices_a_stray_pointer_in_an_array),
-    CHECK(percpu_checker_notices_a_wrong_descriptor),
+    CHECK_WITH(under_each, object_checker_notices_damage),
+    CHECK_WITH(under_slab, slab_checker_notices_a_stray_pointer_in_an_array),
+    CHECK_WITH(under_slub_percpu, percpu_checker_notices_a_wrong_descriptor),
 };
 
 REGISTER_SUITE(invariants, checks);

@@ -111,10 +111,6 @@ static inline void under_sheaves(void (*run)(void)) {
     run_locally_under("sheaves", run);
 }
 
-static inline void under_slab(void (*run)(void)) {
-    run_locally_under("slab", run);
-}
-
 static inline void under_slob(void (*run)(void)) {
     run_locally_under("slob", run);
 }

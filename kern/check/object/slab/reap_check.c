@@ -1,6 +1,5 @@
 /* CHECK=slab_slob: SLAB's reaping by age. */
-#include <object_fixtures.h>
-#include <slab.h>
+#include <slab_fixtures.h>
 #include <timer.h>
 
 static void fill_every_level(void) {
@@ -11,7 +10,6 @@ static void fill_every_level(void) {
 }
 
 static void slab_reaps_only_what_is_idle(void) {
-    uint64_t period = slab_reap_every(0);
     fill_every_level();
     const struct hart_array *array = slab_my_array((struct slab_cache *)cache);
     size_t in_array = array->count;
@@ -27,15 +25,14 @@ static void slab_reaps_only_what_is_idle(void) {
         slab_reap_round();
     assert(kmem_cache_usage(cache).slabs == 0);
     destroy();
-    slab_reap_every(period);
 }
 
 static void slab_reaps_by_the_clock(void) {
     fill_every_level();
-    uint64_t period = slab_reap_every(1);
+    slab_reap_every(1);
     for (int nap = 0; nap < 5000 && kmem_cache_usage(cache).slabs > 0; nap++)
         timer_doze(1000);
-    slab_reap_every(period);
+    slab_reap_every(0);
     assert(kmem_cache_usage(cache).slabs == 0);
     destroy();
 }
@@ -51,13 +48,12 @@ static void verify_until_reaped(void *unused) {
 /* The timer is hart 0's, so it interrupts a checker there, and runs beside one elsewhere. */
 static void the_page_checker_is_not_disturbed_by_the_reaper(void) {
     for (size_t hart = 0; hart < MIN(hart_count, 2); hart++) {
-        uint64_t period = slab_reap_every(0);
         create(2048);
         allocate(0, 100);
         release(0, 100);
         slab_reap_every(1);
         hart_run(hart, verify_until_reaped, NULL);
-        slab_reap_every(period);
+        slab_reap_every(0);
         destroy();
     }
 }

@@ -1,6 +1,5 @@
 /* CHECK=paths and CHECK=slab_slob: SLAB's arrays, and the shapes of its slabs. */
-#include <object_fixtures.h>
-#include <slab.h>
+#include <slab_fixtures.h>
 #include <slub_debug.h>
 
 /* --- Arrays --- */
@@ -129,24 +128,17 @@ static void a_small_slab_may_have_as_many_slots_as_the_usual(void) {
     destroy();
 }
 
-/* A round of the reaper would empty the arrays whose every step these checks follow. */
-static void under_unreaped_slab(void (*run)(void)) {
-    uint64_t period = slab_reap_every(0);
-    under_slab(run);
-    slab_reap_every(period);
-}
-
-REGISTER_CHECK_WITH(paths, under_unreaped_slab, slab_arrays_are_last_in_first_out);
-REGISTER_CHECK_WITH(paths, under_unreaped_slab, slab_flushes_to_the_shared_array);
-REGISTER_CHECK_WITH(paths, under_unreaped_slab, slab_limits_free_objects_and_reaps);
-REGISTER_CHECK_WITH(paths, under_unreaped_slab, slab_colours_its_slabs);
-REGISTER_CHECK_WITH(paths, under_unreaped_slab, slab_chooses_order_and_management);
-REGISTER_CHECK_WITH(paths, under_unreaped_slab, slab_refuses_a_duplicate_name);
+REGISTER_CHECK_WITH(paths, under_slab, slab_arrays_are_last_in_first_out);
+REGISTER_CHECK_WITH(paths, under_slab, slab_flushes_to_the_shared_array);
+REGISTER_CHECK_WITH(paths, under_slab, slab_limits_free_objects_and_reaps);
+REGISTER_CHECK_WITH(paths, under_slab, slab_colours_its_slabs);
+REGISTER_CHECK_WITH(paths, under_slab, slab_chooses_order_and_management);
+REGISTER_CHECK_WITH(paths, under_slab, slab_refuses_a_duplicate_name);
 
 static const struct check checks[] = {
-    CHECK_WITH(under_unreaped_slab, slab_names_racing_frees_in_the_slab),
-    CHECK_WITH(under_unreaped_slab, slab_mixes_small_and_usual_slabs),
-    CHECK_WITH(under_unreaped_slab, a_small_slab_may_have_as_many_slots_as_the_usual),
+    CHECK_WITH(under_slab, slab_names_racing_frees_in_the_slab),
+    CHECK_WITH(under_slab, slab_mixes_small_and_usual_slabs),
+    CHECK_WITH(under_slab, a_small_slab_may_have_as_many_slots_as_the_usual),
 };
 
 REGISTER_SUITE(slab_slob, checks);
