@@ -87,7 +87,7 @@ static inline bool page_is_dma(const struct Page *page) {
     return page2pa(page) < dma_limit;
 }
 
-/* The nearest node to this one that has memory: usually itself. */
+/* The nearest node to this one that has memory outside the DMA zone: usually itself. */
 int numa_memory_node(int node);
 
 /* Takes the nodes from a machine, after pmm_describe and before pmm_start. NULL means one node. */

@@ -33,6 +33,11 @@ class NodesTest(support.TestCase):
             re.findall(r"wanted on node 2, found on node (\d) at distance (\d+)", result.output),
             [("2", "10"), ("3", "20"), ("1", "20"), ("0", "30")])
 
+    def test_nodes_so_small_that_the_kernel_leaves_one_only_a_dma_zone(self):
+        done = support.make("qemu", "PMM=zoned", "NODES=4", "MEM=28M", "KMEM=sheaves",
+                            "CHECK=numa,pages,pagecache")
+        self.assertEqual(done.returncode, 0, done.stdout)
+
     def test_a_node_with_no_memory(self):
         result = support.boot("pmm=zoned", "check=numa,smp", "smp_ops=2000", harts=2,
                               memory_mib=64, extra=numa.arguments([64, 0], [1, 1]))

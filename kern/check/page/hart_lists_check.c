@@ -2,15 +2,9 @@
 #include <page_fixtures.h>
 #include <slub_debug.h>
 
+/* Over zones, a list holds only local pages. */
 static bool skip_without_local_memory(void) {
-    if (skip_for_a_tiny_zone())
-        return true;
-    free_page(alloc_page());
-    bool is_unused = page_list_length(this_hart()->index) == 0 && dma_limit != 0;
-    if (is_unused)
-        check_skip("this hart's node has no Normal zone");
-    pmm_reclaim_all();
-    return is_unused;
+    return dma_limit != 0 && skip_without_local_pages();
 }
 
 static void pages_move_in_batches_and_count_as_free(void) {
@@ -106,12 +100,6 @@ static size_t own_list_length(void) {
     return page_list_length(this_hart()->index);
 }
 
-static bool skip_without_a_local_zone(void) {
-    if (!node_is_complete(numa_node_id()))
-        check_skip("this hart's node has no Normal zone");
-    return !node_is_complete(numa_node_id());
-}
-
 static void a_harts_list_holds_only_local_pages(void) {
     if (skip_without_two_nodes())
         return;
@@ -130,7 +118,7 @@ static void a_harts_list_holds_only_local_pages(void) {
 
 /* The second request goes to another zone, which does not refill the list either. */
 static void a_list_is_refilled_only_down_to_low(void) {
-    if (skip_without_a_local_zone())
+    if (skip_without_local_pages())
         return;
     struct zone_info zone = home_zone();
     lower_zone_to(&zone, zone.low + 1);
@@ -142,7 +130,7 @@ static void a_list_is_refilled_only_down_to_low(void) {
 
 /* Draining would lose it to the reserve, so it must not count as free, nor be drained in vain. */
 static void a_listed_page_may_be_owed_to_the_reserve(void) {
-    if (skip_without_a_local_zone())
+    if (skip_without_local_pages())
         return;
     struct zone_info zone = home_zone();
     struct Page *page = alloc_page();

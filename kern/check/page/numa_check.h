@@ -9,9 +9,10 @@
 
 /* Each skips the running check, and says true, unless the boot has what its name says. */
 bool skip_without_zones(void);
-bool skip_without_two_nodes(void); /* under PMM=zoned, each with a hart and Normal memory */
+bool skip_without_two_nodes(void);   /* under PMM=zoned, each with a hart and Normal memory */
+bool skip_without_local_pages(void); /* ordinary requests get pages of this hart's own node */
 
-/* The kernel's image can leave a small node a zone of a few pages. Both of those skip then too. */
+/* The kernel's image can leave a small node a zone of a few pages. Those skip then too. */
 bool skip_for_a_tiny_zone(void);
 
 /* Whether the node has both a running hart and a Normal zone. */

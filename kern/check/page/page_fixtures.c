@@ -83,6 +83,13 @@ bool skip_without_two_nodes(void) {
     return !has_them || skip_for_a_tiny_zone();
 }
 
+bool skip_without_local_pages(void) {
+    bool has_them = numa_node_count() == 1 || node_is_complete(numa_node_id());
+    if (!has_them)
+        check_skip("on several nodes, it needs PMM=zoned and a Normal zone on this hart's");
+    return !has_them || skip_for_a_tiny_zone();
+}
+
 bool skip_for_a_students_manager(void) {
     if (pmm_current()->is_students)
         check_skip("a student's manager need not take back part of a block");

@@ -52,6 +52,17 @@ static void each_hart_gets_its_own_nodes_pages(void) {
     assert(are_local);
 }
 
+static void a_nodes_memory_is_the_nearest_normal_zone(void) {
+    if (dma_limit == 0)
+        return check_skip("needs PMM=zoned");
+    for (int node = 0; node < numa_node_count(); node++) {
+        int rank = 0;
+        while (normal_zone(numa_fallback(node, rank)).managed == 0)
+            rank++;
+        assert(numa_memory_node(node) == numa_fallback(node, rank));
+    }
+}
+
 /* Ties go to the next node round by number. It takes NODES=3 to make one. */
 static void nodes_are_ordered_by_distance_and_then_round(void) {
     int count = numa_node_count();
@@ -152,6 +163,7 @@ static const struct check checks[] = {
     CHECK_WITH(without_page_lists, a_request_that_insists_gets_that_or_nothing),
     CHECK_WITH(with_zones, zones_divide_the_managed_pages),
     CHECK_WITH(with_zones, each_hart_gets_its_own_nodes_pages),
+    CHECK(a_nodes_memory_is_the_nearest_normal_zone),
     CHECK(nodes_are_ordered_by_distance_and_then_round),
     CHECK_WITH(with_zones, requests_fall_back_by_distance_and_to_dma_last),
     CHECK_WITH(with_zones, no_block_spans_two_zones),

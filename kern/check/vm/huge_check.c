@@ -52,11 +52,12 @@ void vm_huge_alignment_check(void) {
     struct hog fragments, hog;
     fragment_memory(&fragments); /* so that no zone's reserve holds an aligned block either */
     hog_take(&hog, 0);
+    size_t reserves = pmm_held_back(); /* one that has run short claims some of what is freed */
     free_pages(decoy, after_decoy - decoy);
     struct Page *from_decoy = frame_alloc_huge(OWNER_USER_DATA);
     free_pages(run, after_run - run);
     struct Page *from_both = frame_alloc_huge(OWNER_USER_DATA);
-    size_t left = nr_free_pages();
+    size_t left = nr_free_pages() + pmm_held_back() - reserves;
     hog_release(&hog);
     hog_release(&fragments);
 

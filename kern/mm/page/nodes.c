@@ -86,9 +86,10 @@ void numa_describe(const struct machine *description) {
 
 /* --- Nodes and the manager's regions --- */
 
-static bool has_managed_pages(int node) {
+bool node_has_pages_from(int node, uintptr_t address) {
     const struct range_set *regions = pmm_regions();
     struct range own = node_pages(node);
+    own.start = MAX(own.start, PPN(address));
     for (size_t i = 0; i < regions->count; i++)
         if (MAX(own.start, PPN(regions->ranges[i].start)) <
             MIN(own.end, PPN(regions->ranges[i].end)))
@@ -98,7 +99,7 @@ static bool has_managed_pages(int node) {
 
 int numa_memory_node(int node) {
     for (int rank = 0; rank < numa_node_count(); rank++)
-        if (has_managed_pages(numa_fallback(node, rank)))
+        if (node_has_pages_from(numa_fallback(node, rank), dma_limit))
             return numa_fallback(node, rank);
     return node;
 }

@@ -92,6 +92,9 @@ void nodes_separate(struct range_set *regions);
 /* The page numbers of a node's RAM, holes included; empty if it has none. */
 struct range node_pages(int node);
 
+/* Whether the manager has any page of this node at or above this physical address. */
+bool node_has_pages_from(int node, uintptr_t address);
+
 /* --- reclaim.c --- */
 
 /* Pages from where the request allows, if need be after reclaim; or NULL. */

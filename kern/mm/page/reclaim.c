@@ -38,7 +38,8 @@ static bool place_exists(int node, gfp_t flags) {
         return false;
     if (!(flags & GFP_THISNODE))
         return true;
-    return node == (flags & GFP_DMA ? page_to_nid(pa2page(dma_limit - 1)) : numa_memory_node(node));
+    return flags & GFP_DMA ? node == page_to_nid(pa2page(dma_limit - 1))
+                           : node_has_pages_from(node, 0);
 }
 
 struct Page *take_or_reclaim(int node, size_t n, gfp_t flags) {
