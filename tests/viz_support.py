@@ -11,17 +11,23 @@ import planted_objects
 import support
 from slubcore import ROOT
 from slubcore.build import managers
-from slubcore.viz import viz
+from slubcore.viz import source, viz
 
 SAMPLE = ROOT / "tests" / "samples" / "viz_pmm.c"
 SAMPLE_NAME = "</script><img src=x onerror=alert(1)>&amp; done 0"
 OVERLAPS, STRAYS, CRASHES, REFUSES, TRUSTS_ITS_PAGES, HANGS = 5, 6, 7, 9, 10, 2**64 - 1
 
 
-def record(path, **variables):
+def record_with_source(path, **variables):
     """What `make viz TRACE=path` would record with these make variables."""
     with mock.patch.dict(os.environ, variables):
         return viz.chapter(path)
+
+
+def record(path, **variables):
+    """The picture alone, which saves a build."""
+    with mock.patch.object(source, "record", return_value=None):
+        return record_with_source(path, **variables)
 
 
 def lesson(number, **variables):

@@ -3,9 +3,11 @@
  * Nothing here catches a fault. If a manager crashes or hangs, the report ends with an `op` that
  * has no `done`, and the host takes the reason from the console.
  */
+#include <bootmem.h>
 #include <changes.h>
 #include <number.h>
 #include <options.h>
+#include <recorder.h>
 #include <replay_kernel.h>
 #include <service.h>
 #include <stdio.h>
@@ -23,6 +25,9 @@ REGISTER_OPTION(viz_audit);
 
 /* Given for a fault that the grader found in an object allocator: the rules that it judged by. */
 REGISTER_OPTION(viz_rules);
+
+/* RAM to leave unused, so that the larger build that records can be given the same pages. */
+REGISTER_OPTION(viz_spare_mib);
 
 #define FILLING           0x5a /* makes no valid pointer and no small number */
 #define MOST_PAGES_FILLED 64
@@ -77,7 +82,11 @@ static void reserve(void) {
     changes_reserve(on_slabs());
     if (is_graded())
         graded_pages_reserve();
+    if (option_text("viz_spare_mib", NULL) != NULL)
+        boot_alloc(option_number("viz_spare_mib", 0, 64) * MIB, "the viewer");
     report_reserve();
+    recorder_start(NULL);
+    recorder_allow(0, 5); /* however long the start takes, it leaves room for some steps */
     report_phrase("manager", pmm_requested()->manager->name);
 }
 
@@ -142,6 +151,7 @@ static int64_t place_of(const void *block) {
 /* Returns false if the step showed a fault that ends the run. */
 static bool step(const struct trace_op *op, size_t steps_per_audit) {
     const struct replay_slot *slot = &replay.slots[op->id];
+    recorder_allow(replay.position + 1, 8);
     report_line("op", op->kind, op->id, op->size);
     if (on_slabs())
         caches_note_object(slot->block);

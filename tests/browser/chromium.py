@@ -112,7 +112,8 @@ class Browser:
 
     def press(self, key, modifiers=0):
         for kind in ("keyDown", "keyUp"):
-            self.call("Input.dispatchKeyEvent", type=kind, key=key, modifiers=modifiers)
+            self.call("Input.dispatchKeyEvent", type=kind, key=key, modifiers=modifiers,
+                      text="\r" if key == "Enter" else "")  # which is what presses a button
         self.evaluate(NEXT_FRAME)
 
     def click(self, selector, across=0.5):

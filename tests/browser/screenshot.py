@@ -1,16 +1,36 @@
-"""Takes the README's picture again. Run `make viz` first, and then this file."""
+"""Takes the manual's pictures again: PYTHONPATH=tests:tools python3 tests/browser/screenshot.py"""
 
+import re
+import shlex
+import tempfile
 from pathlib import Path
 
+import support
+import worked_example
 from chromium import Browser
+from slubcore import ROOT
 
-ROOT = Path(__file__).resolve().parents[2]
+
+def take(browser, name, fragment="", keys=()):
+    browser.open((ROOT / "build" / "viz.html").as_uri() + fragment)
+    browser.evaluate("started.then(() => null)")
+    for key in keys:
+        browser.press(key)
+    (ROOT / "docs" / "images" / name).write_bytes(browser.screenshot())
+
+
+def main(browser, folder):
+    support.make("viz").check_returncode()
+    take(browser, "viewer.png", "#4/25")
+    report = support.make("grade", f"PMM={worked_example.save(folder)}").stdout
+    support.run(shlex.split(re.search(r"watch: (.*)", report)[1])).check_returncode()
+    take(browser, "source.png", keys=["ArrowUp", "v", "Enter"])
+
 
 if __name__ == "__main__":
     browser = Browser()
     try:
-        browser.open((ROOT / "build" / "viz.html").as_uri() + "#4/25")
-        browser.evaluate("started.then(() => null)")
-        (ROOT / "docs" / "images" / "viewer.png").write_bytes(browser.screenshot())
+        with tempfile.TemporaryDirectory() as folder:
+            main(browser, Path(folder))
     finally:
         browser.close()

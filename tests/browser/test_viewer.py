@@ -1,48 +1,22 @@
 """The viewer in Chromium: what it shows against the kernel's own counts, and its controls."""
 
 import dataclasses
-import json
 import random
 import re
 from itertools import islice
 
 import support
 import viz_support as shared
-from chromium import SHIFT, Browser
+from chromium import SHIFT
 from slubcore import catalog, qemu, trace
-from slubcore.viz import viz
+from viewer_page import InBrowser
 from viz_support import lesson, record
 
 USED, FREE, FAULT = [0x00, 0x5f, 0x99], [0xff, 0xff, 0xff], [0xb8, 0x43, 0x00]
 
 
-class Page:
-    """A mixin with one browser for a class of tests."""
-
-    @classmethod
-    def setUpClass(cls):
-        super().setUpClass()
-        cls.browser = Browser()
-        cls.addClassCleanup(cls.browser.close)
-
-    def tearDown(self):
-        self.assertEqual(self.browser.errors, [])
-
-    def show(self, *chapters, fragment=""):
-        path = self.folder() / "viz.html"
-        path.write_text(viz.page(chapters), encoding="utf-8")
-        self.browser.open(path.as_uri() + fragment)
-        self.browser.evaluate("started.then(player => { window.player = player; })")
-
-    def seek(self, step):
-        self.browser.evaluate(f"player.seek({step}); player.draw()")
-
-    def texts(self, selector):
-        return self.browser.evaluate(
-            f"[...document.querySelectorAll({json.dumps(selector)})].map(e => e.textContent)")
-
-    def step(self):
-        return int(self.browser.evaluate("document.getElementById('step').value"))
+class Page(InBrowser):
+    """Reads the picture."""
 
     def counts(self):
         return dict(zip(self.texts(".counts dt"), map(number, self.texts(".counts dd"))))

@@ -1,5 +1,6 @@
 """`make viz`, short of the browser: the kernel's report, the lessons and the tutorial."""
 
+import dataclasses
 import random
 import re
 import shlex
@@ -243,16 +244,21 @@ class Command(shared.TestCase):
         manager.write_bytes((ROOT / "docs" / "examples" / "worst_fit_pmm.c").read_bytes())
         result = support.make("viz", "TRACE=docs/lessons/2-buddy.rep", f"PMM={manager}",
                               cwd=project)
-        self.assertIn("2-buddy.rep, mine, 新: 8 steps\nwrote build/viz.html", result.stdout)
+        self.assertIn("2-buddy.rep, your mine, 新_pmm.c: 8 steps\nwrote build/viz.html",
+                      result.stdout)
         page = (project / "build" / "viz.html").read_text(encoding="utf-8")
         self.assertIn("class Player", page)
         self.assertNotRegex(page, r"src=\"|href=\"|@CHAPTERS@")
 
     def test_managers_of_one_name_are_told_apart(self):
-        both = managers.resolve_both("best_fit", "slub")
-        with mock.patch.object(managers, "resolve_both", return_value=both):
-            runs = lesson(2, PMM="mine/best_fit_pmm.c,best_fit").runs
-        self.assertEqual([run.label for run in runs], ["mine/best_fit_pmm.c", "best_fit"])
+        ours = managers.resolve("best_fit")
+        theirs = dataclasses.replace(ours, build=mock.Mock(files=["best_fit_pmm.c"]))
+        for chosen, values, labels in [
+                ([theirs, ours], ["a/best_fit_pmm.c", "best_fit"],
+                 ["your best_fit_pmm.c", "best_fit"]),
+                ([theirs, theirs], ["a/best_fit_pmm.c", "b/best_fit_pmm.c"], None)]:
+            self.assertEqual([each.name for each in viz._labelled(chosen, values)],
+                             labels or values)
 
     def test_mistakes_are_named(self):
         for notes, variables, message in [

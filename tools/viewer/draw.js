@@ -19,8 +19,9 @@ function element(tag, className, ...children) {
   return made;
 }
 
+/** The label is one child, or an array of them. */
 function button(className, label, onClick) {
-  const made = element("button", className, label);
+  const made = element("button", className, ...[label].flat());
   made.addEventListener("click", onClick);
   return made;
 }

@@ -32,7 +32,7 @@ class Panel {
 
   resize() {
     this.#chart.resize();
-    const isStacked = this.#run.onObjects && this.#chapter.runs.length > 1;
+    const isStacked = this.#run.onObjects && this.root.closest(".narrow") !== null;
     this.#room = {
       caches: this.#part(".caches").clientWidth,
       map: this.#part(".page-layer").clientWidth,

@@ -9,6 +9,7 @@ const byId = id => document.getElementById(id);
 class Player {
   chapter;
   panels = [];
+  source;         // the pane, if the chapter has a student's file
   step = 0;
   #chapters;
   #direction = 0; // 1 or -1 while playing
@@ -26,12 +27,16 @@ class Player {
     this.#openFragment();
   }
 
-  /** With no step given, it opens at the fault, if there is one. */
+  /** With no step given, it opens at the evidence, or else at the fault. */
   open(index, step) {
     const chapter = this.chapter = this.#chapters[index];
     this.panels = chapter.runs.map(run => new Panel(run, chapter, to => this.seek(to)));
     byId("panels").replaceChildren(...this.panels.map(panel => panel.root));
     byId("panels").classList.toggle("paired", this.panels.length > 1);
+    this.source?.root.remove();
+    this.source = chapter.listing && new SourcePane(chapter.listing, to => this.seek(to));
+    if (this.source) byId("stage").prepend(this.source.root);
+    byId("show-source").hidden = !this.source;
     byId("title").textContent = chapter.title;
     document.title = `${chapter.title} · slubcore`;
     [...byId("chapters").children].forEach((tab, i) =>
@@ -49,7 +54,8 @@ class Player {
     byId("scrubber").max = byId("step").max = chapter.steps;
     byId("steps").textContent = grouped(chapter.steps);
     byId("speed").value = SPEEDS.find(speed => chapter.steps / speed <= 100) ?? SPEEDS.at(-1);
-    this.seek(step ?? this.#faultySteps()[0] ?? 0);
+    if (step !== undefined || !this.source?.nextFact())
+      this.seek(step ?? this.#faultySteps()[0] ?? 0);
     this.#resize();
   }
 
@@ -86,6 +92,16 @@ class Player {
     byId("scrubber").value = byId("step").value = step;
     byId("play").textContent = this.#direction === 0 ? "Play" : "Pause";
     for (const panel of this.panels) panel.show(step);
+    this.#shownSource?.show(step);
+  }
+
+  get #shownSource() {
+    return this.source?.root.hidden === false ? this.source : undefined;
+  }
+
+  #toggleSource() {
+    if (this.source) this.source.root.hidden = !this.source.root.hidden;
+    this.#resize();
   }
 
   #clamp(step) {
@@ -126,6 +142,9 @@ class Player {
 
   #resize() {
     rem = parseFloat(ROOT_STYLE.fontSize);
+    const hasSource = this.#shownSource !== undefined;
+    byId("show-source").setAttribute("aria-pressed", hasSource);
+    byId("panels").classList.toggle("narrow", hasSource || this.panels.length > 1);
     for (const panel of this.panels) panel.resize();
     this.draw();
   }
@@ -143,6 +162,7 @@ class Player {
       forward: () => this.move(1),
       last: () => this.seek(Infinity),
       fault: () => this.seek(this.chapter.fault.step),
+      "show-source": () => this.#toggleSource(),
     };
     for (const [id, action] of Object.entries(clicks)) byId(id).addEventListener("click", action);
     byId("scrubber").addEventListener("input", event => this.seek(+event.target.value));
@@ -176,6 +196,14 @@ class Player {
       "=": zoom(+1),
       "-": zoom(-1),
       f: () => this.seek(this.#faultySteps()[0] ?? this.step),
+      s: () => this.#toggleSource(),
+      ...this.#shownSource && {
+        arrowdown: () => this.source.move(1, event.shiftKey),
+        arrowup: () => this.source.move(-1, event.shiftKey),
+        e: () => this.source.nextFact(),
+        v: () => this.source.nextValue(event.shiftKey ? -1 : 1),
+        backspace: () => this.source.goBack(),
+      },
     };
     this.#chapters.forEach((_, index) => { actions[index + 1] = () => this.open(index, 0); });
     const action = actions[event.key.toLowerCase()];
@@ -185,10 +213,21 @@ class Player {
   }
 }
 
+/** The text that viz.py compressed. */
+function unpack(base64) {
+  const packed = atob(base64), bytes = new Uint8Array(packed.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = packed.charCodeAt(i);
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  return new Response(stream).text();
+}
+
 async function start() {
   const chapters = JSON.parse(byId("data").textContent);
-  for (const chapter of chapters)
-    chapter.runs = await Promise.all(chapter.runs.map(run => Run.load(run, chapter)));
+  for (const chapter of chapters) {
+    chapter.listing &&= new Listing(JSON.parse(await unpack(chapter.listing)));
+    chapter.runs = await Promise.all(
+      chapter.runs.map(async run => new Run(run, chapter, await unpack(run.report))));
+  }
   return new Player(chapters);
 }
 

@@ -57,6 +57,7 @@ class Run {
     this.hasHeaders = description.hasHeaders;
     this.isStudents = description.isStudents;
     this.hasStudentsObjects = description.hasStudentsObjects;
+    this.functions = description.functions;
     this.failure = description.failure;
     this.onObjects = chapter.layer === "object";
     this.#begin({});
@@ -69,15 +70,8 @@ class Run {
     const first = this.regions[0]?.first ?? 0;
     this.extent = {first, count: this.regions.length ? endOf(this.regions.at(-1)) - first : 1};
     this.isSmall = this.totalPages <= SMALL_MEMORY;
-    // A lesson's pages count from 0. The grader's keep the numbers that its messages use.
-    this.origin = chapter.hasOwnRegions && !chapter.fault ? first : 0;
-  }
-
-  static async load(description, chapter) {
-    const packed = atob(description.report), bytes = new Uint8Array(packed.length);
-    for (let i = 0; i < bytes.length; i++) bytes[i] = packed.charCodeAt(i);
-    const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
-    return new Run(description, chapter, await new Response(stream).text());
+    // A lesson's pages count from 0, unless a message or the source names them too.
+    this.origin = chapter.hasOwnRegions && !chapter.fault && !chapter.listing ? first : 0;
   }
 
   // --- Looking a step up ---

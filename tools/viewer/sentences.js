@@ -6,7 +6,7 @@ function describeCall(run, step) {
   if (step.kind === undefined) return "init_memmap()";
   const name = `#${step.id}`;
   if (run.onObjects)
-    return [`${name} = kmalloc(${step.exactSize})`, `kfree(${name})`,
+    return [`${name} = ${run.functions.alloc}(${step.exactSize})`, `${run.functions.free}(${name})`,
             `${name} = krealloc(${name}, ${step.exactSize})`][step.kind];
   const alloc = `alloc_pages(${step.exactSize})`;
   const free = `free_pages(${name}, ${step.old?.size ?? 0})`;
@@ -33,16 +33,18 @@ function lengthsOf(ranges) {
 }
 
 function describeTake(run, move, gone, made) {
-  const noun = blockNoun(run), pages = describePages(run, move);
+  const pages = describePages(run, move);
   if (gone.length !== 1) return `Took ${pages}.`;
-  if (made.length === 0) return `Took a whole ${noun} of ${grouped(move.count)}, ${pages}.`;
-  return `Split a ${noun} of ${grouped(gone[0].count)} into ${lengthsOf([move, ...made])}, ` +
+  if (run.isStudents) return `Took ${pages}, from a free run of ${grouped(gone[0].count)}.`;
+  if (made.length === 0) return `Took a whole block of ${grouped(move.count)}, ${pages}.`;
+  return `Split a block of ${grouped(gone[0].count)} into ${lengthsOf([move, ...made])}, ` +
          `and took ${pages}.`;
 }
 
 function describeGive(run, move, gone, made) {
   const noun = blockNoun(run), gave = `Gave back ${describePages(run, move)}`;
   const result = `${made.length === 1 ? `a ${noun}` : `${noun}s`} of ${lengthsOf(made)}`;
+  if (run.isStudents) return `${gave}, which leaves ${result} free.`; // merged or not
   if (gone.length === 0) return `${gave} as ${result}, with nothing to merge.`;
   return `${gave}, and merged ${lengthsOf([move, ...gone])} into ${result}.`;
 }

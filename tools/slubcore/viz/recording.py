@@ -50,8 +50,9 @@ class Recording:
 class _Collector:
     """Follows the console, and empties the kernel's buffer when it is told to."""
 
-    def __init__(self, guest: qemu.Guest, on_progress: Callable[[int], None]):
-        self._guest, self._on_progress = guest, on_progress
+    def __init__(self, guest: qemu.Guest, on_progress: Callable[[int], None],
+                 on_drain: Callable[[qemu.Guest], None]):
+        self._guest, self._on_progress, self._on_drain = guest, on_progress, on_drain
         self._buffer_offset = self._buffer_size = self._descriptors = self._descriptor_size = 0
         self.report = bytearray()
         self.lines: List[str] = []
@@ -82,6 +83,7 @@ class _Collector:
     def drain(self) -> None:
         if self._buffer_size == 0:
             return
+        self._on_drain(self._guest)
         buffer = self._guest.read_ram(self._buffer_offset, self._buffer_size)
         self.report += buffer.partition(b"\0")[0]
         if len(self.report) > REPORT_LIMIT:
@@ -105,15 +107,19 @@ class _Collector:
 
 
 def record(machine: qemu.Machine, trace: Trace, patience: float,
-           on_progress: Callable[[int], None]) -> Recording:
-    """A crash or a hang ends the recording, and is part of it. Raises UserError."""
+           on_progress: Callable[[int], None] = lambda step: None,
+           on_drain: Callable[[qemu.Guest], None] = lambda guest: None) -> Recording:
+    """A crash or a hang ends the recording, and is part of it. Raises UserError.
+
+    `on_drain` may read more of the guest's RAM. Its last call comes as the run ends.
+    """
     with tempfile.TemporaryDirectory(prefix="slubcore-viz-") as folder:
         initrd = Path(folder, "trace")
         initrd.write_bytes(trace.encode())
         machine = replace(machine, initrd=initrd, readable_ram=True,
                           words=trace.kernel_words() + machine.words + ["run=viz"])
         with qemu.Guest(machine, patience, CONSOLE_LIMIT) as guest:
-            collector, failure = _Collector(guest, on_progress), None
+            collector, failure = _Collector(guest, on_progress, on_drain), None
             try:
                 collector.follow()
             except qemu.Stopped as reason:

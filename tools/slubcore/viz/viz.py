@@ -13,8 +13,9 @@ from typing import Callable, Dict, List, Optional, Sequence, Tuple
 
 from .. import BUILD, ROOT, catalog, cli, lines, numa, qemu, settings, text, trace
 from ..build import managers
-from . import recording
 from ..errors import UserError
+from ..evidence.listing import Json
+from . import recording, source
 
 VIEWER = ROOT / "tools" / "viewer"
 LESSONS = ROOT / "docs" / "lessons"
@@ -38,6 +39,7 @@ class Run:
     kmem: managers.Manager
     recording: recording.Recording
     is_graded: bool  # a student's objects lie on the grader's page layer, and not on `manager`
+    listing: Optional[Json] = None  # what a student's file did
 
 
 @dataclass
@@ -83,19 +85,31 @@ def _pairs(path: Path, workload: trace.Trace) -> List[Tuple[str, str]]:
     return list(zip((pmms * 2)[:count], (kmems * 2)[:count]))
 
 
-def _told_apart(chosen: Sequence[managers.Manager],
-                values: Sequence[str]) -> List[managers.Manager]:
-    """Two of one name, such as a student's slub and ours, go by what the variable says."""
-    if len({each.name for each in chosen}) == len(set(values)):
-        return list(chosen)
-    return [replace(each, name=value) for each, value in zip(chosen, values)]
+def _labelled(chosen: Sequence[managers.Manager], values: Sequence[str]) -> List[managers.Manager]:
+    """A student's slub.c is not our slub. Two files of one name go by their paths."""
+    names = [each.name if each.build is None
+             else f"your {text.decode(os.fsencode(each.build.files[0]))}" for each in chosen]
+    return [replace(each, name=name) for each, name
+            in zip(chosen, names if len(set(names)) == len(set(values)) else values)]
 
 
 def _runs(workload: trace.Trace, pairs: List[Tuple[str, str]]) -> List[Run]:
+    """The page has room for one source, so the first run of a student's file gets it."""
     pmms, kmems = zip(*pairs)
     pages, objects = zip(*(managers.resolve_both(pmm, kmem) for pmm, kmem in pairs))
-    return [_run(workload, manager, kmem) for manager, kmem
-            in zip(_told_apart(pages, pmms), _told_apart(objects, kmems))]
+    runs: List[Run] = []
+    for manager, kmem in zip(_labelled(pages, pmms), _labelled(objects, kmems)):
+        runs.append(_run(workload, manager, kmem, not any(run.listing for run in runs)))
+    return runs
+
+
+def _file_to_record(manager: managers.Manager,
+                    kmem: managers.Manager) -> Optional[managers.Manager]:
+    files = [each for each in (manager, kmem) if each.build is not None]
+    if len(files) > 1 or files and settings.nodes() > 1:
+        text.mention("the page shows source only for one file of yours, on one node")
+        return None
+    return files[0] if files else None
 
 
 def _progress(label: str, steps: int) -> Callable[[int], None]:
@@ -111,7 +125,8 @@ def _progress(label: str, steps: int) -> Callable[[int], None]:
     return show
 
 
-def _run(workload: trace.Trace, manager: managers.Manager, kmem: managers.Manager) -> Run:
+def _run(workload: trace.Trace, manager: managers.Manager, kmem: managers.Manager,
+         wants_source: bool) -> Run:
     on_pages = workload.layer == trace.PAGE
     words = [manager.word, kmem.word]
     label = manager.name if on_pages else f"{kmem.name} over {manager.name}"
@@ -120,13 +135,19 @@ def _run(workload: trace.Trace, manager: managers.Manager, kmem: managers.Manage
     if is_graded:
         words.append(f"viz_rules={rules}")
         label = f"{kmem.name}, as graded"
+    file = _file_to_record(manager, kmem) if wants_source else None
+    if file is not None and "regions" not in workload.notes:
+        words.append(source.ROOM)
     machine = qemu.Machine(manager.image, settings.memory_mib(), settings.harts(),
                            words + settings.arguments())
     numa.divide(machine, settings.nodes())
     patience = PATIENCE if (manager if on_pages else kmem).build is None else STUDENT_PATIENCE
     progress = _progress(label, len(workload))
     recorded = recording.record(machine, workload, patience, progress)
-    return Run(label, manager, kmem, recorded, is_graded)
+    is_saved = "fault" in workload.notes and (is_graded or on_pages and rules.isdecimal())
+    lines_run = (source.record(file, workload, machine, recorded, patience, is_saved)
+                 if file is not None else None)
+    return Run(label, manager, kmem, recorded, is_graded, lines_run)
 
 
 def _captions(workload: trace.Trace) -> Dict[int, str]:
@@ -173,6 +194,18 @@ def chapter(path: Path, layer: Optional[str] = None) -> Chapter:
                    {} if is_recast else captions, fault)
 
 
+def _packed(data: bytes) -> str:
+    return base64.b64encode(gzip.compress(data, 4, mtime=0)).decode()
+
+
+def _functions(kmem: managers.Manager) -> Dict[str, str]:
+    """What the page calls an object's allocation and its free."""
+    objects = kmem.build.objects if kmem.build is not None else None
+    if objects is None or objects.through_caches:
+        return {"alloc": "kmalloc", "free": "kfree"}
+    return {"alloc": objects.alloc, "free": objects.free}
+
+
 def _describe(chapter: Chapter) -> Dict[str, object]:
     return {
         "title": chapter.title,
@@ -182,14 +215,17 @@ def _describe(chapter: Chapter) -> Dict[str, object]:
         "captions": chapter.captions,
         "fault": chapter.fault and dict(zip(("step", "message"), chapter.fault)),
         "hasOwnRegions": "regions" in chapter.workload.notes,
+        "listing": next((_packed(json.dumps(run.listing).encode())
+                         for run in chapter.runs if run.listing), None),
         "runs": [{
             "label": run.label,
             "hasOrders": run.manager.word in ("pmm=buddy", "pmm=zoned"),
             "hasHeaders": run.kmem.word == "kmem=slub",
             "hasStudentsObjects": run.kmem.build is not None,
             "isStudents": run.manager.build is not None or run.is_graded,
+            "functions": _functions(run.kmem),
             "failure": run.recording.failure and asdict(run.recording.failure),
-            "report": base64.b64encode(gzip.compress(run.recording.report, 4, mtime=0)).decode(),
+            "report": _packed(run.recording.report),
         } for run in chapter.runs],
     }
 
