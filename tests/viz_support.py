@@ -52,7 +52,8 @@ class WithSample(TestCase):
 
     def record_sample(self, path):
         both = self.sample, managers.resolve_objects("slub")
-        with mock.patch.object(managers, "resolve_both", return_value=both):
+        with mock.patch.object(managers, "resolve_both", return_value=both), \
+                mock.patch.object(viz, "STUDENT_PATIENCE", 2):
             return record(path)
 
     def failure(self, size, regions="4096+32"):
