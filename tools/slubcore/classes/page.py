@@ -50,7 +50,7 @@ def _row(outcome: Outcome, width: int, has_roster: bool, results: Path) -> str:
                     for note in sorted(outcome.notes, key=lambda note: not note.needs_a_look))
     return "".join([
         f'<tr data-status="{rank}"><th scope="row">{_name(outcome, results)}</th>',
-        f"<td>{_text(str(outcome.person or ''))}</td>" * has_roster,
+        f'<td class="roster">{_text(str(outcome.person or ""))}</td>' * has_roster,
         f'<td data-key="{rank}"><span class="status s{rank}">{outcome.status}</span></td>',
         *(f'<td class="figure">{each}</td>' for each in figures),
         f'<td class="notes"><ul>{notes}</ul></td></tr>'])

@@ -26,6 +26,7 @@ _HEADINGS = [(role, re.compile(pattern)) for role, pattern in (
               r"e?mail(address)?|(电子)?邮[箱件](地址)?|用户名|账号|拼音|英文名"))]
 _NOT_A_PERSON = re.compile(r"(?i)(points possible|total|sum|count|average|[合总共小]计|[总]?人数|平均|"
                            r"备注|制表|(任课)?教师)\b.*|.*[:：].*|共.*人")
+MOST_ROWS_OF_TITLE = 50
 _SEPARATORS = ",;\t|，"
 
 
@@ -61,18 +62,25 @@ def _rows(path: Path) -> List[List[str]]:
             io.StringIO(content), delimiter=each, skipinitialspace=True)] for each in _SEPARATORS]
     except csv.Error as error:
         raise UserError(f"ROSTER={path}: {error}") from None
-    tables.append([line.split() for line in content.split("\n")])
-    return max(tables, key=lambda rows: (
-        max((len(set(map(_role, row)) - {""}) for row in rows[:50]), default=0),
-        sum(len(row) > 1 for row in rows) * (rows is not tables[-1] or all(
-            len(row) == 2 and row[0].isdigit() for row in rows if row))))
+    spaced = [line.split() for line in content.split("\n")]
+    if all(len(row) > 1 and re.fullmatch(r"\d+|学号|姓名", row[0]) for row in spaced if row):
+        tables.append([row[:1] + [" ".join(row[1:])] for row in spaced])
+    best = max(tables, key=lambda rows: (_heading(rows)[:2], sum(len(row) > 1 for row in rows)))
+    is_one_column = _heading(best)[:2] == (1, 1) and len(best[_heading(best)[2]]) == 1
+    return [[" ".join(row)] for row in tables[0]] if is_one_column else best
+
+
+def _heading(rows: List[List[str]]) -> Tuple[int, int, int]:
+    """Of the row that is most like one: its known columns, all its columns, and its index."""
+    found = [(len(set(map(_role, row)) - {""}), sum(map(bool, row)), index)
+             for index, row in enumerate(rows[:MOST_ROWS_OF_TITLE])]
+    return max((each for each in found if each[0]), key=lambda each: each[:2], default=(0, 0, 0))
 
 
 def _columns(rows: List[List[str]], path: Path) -> Tuple[int, List[str]]:
     """The first row of people, and each column's role. With no heading, the cells tell."""
-    counts = [len(set(map(_role, row)) - {""}) for row in rows[:50]]
-    if max(counts, default=0) > 0:
-        heading = counts.index(max(counts))
+    known, _, heading = _heading(rows)
+    if known:
         roles = list(map(_role, rows[heading]))
         if "number" not in roles and "id" in roles:
             roles[roles.index("id")] = "number"
