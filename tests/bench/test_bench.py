@@ -288,5 +288,5 @@ class ReportTest(support.TestCase):
         self.assertNotIn("\nold\n", written)
 
     def test_linux_has_recorded_figures_for_every_workload(self):
-        self.assertEqual({one.trace for one in figures.load(ratios.RECORDED)} | {"obj-resize"},
+        self.assertEqual({one.trace for one in figures.load(ratios.RECORDED)},
                          {path.stem for path in trace.WORKLOADS.glob("*.rep")})

@@ -9,6 +9,7 @@
 #include <linux/mm.h>
 #include <linux/reboot.h>
 #include <linux/slab.h>
+#include <linux/version.h>
 #include <linux/vmalloc.h>
 
 #include "cost.h"
@@ -16,17 +17,30 @@
 /* The host ends a guest that falls silent. Printing takes no memory, and is not counted. */
 #define PROGRESS_INTERVAL 16384
 
-/* Linux's entry points: what its inline kmalloc and alloc_pages come down to. */
+/* Linux's entry points: what its inline kmalloc, krealloc and alloc_pages come down to. */
+#if LINUX_VERSION_MAJOR >= 7
+#define KMALLOC __kmalloc_noprof
+#define KREALLOC krealloc_node_align_noprof
+#define KREALLOC_OPTIONS 1, GFP_KERNEL, NUMA_NO_NODE
+#define ALLOC_PAGES __alloc_pages_noprof
+#else
+#define KMALLOC __kmalloc
+#define KREALLOC krealloc
+#define KREALLOC_OPTIONS GFP_KERNEL
+#define ALLOC_PAGES __alloc_pages
+#define NR_PAGE_ORDERS MAX_ORDER
+#endif
+
 struct entry_points {
-    void *(*kmalloc)(size_t bytes, gfp_t flags);
-    void (*kfree)(const void *object);
-    void *(*krealloc)(const void *object, size_t bytes, gfp_t flags);
-    struct page *(*alloc_order)(gfp_t flags, unsigned int order, int node, nodemask_t *nodes);
-    void (*free_order)(struct page *base, unsigned int order);
+    typeof(KMALLOC) *alloc;
+    typeof(kfree) *free;
+    typeof(KREALLOC) *resize;
+    typeof(ALLOC_PAGES) *alloc_order;
+    typeof(__free_pages) *free_order;
 };
 
 static const struct entry_points allocators = {
-    __kmalloc, kfree, krealloc, __alloc_pages, __free_pages,
+    KMALLOC, kfree, KREALLOC, ALLOC_PAGES, __free_pages,
 };
 
 /*
@@ -36,21 +50,21 @@ static const struct entry_points allocators = {
 static const struct entry_points *wrapped;
 
 static void *linux_alloc(size_t bytes) {
-    return wrapped->kmalloc(bytes, GFP_KERNEL);
+    return wrapped->alloc(bytes, GFP_KERNEL);
 }
 
 static void linux_free(void *object) {
-    wrapped->kfree(object);
+    wrapped->free(object);
 }
 
 static void *linux_resize(void *object, size_t bytes) {
-    return wrapped->krealloc(object, bytes, GFP_KERNEL);
+    return wrapped->resize(object, bytes, KREALLOC_OPTIONS);
 }
 
 static unsigned int order_of(size_t pages) {
     unsigned int order = 0;
 
-    while (order < MAX_ORDER && (1UL << order) < pages)
+    while (order < NR_PAGE_ORDERS && (1UL << order) < pages)
         order++;
     return order;
 }

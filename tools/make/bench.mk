@@ -10,9 +10,9 @@ NEEDS_bench-linux += linux
 bench: kernel
 	@$(TOOL).bench.bench
 
-## bench-linux: build Linux 6.1, replay the workloads on it and print our ratios (takes minutes)
+## bench-linux: build Linux 6.1 and 7, replay the workloads there and print our ratios (slow)
 ## LINUX_DIR: where bench-linux builds (default: build/linux)
-## LINUX_SOURCE: an archive of Linux 6.1 (default: Debian's linux-source-6.1)
+## LINUX_SOURCE: an archive of Linux 6.1 or 7.x, to measure in place of Debian's two
 bench-linux: kernel
 	@$(TOOL).bench.ratios
 

@@ -25,8 +25,8 @@ COURSE_PAIR = ("best_fit", "slub")  # what the course builds, so the full run me
 PER_HART_LISTS = "percpu_pages=128"
 # More rows for the full run: a page manager, a word for its command line, and the row's name.
 VARIANTS = [("buddy", "regions=8192+16384", "buddy (aligned start)"),
-            ("buddy", PER_HART_LISTS, f"buddy ({PER_HART_LISTS})"),
-            ("tlsf", PER_HART_LISTS, f"tlsf ({PER_HART_LISTS})")]
+            *((name, PER_HART_LISTS, f"{name} ({PER_HART_LISTS})")
+              for name in ("buddy", "tlsf", "zoned"))]
 LOCK_HARTS = 4
 PRIVATE_TRACES = ("obj-pair", "obj-batch", "obj-churn")
 REMOTE = "freed by another hart"

@@ -41,8 +41,7 @@ def main() -> int:
         return runner.finish()
     theirs = figures.comparable(ratios.saved_figures(), ours)
     for layer, chosen in figures.by_layer(ours).items():
-        linux = figures.comparable(theirs, chosen)
-        tables = figures.tables(chosen + linux) + figures.ratio_tables(chosen, linux)
+        tables = figures.tables(chosen + figures.comparable(theirs, chosen))
         if layer == "Objects":
             tables.append(bench.lock_table(locks))
         write_tables(PAGES[layer], tables)

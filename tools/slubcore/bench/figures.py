@@ -61,10 +61,17 @@ class Table(NamedTuple):
         return "\n".join([f"**{self.title}**", "", *lines])
 
 
+def linux_name(version: str, allocator: str) -> str:
+    """As the results' files have it, where a name with no version is Linux 6.1's."""
+    return LINUX + (allocator if version == "6.1" else f"{version}_{allocator}")
+
+
 def allocator_name(pmm: str, kmem: str) -> str:
-    if kmem == NOTHING:
-        return pmm
-    return kmem if kmem.startswith(LINUX) else f"{kmem} on {pmm}"
+    """As the tables have it."""
+    name = pmm if kmem == NOTHING else kmem
+    if name.startswith(LINUX):
+        return re.sub(f"^{LINUX}(?=(buddy|sl[aou]b)$)", f"{LINUX}6.1_", name)
+    return name if kmem == NOTHING else f"{kmem} on {pmm}"
 
 
 def _cell(value: object) -> str:

@@ -1,20 +1,14 @@
-"""Builds Linux from Debian's source package, once for each of its object allocators."""
+"""Builds Linux with the replayer in it, once for each object allocator that its version has."""
 
 import os
 import re
 import subprocess
 from pathlib import Path
-from typing import List
+from typing import Dict, List, NamedTuple, Sequence
 
 from .. import BUILD, ROOT, settings
 from ..errors import MissingTool, UserError
 
-ALLOCATORS = {
-    "slub": ["CONFIG_SLUB=y", "CONFIG_SLUB_CPU_PARTIAL=y"],
-    "slab": ["CONFIG_SLAB=y"],
-    "slob": ["CONFIG_SLOB=y"],
-}
-DEBIAN_SOURCE = "/usr/src/linux-source-6.1.tar.xz"
 CROSS_COMPILE = "riscv64-linux-gnu-"
 
 _OURS = ROOT / "tools" / "linux"
@@ -22,19 +16,28 @@ _SHARED = [ROOT / "kern" / "trace" / f"{name}.{ending}"
            for name in ("cost", "replay", "trace") for ending in "ch"]
 # Linux has none of the compiler's headers, so these stand in for the ones the shared files use.
 _STAND_INS = {"stdbool.h": "types", "stddef.h": "types", "stdint.h": "types", "string.h": "string"}
-_HOOK = "obj-y += slubcore/\n"
+_HOOK = b"obj-y += slubcore/\n"
+_OPTION = re.compile(r"^(?:CONFIG_(\w+)=(.*)|# CONFIG_(\w+) is not set)$", re.MULTILINE)
+
+Options = Dict[str, str]  # a name without its CONFIG_, and the value; "n" if it is not set
 
 
-def _folder() -> Path:
-    folder = Path(settings.text("LINUX_DIR") or BUILD / "linux").resolve()
-    if re.search(r"[\s:]", str(folder)):
-        raise UserError(f"Linux cannot be built in {folder}, whose path has a space or a colon; "
+class Source(NamedTuple):
+    tree: Path
+    version: str  # such as 6.1
+    allocators: Dict[str, Options]  # what each build needs besides options.config
+
+
+def folder() -> Path:
+    path = Path(settings.text("LINUX_DIR") or BUILD / "linux").resolve()
+    if re.search(r"[\s:]", str(path)):
+        raise UserError(f"Linux cannot be built in {path}, whose path has a space or a colon; "
                         "name another folder in LINUX_DIR=")
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
+    path.mkdir(parents=True, exist_ok=True)
+    return path
 
 
-def _run(command: List[str], log: Path) -> None:
+def _run(command: Sequence[str], log: Path) -> None:
     # Our own make's variables, CROSS_COMPILE among them, must not reach Linux's.
     environment = {"PATH": os.environ.get("PATH", os.defpath), "KBUILD_BUILD_VERSION": "1",
                    "KBUILD_BUILD_TIMESTAMP": "1970-01-01", "KBUILD_BUILD_USER": "slubcore",
@@ -52,21 +55,40 @@ def _update(path: Path, data: bytes) -> None:
         path.write_bytes(data)
 
 
-def _source() -> Path:
-    """Linux's tree, with the replayer in mm/slubcore."""
-    folder = _folder()
-    source = folder / "source"
-    if not source.exists():
-        archive = Path(settings.text("LINUX_SOURCE", DEBIAN_SOURCE)).resolve(strict=True)
+def _identify(tree: Path, archive: Path) -> Source:
+    makefile = tree / "Makefile"
+    top = makefile.read_text(errors="replace") if makefile.is_file() else ""
+    match = re.search(r"^VERSION = (\d+)\nPATCHLEVEL = (\d+)$", top, re.MULTILINE)
+    version = f"{match[1]}.{match[2]}" if match else ""
+    if version == "6.1":
+        return Source(tree, version, {
+            "slub": {"SOC_VIRT": "y", "SLUB": "y", "SLUB_CPU_PARTIAL": "y"},
+            "slab": {"SOC_VIRT": "y", "SLAB": "y"},
+            "slob": {"SOC_VIRT": "y", "SLOB": "y"}})
+    if version.startswith("7."):
+        # SLUB_TINY has no sheaves. Without the fallback, Linux finds no hart on QEMU 7.2.
+        return Source(tree, version, {
+            "slub": {"ARCH_VIRT": "y", "SLUB_TINY": "n", "RISCV_ISA_FALLBACK": "y"}})
+    found = f"Linux {version}" if version else "no Linux source"
+    raise UserError(f"{archive} holds {found}; LINUX_SOURCE= takes Linux 6.1 or 7.x")
+
+
+def unpack(archive: Path) -> Source:
+    """The archive's tree, with the replayer in mm/slubcore. Each archive has its own folder."""
+    if not archive.is_file():
+        raise UserError(f"{archive} is not a file; LINUX_SOURCE= takes an archive of Linux")
+    name = re.sub(r"[^\w.-]", "_", archive.name.partition(".tar")[0], flags=re.ASCII)
+    tree = folder() / f"{name}-{archive.stat().st_size}" / "source"
+    if not tree.exists():
         print(f"Unpacking {archive}")
-        partial = folder / "unpacking"
-        partial.mkdir(exist_ok=True)
-        _run(["tar", "-xf", str(archive), "-C", str(partial), "--strip-components=1"],
-             folder / "unpack.log")
-        with (partial / "mm" / "Makefile").open("a") as makefile:
-            makefile.write(_HOOK)
-        partial.rename(source)
-    ours = source / "mm" / "slubcore"
+        partial = tree.with_name("unpacking")
+        partial.mkdir(parents=True, exist_ok=True)
+        _run(["tar", "-xf", str(archive.resolve()), "-C", str(partial), "--strip-components=1"],
+             tree.with_name("unpack.log"))
+        partial.rename(tree)
+    source = _identify(tree, archive)
+    ours, makefile = tree / "mm" / "slubcore", tree / "mm" / "Makefile"
+    _update(makefile, makefile.read_bytes().replace(_HOOK, b"") + _HOOK)
     ours.mkdir(exist_ok=True)
     for path in _SHARED + [_OURS / "Kbuild", _OURS / "initcall.c"]:
         _update(ours / path.name, path.read_bytes())
@@ -75,24 +97,37 @@ def _source() -> Path:
     return source
 
 
-def build(allocator: str) -> Path:
-    """The boot image of a Linux that uses this allocator."""
-    source = _source()
-    objects = source.parent / allocator
+def _read_options(config: Path) -> Options:
+    return {name or unset: value or "n"
+            for name, value, unset in _OPTION.findall(config.read_text())}
+
+
+def _line(name: str, value: str) -> str:
+    return f"# CONFIG_{name} is not set" if value == "n" else f"CONFIG_{name}={value}"
+
+
+def _unmet(wanted: Options, config: Path) -> List[str]:
+    actual = _read_options(config)
+    return [_line(name, value) for name, value in wanted.items() if actual.get(name, "n") != value]
+
+
+def build(source: Source, allocator: str) -> Path:
+    """The boot image of a Linux that uses this allocator, and has every option as we ask."""
+    objects = source.tree.with_name(allocator)
     objects.mkdir(exist_ok=True)
     log, config = objects / "build.log", objects / ".config"
-    make = ["make", "-C", str(source), f"O={objects}", "ARCH=riscv",
+    make = ["make", "-C", str(source.tree), f"O={objects}", "ARCH=riscv",
             f"CROSS_COMPILE={CROSS_COMPILE}", f"-j{os.cpu_count() or 1}"]
-    options = re.findall(r"^CONFIG_.*", (_OURS / "options.config").read_text(), re.MULTILINE)
-    options += ALLOCATORS[allocator]
-    print(f"Building Linux with {allocator.upper()}, which takes minutes the first time: {log}")
-    if not config.exists() or not set(options) <= set(config.read_text().splitlines()):
+    wanted = {**_read_options(_OURS / "options.config"), **source.allocators[allocator]}
+    print(f"Building Linux {source.version} with {allocator.upper()}, "
+          f"which takes minutes the first time: {log}")
+    if not config.exists() or _unmet(wanted, config):
         _run(make + ["tinyconfig"], log)
-        # Where a choice is made twice, the later line wins.
-        config.write_text(config.read_text() + "".join(line + "\n" for line in options))
+        with config.open("a") as file:  # where a choice is made twice, the later line wins
+            file.writelines(_line(*option) + "\n" for option in wanted.items())
         _run(make + ["olddefconfig"], log)
-    dropped = set(options) - set(config.read_text().splitlines())
-    if dropped:
-        raise MissingTool(f"this Linux does not accept {', '.join(sorted(dropped))}")
+    unmet = _unmet(wanted, config)
+    if unmet:
+        raise MissingTool(f"Linux {source.version} does not accept: {', '.join(unmet)}")
     _run(make + ["Image"], log)
     return objects / "arch" / "riscv" / "boot" / "Image"
