@@ -27,10 +27,9 @@ static void command_alloc(const struct arguments *arguments) {
     struct placement place = argument_placement(arguments, 2);
     struct Page *base = alloc_pages_node(place.node, count, place.flags);
     if (base == NULL && place.flags != GFP_KERNEL)
-        command_fail("out of memory: %s %s cannot supply %zu page%s in a row; %s",
+        command_fail("out of memory: %s %s cannot supply %zu page%s in a row%s",
                      place.flags == GFP_DMA ? "zone" : "node", arguments->words[2], count,
-                     plural(count),
-                     dma_limit != 0 ? "see zoneinfo" : "only PMM=zoned can choose a node");
+                     plural(count), dma_limit != 0 ? "" : "; only PMM=zoned can choose a node");
     if (base == NULL) {
         size_t largest = 0;
         pmm_walk(note_largest, &largest);

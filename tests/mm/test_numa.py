@@ -94,7 +94,7 @@ class MonitorTest(monitor_support.TestCase):
             ("alloc a 4 0", r"4 pages, \d+-\d+ \(node 0, zone Normal\)"),
             ("alloc b 2 dma", r"\(node 0, zone DMA\)"),
             ("alloc c 1 2", "'2' is neither dma nor a node from 0 to 1"),
-            ("alloc c 20000 1", "out of memory: node 1 cannot supply 20000 pages.*zoneinfo$"),
+            ("alloc c 20000 1", "out of memory: node 1 cannot supply 20000 pages in a row$"),
             ("alloc c 16300 1", "; the min watermark refused 16300 pages:\n"
                                 "  node 1, zone Normal has 16384 free, and keeps min 128$"),
             ("kmalloc c 65200K 1", "; the min watermark refused 16300 pages:"),
