@@ -6,8 +6,7 @@ from typing import List
 
 from .. import text
 from ..toolchain import ToolFailed
-from . import compiler, staging
-from .dropin import Build, originals
+from . import compiler, dropin, staging
 from .managers import Manager, name_of
 
 WORD = "layer=page_init"
@@ -37,7 +36,7 @@ class _Stage(staging.Stage):
         return ["-fPIE", "-include", "tools/course/course_layout.h", *super().options()]
 
 
-def _build(source: Path, code: str, image: Path, makes_allowances: bool) -> Build:
+def _build(source: Path, code: str, image: Path, makes_allowances: bool) -> "dropin.Build":
     with tempfile.TemporaryDirectory(dir=image.parent) as folder:
         stage = _Stage(source.resolve(), Path(folder).resolve(), makes_allowances, for_objects=True)
         stage.add(stage.main, f"{_OPENING}{code}\n{_CLOSING}")
@@ -48,9 +47,9 @@ def _build(source: Path, code: str, image: Path, makes_allowances: bool) -> Buil
         if missing := [name for name in OWN_VARIABLES if name in shop.needed]:
             raise compiler.Hopeless(f"{source.name} does not define {', '.join(missing)}")
         recipe = shop.link(image, staging.COURSE / "end.c", MACHINE)
-    paths = originals(stage)
-    return Build("page_init", "", [path.name for path in paths], shop.warnings, [], paths=paths,
-                 recipe=recipe)
+    paths = dropin.originals(stage)
+    return dropin.Build("page_init", "", [path.name for path in paths], shop.warnings, [],
+                        paths=paths, recipe=recipe)
 
 
 def build(source: Path, folder: Path) -> Manager:
