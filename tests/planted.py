@@ -1,6 +1,7 @@
 """The course-style managers in tests/managers, each with one of its variants switched on."""
 
 import re
+import struct
 
 from slubcore import ROOT, toolchain
 from slubcore.build import managers
@@ -10,7 +11,12 @@ EXAMPLES = ROOT / "docs" / "examples"
 
 
 def with_variant(text, variant):
-    return re.sub(r"(?m)(?<=^#define VARIANT )\w+", lambda default: variant or default[0], text)
+    """`variant` may be two of them, as A+B."""
+    first, _, second = (variant or "").partition("+")
+    text = re.sub(r"(?m)(?<=^#define VARIANT )\w+", lambda default: first or default[0], text)
+    return re.sub(r"VARIANT ([=!])= (\w+|\(\w+\))", lambda test: "({} {} {})".format(
+        test[0], "||" if test[1] == "=" else "&&", test[0].replace("VARIANT", second, 1)),
+        text) if second else text
 
 
 def source(base, variant=None):
@@ -30,16 +36,16 @@ class Switchable:
 
     def __init__(self, base, folder, read=source, build=managers.from_source):
         self.variants = re.findall(r"(?m)^    ([A-Z_0-9]+),$", read(base))
-        switch = ("const volatile struct { char mark[8]; int variant; } planted = "
+        switch = ("const volatile struct { char mark[8]; int variant, second; } planted = "
                   f'{{"{self.MARK.decode()}"}};')
         path = folder / f"{base}.c"
-        path.write_text(switch + read(base, "planted.variant"), encoding="utf-8")
+        path.write_text(switch + read(base, "planted.variant+planted.second"), encoding="utf-8")
         self.manager = build(path, folder)
 
-    def switch_to(self, variant):
+    def switch_to(self, variant, second=None):
         before, after = self.manager.image.read_bytes().split(self.MARK)
-        number = bytes([self.variants.index(variant)])
-        self.manager.image.write_bytes(before + self.MARK + number + after[1:])
+        numbers = struct.pack("<ii", *map(self.variants.index, (variant, second or variant)))
+        self.manager.image.write_bytes(before + self.MARK + numbers + after[len(numbers):])
         return self.manager
 
 

@@ -2,16 +2,16 @@
  * `run=conform`: the conformance suite's half in the kernel. tools/slubcore/grade/conform.py is the
  * other, and records.h says how they talk. `layer=` chooses a page manager or an object allocator.
  *
- *   cases=NAME,...                runs these; with `scenarios`, their scenarios too; with `skip=N`,
- *                                 all but the first N. It stops after a crash, which may do damage
+ *   cases=NAME,...                runs these cases or scenarios; with `scenarios`, the cases' own
+ *                                 too; with `skip=N`, all but the first N; with `steer=`, on those
+ *                                 detours. It stops after a crash that may have damaged the kernel,
+ *                                 or a failure of the kind in `until=`
  *   rules=N arena=START,END,...   judges the trace in the initrd; with `shrink`, shrinks a failure
- *   batch                         judges each struct saved_trial in the initrd, for the hints
  *   measure                       reports the layer's figures
  *   (none of those)               runs the file's own check
  */
 #include <bootmem.h>
 #include <cases.h>
-#include <hints.h>
 #include <number.h>
 #include <options.h>
 #include <page.h>
@@ -25,7 +25,7 @@
 #define CASE_LIMIT (10000 * MILLION)
 /* Most failures repeat another, so the host asks for a thorough shrinking of the few it shows. */
 #define QUICK_SHRINKING    (12 * MILLION)
-#define THOROUGH_SHRINKING (600 * MILLION)
+#define THOROUGH_SHRINKING (300 * MILLION)
 #define ATTENTIVE_OPS      1000
 #define OUTPUT_SHOWN       (16 * KIB)
 #define WORD_SIZE          32
@@ -35,17 +35,12 @@ REGISTER_OPTION(policy);
 REGISTER_OPTION(cases);
 REGISTER_OPTION(scenarios);
 REGISTER_OPTION(skip);
+REGISTER_OPTION(steer);
+REGISTER_OPTION(until);
 REGISTER_OPTION(rules);
 REGISTER_OPTION(arena);
 REGISTER_OPTION(shrink);
-REGISTER_OPTION(batch);
 REGISTER_OPTION(measure);
-
-/* A trace with what is needed to judge it. In a batch, `size` bytes of the trace follow. */
-struct saved_trial {
-    uint64_t rules, size, region_count;
-    struct range regions[4];
-};
 
 static struct trace trace;
 static uint64_t case_deadline;
@@ -82,7 +77,7 @@ static bool run_and_report(void (*body)(void *), void *argument, struct finding 
 
 /* The finding has been told already, in case shrinking brings the machine down. */
 static void shrink_and_report(uint64_t instructions, struct finding *finding) {
-    if (strcmp(finding->verdict.kind, "slow") == 0)
+    if (strcmp(finding->verdict.kind, "slow") == 0 || graded_layer->detours == NULL)
         return;
     shrink_within(instructions, finding);
     say_finding(finding);
@@ -98,6 +93,12 @@ static void run_function(void *chosen) {
     ((const struct conformance_case *)chosen)->run();
 }
 
+/* A bad pointer is a slip like any other. A jump to one, or a lost stack, may be worse. */
+static bool may_have_run_wild(const struct finding *finding) {
+    return finding->site != NULL && (finding->verdict.address == finding->backtrace.places[0] ||
+                                     strcmp(finding->site, "stack") == 0);
+}
+
 /* Returns whether the machine is fit for the next one. */
 static bool run_one(const struct conformance_case *chosen) {
     if (to_skip > 0) {
@@ -105,15 +106,13 @@ static bool run_one(const struct conformance_case *chosen) {
         return true;
     }
     begin(chosen->name, chosen->scenario != NULL ? chosen->scenario : "-");
-    bool is_first = chosen->run == graded_layer->first_calls;
-    if (is_asked("scenarios") && !is_first && graded_layer->make_allowances != NULL)
-        graded_layer->make_allowances(chosen->name);
     struct finding finding;
     if (run_and_report(run_function, (void *)chosen, &finding))
         return true;
     all_passed = false;
     shrink_and_report(QUICK_SHRINKING, &finding);
-    return !is_first && strcmp(finding.verdict.kind, "crash") != 0;
+    return chosen->run != graded_layer->first_calls && !may_have_run_wild(&finding) &&
+           strcmp(finding.verdict.kind, option_text("until", "")) != 0;
 }
 
 static bool is_part_of(const struct conformance_case *entry, const char *name) {
@@ -123,6 +122,9 @@ static bool is_part_of(const struct conformance_case *entry, const char *name) {
 static bool run_case(const char *name) {
     const struct conformance_case *in_full = NULL;
     table_for_each (entry, conformance_cases) {
+        if (entry->layer == graded_layer->kind && entry->scenario != NULL &&
+            strcmp(entry->scenario, name) == 0)
+            return run_one(entry);
         if (is_part_of(entry, name) && entry->scenario == NULL)
             in_full = entry;
         else if (is_part_of(entry, name) && is_asked("scenarios") && !run_one(entry))
@@ -175,20 +177,14 @@ arena_t requested_arena(const char *list) {
 
 static bool is_replaying;
 
-static void open_and_replay(const arena_t *arena, unsigned rules) {
-    judge.is_attentive = trace.op_count <= ATTENTIVE_OPS;
-    hints_forget();
-    graded_layer->open(arena, rules);
-    say("replaying");
-    is_replaying = true;
-    hints_forget();
-    student_limit_output(is_asked("batch") || is_asked("shrink") ? 0 : OUTPUT_SHOWN);
-    trial_replay(&trace);
-}
-
 static void run_trace(void *unused) {
     arena_t arena = requested_arena(option_text("arena", ""));
-    open_and_replay(&arena, option_number("rules", graded_layer->usual_rules, UINT16_MAX));
+    judge.is_attentive = trace.op_count <= ATTENTIVE_OPS;
+    graded_layer->open(&arena, option_number("rules", graded_layer->usual_rules, UINT16_MAX));
+    say("replaying");
+    is_replaying = true;
+    student_limit_output(is_asked("shrink") ? 0 : OUTPUT_SHOWN);
+    trial_replay(&trace);
 }
 
 /* Only a trace that the grader has made is shrunk, so its ids are those of a struct sequence. */
@@ -206,47 +202,17 @@ static bool judge_trace(void) {
     return false;
 }
 
-static void run_saved_trial(void *argument) {
-    const struct saved_trial *saved = argument;
-    arena_t arena = {0};
-    for (size_t i = 0; i < MIN(saved->region_count, ARRAY_LENGTH(saved->regions)); i++)
-        add_region(&arena, saved->regions[i]);
-    open_and_replay(&arena, saved->rules);
-}
-
-static bool judge_batch(void) {
-    size_t size;
-    const char *next = boot_initrd(&size), *end = next + size;
-    while ((size_t)(end - next) >= sizeof(struct saved_trial)) {
-        const struct saved_trial *saved = (const void *)next;
-        next += sizeof *saved;
-        if (saved->size > (size_t)(end - next) || trace_open(&trace, next, saved->size) != NULL ||
-            trace.id_count > TRIAL_CAPACITY)
-            refuse("cannot use the batch of traces");
-        next += saved->size;
-        struct finding finding;
-        begin("trace", "-");
-        bool failed = trial_catch(run_saved_trial, (void *)saved, &finding);
-        hints_report();
-        say("%s", failed ? "failed" : "passed");
-    }
-    return true;
-}
-
 /* --- The program --- */
 
 static void run_own_check(void *unused) {
     student_limit_output(OUTPUT_SHOWN);
-    hints_forget();
     graded_layer->run_own_check();
 }
 
 static bool judge_own_check(void) {
     struct finding finding;
     begin("check", "-");
-    bool passed = run_and_report(run_own_check, NULL, &finding);
-    hints_report();
-    return passed;
+    return run_and_report(run_own_check, NULL, &finding);
 }
 
 static bool measure(void) {
@@ -261,11 +227,9 @@ static void reserve(void) {
     graded_layer = option_choose("layer", option_text("layer", "page"), layers);
     size_t size;
     const void *initrd = boot_initrd(&size);
-    const char *problem =
-        initrd != NULL && !is_asked("batch") ? trace_open(&trace, initrd, size) : NULL;
+    const char *problem = initrd != NULL ? trace_open(&trace, initrd, size) : NULL;
     if (problem != NULL)
         refuse("cannot use the trace: %s", problem);
-    hints_reserve();
     if (initrd == NULL && !is_asked("cases") && !is_asked("measure"))
         return; /* The file's own check gets as much RAM as in any other boot. */
     graded_layer->reserve();
@@ -281,6 +245,7 @@ void choose_policy(void) {
         option_choose_entry("policy", option_text("policy", "any"), policies,
                             policies + ARRAY_LENGTH(policies), sizeof *policies);
     judge.policy = policy - policies;
+    detours_take(option_text("steer", ""));
 }
 
 static bool run(void) {
@@ -291,7 +256,6 @@ static bool run(void) {
     graded_layer->prepare(heartbeat);
 
     bool passed = is_asked("cases")     ? run_cases(option_text("cases", ""))
-                  : is_asked("batch")   ? judge_batch()
                   : is_asked("measure") ? measure()
                   : trace.ops != NULL   ? judge_trace()
                                         : judge_own_check();

@@ -2,9 +2,9 @@
 #ifndef SLUBCORE_LAYER_H
 #define SLUBCORE_LAYER_H
 
+#include <detour.h>
 #include <replay.h>
 #include <table.h>
-#include <verdict.h>
 
 struct layer {
     const char *name; /* for `layer=` */
@@ -25,8 +25,7 @@ struct layer {
 
     /* For part marks. A subject that fails its first calls earns none. */
     void (*first_calls)(void);
-    /* Comes before each scenario. It may steer round a slip that another case owns. May be NULL. */
-    void (*make_allowances)(const char *case_name);
+    const struct detour *detours; /* NULL if its cases are no sequences of calls */
     /* Reports figures that are no pass or failure. May be NULL. */
     void (*measure)(void);
     /* Whether an address in the arena lies in something that is allocated. May be NULL. */
@@ -39,7 +38,7 @@ TABLE_DECLARE(layers, struct layer);
 /* The one that is being graded. */
 extern const struct layer *graded_layer;
 
-void choose_policy(void);                  /* sets judge.policy from `policy=` */
+void choose_policy(void);                  /* reads `policy=` and `steer=` */
 arena_t requested_arena(const char *list); /* START,END,...; all free RAM if it is empty */
 
 #endif

@@ -77,5 +77,9 @@ void say_sequence(const struct finding *finding) {
         if (length > 1)
             cprintf(",%zu,%ld", length, stride);
     }
-    say("told %d", finding->is_minimal);
+    cprintf("\n%s detours", record_token);
+    for (size_t i = 0; graded_layer->detours[i].name != NULL; i++)
+        if (finding->detours >> i & 1)
+            cprintf(" %s", graded_layer->detours[i].name);
+    say("told %d %zu", finding->is_minimal, finding->last_size);
 }

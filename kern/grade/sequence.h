@@ -29,12 +29,16 @@ struct finding {
         size_t page, count; /* the layer's place_of the block, or NO_PAGE; judge.count */
     } outcomes[STEPS_KEPT];
     bool is_minimal; /* shrinking ran to its end */
+    /* These two are known once it has been shrunk. */
+    detour_set detours; /* those that would change its sequence */
+    size_t last_size;   /* its largest size fails up to here; SIZE_MAX if no end was found */
 };
 
 extern struct sequence trial_sequence;
 extern size_t trial_round_start; /* nothing was held when the sequence had this length */
-extern size_t trial_largest;     /* `take` asks for no more than this */
-extern bool trial_rounds_up;     /* `take` asks for powers of two only */
+
+/* A replay notes which of the watched detours are against its calls, and ends at a taken one. */
+extern detour_set trial_watched, trial_against;
 
 void trial_reserve(size_t id_count); /* calls boot_alloc */
 
@@ -50,6 +54,8 @@ void trial_restart(void);
 /* Marks a point at which nothing is held. Now and then it starts the subject afresh. */
 void trial_next_round(void);
 
+/* A call that a detour avoids is not made: `take` then holds nothing, and `give` goes on holding.
+ */
 typedef uint32_t block_id;
 block_id take(size_t n);
 bool is_held(block_id block);
@@ -64,7 +70,6 @@ void trial_replay(void *trace);
 
 /* Shortens trial_sequence while it still ends in the same kind of failure. */
 void shrink_reserve(void); /* calls boot_alloc */
-void shrink(struct finding *finding);
 void shrink_within(uint64_t instructions, struct finding *finding);
 
 #endif

@@ -2,12 +2,11 @@
  * Shrinks a failing sequence. It tries one simplification after another on a fresh subject, and
  * keeps each that still ends in the same kind of failure, until none does or its time is up.
  */
-#include <bootmem.h>
+#include <fence.h>
 #include <page.h>
 #include <sequence.h>
 #include <string.h>
 
-#define USUAL_BUDGET (150 * MILLION)
 /* Single sizes are worked on only in a sequence this short: the pairs to try grow as its square. */
 #define SHORT_ENOUGH 32
 #define DROPPED      UINT32_MAX
@@ -25,8 +24,8 @@ static struct finding *best;
 static uint64_t deadline;
 
 void shrink_reserve(void) {
-    candidate.ops = boot_alloc(TRIAL_CAPACITY * sizeof *candidate.ops, "the grader");
-    new_ids = boot_alloc(TRIAL_CAPACITY * sizeof *new_ids, "the grader");
+    candidate.ops = fence_alloc(TRIAL_CAPACITY * sizeof *candidate.ops);
+    new_ids = fence_alloc(TRIAL_CAPACITY * sizeof *new_ids);
 }
 
 /* 0 for a free. */
@@ -62,13 +61,16 @@ static bool is_same_failure(const struct finding *found) {
             found->backtrace.places[0] == best->backtrace.places[0]);
 }
 
-static bool attempt(struct edit edit) {
-    if (!has_time())
-        return false;
+static bool fails(struct edit edit, struct finding *found) {
     apply(edit);
     struct trace trace = {graded_layer->kind, candidate.length, candidate.length, candidate.ops};
+    return trial_catch(trial_replay, &trace, found);
+}
+
+static bool attempt(struct edit edit) {
     struct finding found;
-    if (!trial_catch(trial_replay, &trace, &found) || !is_same_failure(&found))
+    if (!has_time() || (edit.size != 0 && edit.size != steered_size(edit.size)) ||
+        !fails(edit, &found) || !is_same_failure(&found))
         return false;
     *best = found;
     struct trace_op *spare = trial_sequence.ops;
@@ -123,7 +125,7 @@ static bool reduce_size(size_t index, bool alike) {
          size += size < 5 || size % 2 == 0 ? 1 : size - 2)
         if (!attempt((struct edit){.resized = index, .size = size, .resizes_alike = alike}))
             passing = size;
-    while (size_at(index) != original && passing + 1 < size_at(index) && has_time()) {
+    while (size_at(index) < most && passing + 1 < size_at(index) && has_time()) {
         size_t size = (passing + size_at(index)) / 2;
         if (!attempt((struct edit){.resized = index, .size = size, .resizes_alike = alike}))
             passing = size;
@@ -149,6 +151,29 @@ static bool reduce_sizes(void) {
     return shrank;
 }
 
+/* How far the sequence's largest size can grow, within reason, and still fail. */
+static size_t last_failing_size(void) {
+    struct edit edit = {.resizes_alike = true};
+    struct finding found;
+    for (size_t i = 0; i < trial_sequence.length; i++)
+        edit.resized = size_at(i) > size_at(edit.resized) ? i : edit.resized;
+    size_t failing = size_at(edit.resized), limit = 2 * failing + 64, passing = 0;
+    if (trial_sequence.length > SHORT_ENOUGH || failing > npage - nbase)
+        return SIZE_MAX;
+    for (size_t stride = 1; passing != failing + 1 && failing < limit; stride *= 2) {
+        edit.size = passing == 0 ? failing + stride : (failing + passing) / 2;
+        *(fails(edit, &found) && is_same_failure(&found) ? &failing : &passing) = edit.size;
+    }
+    return passing == failing + 1 ? failing : SIZE_MAX;
+}
+
+static detour_set detours_for(const struct finding *finding) {
+    struct finding again;
+    trial_watched = UINT32_MAX;
+    fails((struct edit){0}, &again);
+    return detours_round(finding->verdict.kind, trial_against);
+}
+
 void shrink_within(uint64_t instructions, struct finding *finding) {
     best = finding;
     deadline = instructions_run() + instructions;
@@ -156,6 +181,7 @@ void shrink_within(uint64_t instructions, struct finding *finding) {
     /* A hang is shrunk against a short limit, but its words should give the real one. */
     struct verdict original = finding->verdict;
     subject_hurry(true);
+    trial_watched = detours_taken;
 
     if (trial_round_start == 0 || !attempt((struct edit){.to = trial_round_start}))
         attempt((struct edit){0});
@@ -163,13 +189,12 @@ void shrink_within(uint64_t instructions, struct finding *finding) {
         shrank = drop_stretches() ||
                  (trial_sequence.length <= SHORT_ENOUGH && join_allocations()) || reduce_sizes();
     finding->is_minimal = has_time();
+    finding->last_size = finding->is_minimal ? last_failing_size() : SIZE_MAX;
+    finding->detours = detours_for(finding);
 
+    trial_watched = 0;
     subject_hurry(false);
     judge.is_attentive = false;
     if (strcmp(original.kind, "hang") == 0)
         memcpy(finding->verdict.happened, original.happened, sizeof original.happened);
-}
-
-void shrink(struct finding *finding) {
-    shrink_within(USUAL_BUDGET, finding);
 }

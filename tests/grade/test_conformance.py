@@ -79,6 +79,8 @@ LONG = {"SCANS_1000_BLOCKS", "FAILS_AFTER_3000_CALLS"}
 def find(manager, case, policy="any"):
     """The case's finding, shrunk as far as a report's is."""
     finding = conform.run_cases(manager, policy, [case])[case]
+    if finding is None and case == conform.LARGE_RAM_CASE:
+        finding = conform.run_in_large_ram(manager, policy)
     if finding is None or finding.is_minimal:
         return finding
     workload = conform.as_trace(finding, trace.PAGE, policy, 0)
@@ -115,9 +117,9 @@ class Variants:
         again = conform.replay(manager, "any", trace.load(path)).finding
         self.assertEqual((again.kind, again.step), (kind, finding.step))
 
-    def wrecks_only(self, variant, case):
+    def wrecks_only(self, variant, case, kind):
         found = conform.run_cases(self.build(variant), "any", [case, "unused_pages"])
-        self.assertIn(found[case].kind, ("crash", "hang"))
+        self.assertEqual(found[case].kind, kind)
         self.assertIsNone(found["unused_pages"])
 
 
@@ -140,10 +142,6 @@ class ListFitTest(Variants, support.TestCase):
 
     def test_a_last_page_that_holds_metadata_is_not_lost(self):
         self.assertIsNone(find(self.build("KEEPS_LAST_PAGE"), "unused_pages"))
-
-    def test_large_ram_is_not_blamed_for_a_fault_that_small_ram_shows(self):
-        found = conform.run_cases(self.build("TAIL_LINK"), "any", ["coalescing", "unused_pages"])
-        self.assertEqual([case for case in found if found[case]], ["coalescing"])
 
     def test_best_fit_breaks_a_tie_towards_the_lowest_address(self):
         finding = find(self.build("HIGHEST_ON_A_TIE"), "placement", "best_fit")
@@ -169,7 +167,7 @@ class TreeBuddyTest(Variants, support.TestCase):
     base = "tree_buddy"
 
     def test_the_cases_after_a_wild_write_still_run(self):
-        self.wrecks_only("WRITES_WILDLY", "basics")
+        self.wrecks_only("WRITES_WILDLY", "basics", "stray")
 
 
 @add_tests
@@ -177,7 +175,7 @@ class SlubTest(Variants, support.TestCase):
     base = "slub_pmm"
 
     def test_the_cases_after_a_blinded_watchdog_still_run(self):
-        self.wrecks_only("HANGS_WITH_INTERRUPTS_MASKED", "huge_requests")
+        self.wrecks_only("HANGS_WITH_INTERRUPTS_MASKED", "huge_requests", "hang")
 
     def test_a_manager_that_allocates_nothing_passes_no_case(self):
         findings = conform.run_cases(self.build("ALLOCATES_NOTHING"), "any", rubric.cases())

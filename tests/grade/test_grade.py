@@ -1,6 +1,5 @@
-"""`make grade`, `make grade-class` and `make autograder`, as students and instructors run them."""
+"""`make grade` and `make autograder`, as students and instructors run them."""
 
-import csv
 import json
 import os
 import re
@@ -114,30 +113,6 @@ class GradeTest(support.TestCase):
             self.assertEqual(scheme.policy, "best_fit")
             self.assertEqual(scheme.criteria, [rubric.Criterion("basics", 25, "基础"),
                                                rubric.Criterion("coalescing", 75, "")])
-
-    def test_a_class_goes_into_one_csv(self):
-        folder = self.here / "class"
-        planted.write(folder / "张三/lab2/kern/mm/page/best_fit_pmm.c", "list_fit")
-        planted.write(folder / "张三/lab2/kern/mm/default_pmm.c", "list_fit", "FIRST_FIT")
-        planted.write(folder / "=cmd(), flood.c", "slub_pmm", "FLOODS_THE_CONSOLE")
-        (folder / "-broken.c").write_text("int x = ;")
-        planted.write(folder / "0042/default_pmm.c", "list_fit", "FIRST_FIT")
-        (folder / "0042/buddy_pmm.c").write_text("struct pmm_manger misspelt = {};")
-        (folder / "@empty").mkdir()
-        (folder / "+archive.zip").write_bytes(b"PK")
-        marks = planted.write_rubric(self.here / "rubric.ini", basics=1, huge_requests=1)
-        done = support.make("grade-class", f"SUBMISSIONS={folder}", f"RESULTS={self.results}",
-                            f"RUBRIC={marks}")
-        self.assertIn("[6/6]", done.stdout)
-        data = (self.results / "grades.csv").read_bytes()
-        self.assertTrue(data.startswith(b"\xef\xbb\xbf"))
-        lines = data.decode("utf-8-sig").splitlines()
-        rows = {row["student"]: row for row in csv.DictReader(lines)}
-        self.assertEqual({name: row["score"] for name, row in rows.items()},
-                         {"张三": "100", "'=cmd(), flood": "50", "'-broken": "0", "'@empty": "0",
-                          "'+archive": "0", "'0042": "0"})
-        self.assertIn("error: expected expression", rows["'-broken"]["first failure"])
-        self.assertIn("Total Score: 100/100", (self.results / rows["张三"]["report"]).read_text())
 
     def test_a_tree_is_graded_part_by_part_and_its_object_fault_replays(self):
         planted.write(self.here / "lab2/kern/mm/best_fit_pmm.c", "list_fit")

@@ -1,7 +1,7 @@
 /* Judges each answer of an object allocator, against a map with a bit for each live byte. */
 #include <bitmap.h>
 #include <bits.h>
-#include <bootmem.h>
+#include <fence.h>
 #include <image.h>
 #include <lender.h>
 #include <object_judge.h>
@@ -35,7 +35,7 @@ static struct history {
 } history;
 
 void object_judge_reserve(void) {
-    live_bytes = boot_alloc(LARGEST_LOAN * PGSIZE / 8, "the map of objects");
+    live_bytes = fence_alloc(LARGEST_LOAN * PGSIZE / 8);
 }
 
 void *object_call_alloc(size_t size) {
@@ -262,7 +262,7 @@ static void judge_refusal(size_t size) {
     if (student_objects->own_free_pages != NULL && own_pages_at_start == 0)
         lacks_pages = objects.live > 0 || 2 * wanted > page_count;
     bool is_table_full = judge.count >= LEAST_TABLE && objects.live >= LEAST_TABLE / 2;
-    if (!lacks_pages && !is_table_full) {
+    if (!lacks_pages && !is_table_full && !applies(OBJECT_ANY_REFUSAL)) {
         expected("an object, since it serves %zu bytes and the free pages number %zu",
                  objects.largest, page_count - judge.count);
         but("refusal", "it returned NULL");

@@ -29,6 +29,10 @@ void lender_count_tenant(size_t page, int change) {
     loans[page - first_page].tenants += change;
 }
 
+size_t lender_tenants(size_t page) {
+    return loans[page - first_page].tenants;
+}
+
 static void judge_poison(size_t at) {
     const char *bytes = page_address(&pages[first_page + at]);
     const char *wrong = loans[at].is_poisoned ? memchr_other(bytes, RETURNED_BYTE, PGSIZE) : NULL;

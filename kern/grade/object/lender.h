@@ -23,6 +23,7 @@ bool lender_has_lent(size_t page);
 
 /* Counts the live objects in a lent page, which must not go back while it has any. */
 void lender_count_tenant(size_t page, int change);
+size_t lender_tenants(size_t page);
 
 /* Sees that the pages given back have not been written to: the latest of them, or all. */
 void lender_judge_returned_pages(bool all);

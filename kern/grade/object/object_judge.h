@@ -2,7 +2,7 @@
 #ifndef SLUBCORE_OBJECT_JUDGE_H
 #define SLUBCORE_OBJECT_JUDGE_H
 
-#include <verdict.h>
+#include <detour.h>
 
 #define AMPLE 2048 /* pages, in the usual arena */
 
@@ -23,6 +23,7 @@ enum object_rule {
     OBJECT_RECOVERY = 64,     /* it does not run out of pages while little is allocated */
     OBJECT_DIRTY_PAGES = 128, /* no rule: pages come with old data in them, and not zeroes */
     OBJECT_DEMAND = 256,      /* sizes up to `largest=` are served */
+    OBJECT_ANY_REFUSAL = 512, /* no rule: NULL is always a right answer */
 };
 
 /* What has been learnt about the allocator. */
@@ -61,7 +62,8 @@ void object_open(size_t page_count, unsigned rules);
 /* Starts the kernel's best fit on these physical ranges, and its slub over that. */
 void start_kernels_layers(const struct range_set *regions);
 
-void first_object_calls(void); /* in first_calls.c */
-void object_measure(void);     /* in measure.c */
+extern const struct detour object_detours[]; /* in object_detours.c */
+void first_object_calls(void);               /* in first_calls.c */
+void object_measure(void);                   /* in measure.c */
 
 #endif

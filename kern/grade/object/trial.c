@@ -7,7 +7,6 @@
 #include <options.h>
 #include <power.h>
 #include <sequence.h>
-#include <string.h>
 #include <student.h>
 #include <student_objects.h>
 #include <suite.h>
@@ -15,7 +14,7 @@
 REGISTER_OPTION(largest);
 
 static size_t probed_size;
-static bool was_served, panics_above_largest;
+static bool was_served;
 
 static void probe(void) {
     trial_restart();
@@ -26,9 +25,7 @@ static void probe(void) {
 static bool serves(size_t size) {
     probed_size = size;
     was_served = false;
-    bool panicked = strcmp(trial_probe(probe), "panic") == 0;
-    if (!was_served)
-        panics_above_largest = panicked;
+    trial_probe(probe);
     return was_served;
 }
 
@@ -60,20 +57,13 @@ static void open_arena(const arena_t *arena, unsigned rules) {
     judge.arena = *arena;
     judge.arena.count = 1;
     judge.arena.ranges[0].end = MIN(arena->ranges[0].end, arena->ranges[0].start + LARGEST_LOAN);
-    judge.rules = rules;
+    judge.rules = steered_rules(rules);
     trial_restart();
 }
 
 void object_open(size_t page_count, unsigned rules) {
     arena_t arena = arena_of(0, page_count);
     open_arena(&arena, rules);
-}
-
-/* A file that asserts its limit pays for that in one case, and the others keep within it. */
-static void make_allowances(const char *case_name) {
-    trial_probe(object_survey);
-    bool keeps_within = panics_above_largest && strcmp(case_name, "huge_requests") != 0;
-    trial_largest = keeps_within ? MAX(objects.largest, objects.demanded) : SIZE_MAX;
 }
 
 /* --- The layer --- */
@@ -113,4 +103,4 @@ static void run_own_check(void) {
 REGISTER_LAYER(object, TRACE_OBJECT, prepare, object_judge_reserve, object_judge_start,
                {.alloc = object_judge_alloc, .free = object_judge_free, .resize = resize}, place_of,
                open_arena, OBJECT_ALIGNMENT | OBJECT_CONTENTS | OBJECT_PAGE_CALLS, run_own_check,
-               first_object_calls, make_allowances, object_measure, object_byte_is_live);
+               first_object_calls, object_detours, object_measure, object_byte_is_live);

@@ -51,6 +51,7 @@ static void basics(void) {
         take(n);
         end_round(n % 2);
     }
+    play_ordinary_calls();
 }
 REGISTER_CASE(basics, basics);
 
@@ -141,13 +142,13 @@ static void regions(void) {
                              regions_of(3, (size_t[]){4200, 1, 8300, 0}),
                              regions_of(7, (size_t[]){8300, 100, 4200, 1021, 4200, 0})};
     for (size_t i = 0; i < ARRAY_LENGTH(tiny); i++)
-        if (trial_try_open(&tiny[i], BOOKKEEPING))
+        if (trial_try_open(&tiny[i], BOOKKEEPING | RULE_DESCRIPTORS))
             play_a_mixture();
     for (size_t i = 0; i < ARRAY_LENGTH(large); i++) {
         /* With much static data there is less RAM, and the last arenas may not fit. */
         if (large[i].ranges[large[i].count - 1].end > npage - nbase)
             continue;
-        trial_open(&large[i], BOOKKEEPING | RULE_THRIFT);
+        trial_open(&large[i], BOOKKEEPING | RULE_THRIFT | RULE_DESCRIPTORS);
         play_a_mixture();
     }
 }

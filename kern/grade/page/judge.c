@@ -1,5 +1,6 @@
 /* Judges each answer of the manager against the shadow map. docs/students.md states the rules. */
 #include <bits.h>
+#include <fence.h>
 #include <judge.h>
 #include <scrub.h>
 
@@ -8,8 +9,10 @@
 #define METADATA_PAGES  128
 #define LEFTOVER_PAGES  1024
 #define ATTENTIVE_PAGES 1024
+#define FILLED_PAGES    2560
+#define PAGE_WORDS      (PGSIZE / sizeof(uint64_t))
 
-static size_t count_at_start;
+static size_t count_at_start, pages_filled;
 static bool follows_first_block; /* one block is held, and none has been freed since it was cut */
 
 static bool policy_is_a_fit(void) {
@@ -27,26 +30,50 @@ static uint64_t filling(size_t first) {
     return 0x5aa5c33cdeadbeefull ^ first << 16;
 }
 
+/*
+ * Filling all of RAM is slow. So once much is held, a page that has never been written to is left
+ * so, and any write to it shows in its dirty bit.
+ */
 static void fill(size_t first) {
-    uint64_t *word = page_address(&pages[first]), value = filling(first);
-    uint64_t *end = page_address(&pages[first + shadow.blocks[first].length]);
-#pragma GCC unroll 8
-    while (word < end)
-        *word++ = value;
+    uint64_t value = filling(first);
+    size_t end = first + shadow.blocks[first].length;
+    size_t in_full = FILLED_PAGES - MIN(pages_filled, FILLED_PAGES);
+    for (size_t page = first; page < end; page++) {
+        if (page - first >= in_full && !scrub_was_written(page))
+            continue;
+        uint64_t *words = page_address(&pages[page]);
+#pragma GCC unroll 16
+        for (size_t i = 0; i < PAGE_WORDS; i++)
+            words[i] = value;
+        pages_filled++;
+    }
 }
 
 static void judge_contents(size_t first) {
-    const uint64_t *word = page_address(&pages[first]), value = filling(first);
-    const uint64_t *end = page_address(&pages[first + shadow.blocks[first].length]);
-    while (word < end && *word == value)
-        word++;
-    if (word == end)
-        return;
-    expected("the contents of the block at page %zu to stay as its owner wrote them", first);
-    at_address(word);
-    with_values(value, *word);
-    but("contents", "the word at byte %lu of page %zu changed from %#lx to %#lx",
-        (uintptr_t)word % PGSIZE, (size_t)(page_of(word) - pages), value, *word);
+    uint64_t value = filling(first);
+    for (size_t page = first; page < first + shadow.blocks[first].length; page++) {
+        if (!scrub_was_written(page))
+            continue;
+        const uint64_t *word = page_address(&pages[page]);
+        uint64_t differences = 0;
+#pragma GCC unroll 16
+        for (size_t i = 0; i < PAGE_WORDS; i++)
+            differences |= word[i] ^ value;
+        if (differences == 0)
+            continue;
+        /* In a page that was left empty, it is the word that is not 0. */
+        bool was_filled = word[0] == value || word[PAGE_WORDS - 1] == value;
+        uint64_t old = was_filled ? value : 0;
+        size_t i = 0;
+        while (i < PAGE_WORDS && word[i] == old)
+            i++;
+        word += i % PAGE_WORDS;
+        expected("the contents of the block at page %zu to stay as its owner left them", first);
+        at_address(word);
+        with_values(old, *word);
+        but("contents", "the word at byte %lu of page %zu became %#lx", (uintptr_t)word % PGSIZE,
+            page, *word);
+    }
 }
 
 static void judge_all_contents(void) {
@@ -55,6 +82,26 @@ static void judge_all_contents(void) {
     for (size_t at = 0; (at = shadow_find_held(at, shadow_end())) < shadow_end();) {
         judge_contents(at);
         at += shadow.blocks[at].length;
+    }
+}
+
+/* --- Descriptors --- */
+
+static void judge_neighbour(const struct Page *page) {
+    if (page->flags == 1ull << PG_reserved && page->ref == 0 && page->property == 0 &&
+        page->page_link.next == NULL && page->page_link.prev == NULL)
+        return;
+    expected("the descriptors outside its regions to stay as they were");
+    at_address(page);
+    but("stray", "it changed pages[%td], which it was not given", page - pages);
+}
+
+static void judge_after_call(void) {
+    judge.count = subject_count();
+    judge_all_contents();
+    for (size_t i = 0; applies(RULE_DESCRIPTORS) && i < shadow.arena.count; i++) {
+        judge_neighbour(&pages[shadow.arena.ranges[i].start - 1]);
+        judge_neighbour(&pages[shadow.arena.ranges[i].end]);
     }
 }
 
@@ -76,7 +123,15 @@ static struct run run_that_must_serve(size_t n) {
     return shadow_aligned_block(rounded(n));
 }
 
+bool judge_may_refuse(size_t n) {
+    if (!shadow.is_surveyed)
+        return n > LEAST_LARGEST_BLOCK || shadow.pages_charged + n > count_at_start;
+    return n > shadow.given || run_that_must_serve(n).length == 0;
+}
+
 static void judge_refusal(size_t n, size_t count_before) {
+    if (applies(RULE_ANY_COUNT) && count_before < n)
+        return;
     struct run run = {0};
     if (applies(RULE_SERVICE) && n <= shadow.given)
         run = run_that_must_serve(n);
@@ -92,7 +147,7 @@ static void judge_refusal(size_t n, size_t count_before) {
         but("refusal", "it returned NULL: free neighbours were not merged, or a block was lost "
                        "or overlooked");
     }
-    if (shadow.usable == 0 && plenty_is_free(n)) {
+    if (shadow.usable == 0 && !applies(RULE_ANY_REFUSAL) && plenty_is_free(n)) {
         expected("a block of %zu page%s, since %zu of %zu pages are allocated", n, PLURAL(n),
                  shadow.pages_charged, count_at_start);
         but("refusal", "it returned NULL");
@@ -102,7 +157,7 @@ static void judge_refusal(size_t n, size_t count_before) {
         with_values(count_before, judge.count);
         but("count", "it became %zu", judge.count);
     }
-    if (applies(RULE_COUNT) && n == 1 && judge.count != 0) {
+    if (applies(RULE_COUNT) && !applies(RULE_ANY_REFUSAL) && n == 1 && judge.count != 0) {
         expected("a page, or else a free count of 0");
         with_values(0, judge.count);
         but("stranded", "it returned NULL, and still counts %zu page%s as free", judge.count,
@@ -227,25 +282,39 @@ static bool lacks_only_the_last_page(void) {
            shadow_root_of(shadow_end() - 1).length == 0;
 }
 
+/* A low count may be wrong or may be true, and only the survey tells which. */
+static void judge_thrift(void) {
+    size_t least = shadow.given - MIN(shadow.given, pages_it_may_keep());
+    bool is_strict = applies(RULE_THRIFT) && shadow.is_surveyed;
+    if (is_strict && shadow.usable < least) {
+        expected("at least %zu of the %zu pages given to init_memmap to be on offer", least,
+                 shadow.given);
+        with_values(least, shadow.usable);
+        but("unused", "it hands out %zu, and counts %zu", shadow.usable, judge.count);
+    }
+    /* Under any rules, a manager with next to no pages must not pass for lack of answers. */
+    if (judge.count < (is_strict && !applies(RULE_ANY_COUNT) ? least : least / 64)) {
+        expected("a free count of at least %zu, out of the %zu pages given to init_memmap", least,
+                 shadow.given);
+        with_values(least, judge.count);
+        but(is_strict ? "count" : "unused", "it is %zu", judge.count);
+    }
+}
+
 void judge_start(void) {
     follows_first_block = false;
+    pages_filled = 0;
     shadow_clear();
+    fence_lend_slack(applies(RULE_UNFENCED));
     subject_start(&shadow.arena);
-    judge.count = subject_count();
+    judge_after_call();
     count_at_start = MIN(judge.count, shadow.given);
     if (applies(RULE_COUNT) && judge.count > shadow.given) {
         expected("a free count of at most the %zu pages given to init_memmap", shadow.given);
         with_values(shadow.given, judge.count);
         but("count", "it is %zu", judge.count);
     }
-    /* Under any rules, a manager with next to no pages must not pass for lack of answers. */
-    size_t least = shadow.given - MIN(shadow.given, pages_it_may_keep());
-    if (judge.count < (applies(RULE_THRIFT) ? least : least / 64)) {
-        expected("a free count of at least %zu, out of the %zu pages given to init_memmap", least,
-                 shadow.given);
-        with_values(least, judge.count);
-        but("unused", "it is %zu", judge.count);
-    }
+    judge_thrift();
     if (lacks_only_the_last_page() && !scrub_was_written(shadow_end() - 1)) {
         expected("all %zu pages to be on offer, or in use for metadata", shadow.given);
         but("lost", "the last one, page %zu, is neither handed out nor written to",
@@ -261,8 +330,7 @@ struct Page *judge_alloc(size_t n) {
     size_t count_before = judge.count;
     struct Page *base = subject_alloc(n);
     size_t first = base != NULL ? judge_range(base, n) : 0;
-    judge.count = subject_count();
-    judge_all_contents();
+    judge_after_call();
     if (base == NULL) {
         judge_refusal(n, count_before);
         return NULL;
@@ -288,8 +356,7 @@ void judge_free(struct Page *base, size_t n) {
     shadow_release(first);
     follows_first_block = false;
     subject_free(base, n);
-    judge.count = subject_count();
-    judge_all_contents();
+    judge_after_call();
     if (applies(RULE_COUNT) && judge.count != count_before + charge) {
         expected("the free count to rise by the %zu that this block of %zu was charged", charge, n);
         with_values(count_before + charge, judge.count);

@@ -247,6 +247,21 @@ static void play_long_random(size_t number) {
 const struct rounds short_random_rounds = {play_short_random, 300};
 const struct rounds long_random_rounds = {play_long_random, 24};
 
+void play_ordinary_calls(void) {
+    arena_t arena = arena_of(0, 1024);
+    if (!trial_try_open(&arena, RULE_GENTLE))
+        return;
+    for (uint64_t seed = 0; seed < 150; seed++) {
+        uint64_t state = seed;
+        for (size_t i = 0; i < 8; i++) {
+            take(1 + random_below(&state, 2 << seed % 3));
+            give(trial_round_start +
+                 random_below(&state, trial_sequence.length - trial_round_start + 1));
+        }
+        end_round(seed % 2);
+    }
+}
+
 void churn(uint64_t instructions) {
     uint64_t deadline = instructions_run() + instructions, state = 1;
     block_id live[32];

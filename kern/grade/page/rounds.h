@@ -33,6 +33,9 @@ void play(const struct rounds *rounds, uint64_t instructions);
 /* Plays `count` of the rounds, each on a fresh manager and with no freeing at its end. */
 void play_afresh(const struct rounds *rounds, size_t count);
 
+/* Many rounds of a few small requests, held only to the rules that are always judged. */
+void play_ordinary_calls(void);
+
 /* Every size from 1 up, until the instructions run out: a fault may lie in a single one. */
 void sweep_sizes(uint64_t instructions);
 

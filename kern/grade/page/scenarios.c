@@ -72,6 +72,8 @@ static void reuse_a_page(void) {
 /* A panic at an odd size or in a free is one slip, which `basics` charges. These are worse. */
 void first_page_calls(void) {
     const char *kind = trial_probe(allocating);
+    if (strcmp(kind, "stray") == 0)
+        return; /* The cases can steer round it. */
     if (strcmp(kind, "overlap") == 0 || strcmp(kind, "range") == 0)
         allocating();
     kind = trial_probe(reuse_a_page);
@@ -86,6 +88,13 @@ void first_page_calls(void) {
 /* --- The cases' own --- */
 
 REGISTER_SCENARIO(basics, allocating);
+
+static void freeing_the_first_block(void) {
+    open_ram(0);
+    for (size_t n = 1; n <= 4; n *= 2)
+        give(take(n));
+}
+REGISTER_SCENARIO(basics, freeing_the_first_block);
 
 static void freeing_powers_of_two(void) {
     open_ram(0);
@@ -126,6 +135,21 @@ static void writing_and_freeing(void) {
         give(block);
 }
 REGISTER_SCENARIO(contents, writing_and_freeing);
+
+/* What a manager reads from a large block is its owner's data. */
+static void a_small_block_after_a_large_one(void) {
+    arena_t arena = arena_of(0, 2048);
+    if (!trial_try_open(&arena, RULE_GENTLE | RULE_CONTENTS))
+        return;
+    for (size_t n = 64; n <= 1024; n *= 4) {
+        for (size_t taken = 0; taken < n; taken += LEAST_LARGEST_BLOCK)
+            take(MIN(n, LEAST_LARGEST_BLOCK));
+        take(1);
+        take(2);
+        trial_restart();
+    }
+}
+REGISTER_SCENARIO(contents, a_small_block_after_a_large_one);
 
 static void cutting_up_free_memory(void) {
     open_gently(RULE_SERVICE);
@@ -213,6 +237,15 @@ static void draining_two_regions(void) {
 }
 REGISTER_SCENARIO(regions, draining_two_regions);
 
+static void keeping_to_its_descriptors(void) {
+    arena_t arena = arena_of(0, 4096);
+    trial_open(&arena, RULE_GENTLE | RULE_DESCRIPTORS);
+    take(1);
+    take_the_rest();
+    give_all(false);
+}
+REGISTER_SCENARIO(regions, keeping_to_its_descriptors);
+
 static void draining_small_regions(void) {
     const arena_t arenas[] = {arena_of(0, 200), arena_of(9, 700), arena_of(0, 2048)};
     for (size_t i = 0; i < ARRAY_LENGTH(arenas); i++)
@@ -221,7 +254,8 @@ static void draining_small_regions(void) {
 REGISTER_SCENARIO(small_ram, draining_small_regions);
 
 static void the_first_count(void) {
-    open_ram(RULE_THRIFT);
+    arena_t ram = all_of_ram();
+    trial_open(&ram, RULE_GENTLE | RULE_THRIFT);
 }
 REGISTER_SCENARIO(unused_pages, the_first_count);
 

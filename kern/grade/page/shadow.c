@@ -1,7 +1,8 @@
 /* The shadow map: three bitmaps, and the list of roots. */
 #include <bitmap.h>
-#include <bootmem.h>
+#include <fence.h>
 #include <shadow.h>
+#include <string.h>
 
 struct shadow shadow;
 
@@ -13,11 +14,11 @@ static size_t root_count;
 
 void shadow_reserve(void) {
     size_t count = npage - nbase, words = BITMAP_WORDS(count);
-    held = boot_alloc(3 * words * sizeof *held, "the shadow map");
+    held = fence_alloc(3 * words * sizeof *held);
     in_roots = held + words;
     available = in_roots + words;
-    shadow.blocks = boot_alloc(count * sizeof *shadow.blocks, "the shadow map");
-    roots = boot_alloc(count * sizeof *roots, "the shadow map");
+    shadow.blocks = fence_alloc(count * sizeof *shadow.blocks);
+    roots = fence_alloc(count * sizeof *roots);
 }
 
 static size_t shadow_start(void) {
@@ -32,7 +33,7 @@ void shadow_open(const arena_t *arena) {
     shadow = (struct shadow){*arena, range_set_size(arena), .blocks = shadow.blocks};
     judge.arena = *arena;
     root_count = 0;
-    bitmap_fill(in_roots, 0, npage - nbase, false);
+    memset(held, 0, 3 * BITMAP_WORDS(npage - nbase) * sizeof *held);
     shadow_clear();
 }
 
@@ -45,10 +46,11 @@ void shadow_adopt_roots(void) {
         shadow.largest = MAX(shadow.largest, length);
         at += length;
     }
+    shadow.is_surveyed = true;
 }
 
 void shadow_clear(void) {
-    for (size_t word = 0; word < BITMAP_WORDS(npage - nbase); word++) {
+    for (size_t word = shadow_start() / 64; word < BITMAP_WORDS(shadow_end()); word++) {
         held[word] = 0;
         available[word] = in_roots[word];
     }
@@ -85,6 +87,17 @@ size_t shadow_block_of(size_t page) {
     while (first + shadow.blocks[first].length <= page)
         first = shadow_find_held(first + shadow.blocks[first].length, page);
     return first;
+}
+
+/* Before the survey, a page counts as free unless it is held. */
+bool shadow_is_free(size_t page) {
+    return range_set_covers(&shadow.arena, (struct range){page, page + 1}) &&
+           (shadow.is_surveyed ? bitmap_test(available, page) : !bitmap_test(held, page));
+}
+
+size_t shadow_next_free(size_t from) {
+    return bitmap_find(shadow.is_surveyed ? available : held, MAX(from, shadow_start()),
+                       shadow_end(), shadow.is_surveyed);
 }
 
 struct run shadow_run_from(size_t from) {

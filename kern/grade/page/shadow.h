@@ -34,6 +34,7 @@ struct shadow {
     size_t blocks_held;
     size_t pages_charged;
     struct block *blocks; /* by first page, while it is held */
+    bool is_surveyed;
 };
 
 extern struct shadow shadow;
@@ -55,6 +56,9 @@ size_t shadow_find_held(size_t first, size_t end);
 /* The first page of the block that a held page belongs to. */
 size_t shadow_block_of(size_t page);
 size_t shadow_end(void); /* just past the arena's last page */
+
+bool shadow_is_free(size_t page);
+size_t shadow_next_free(size_t from); /* or shadow_end() */
 
 /* The next free run that starts at or after `from`. */
 struct run shadow_run_from(size_t from);

@@ -48,14 +48,17 @@ static size_t unmasked_count(void) {
     return entry->manager->nr_free_pages();
 }
 
-static void start_on(const struct range_set *regions) {
+static void start_on(const struct range_set *regions, bool is_a_trial) {
     static struct pmm_manager stand_in;
     static const struct pmm_entry stand_in_entry = {"student", &stand_in, NULL, true};
     student_restore_variables();
     stand_in = (struct pmm_manager){entry->manager->name, watched_init,  watched_init_memmap,
                                     unmasked_alloc,       unmasked_free, unmasked_count,
                                     entry->manager->check};
-    pmm_start(&stand_in_entry, regions);
+    if (is_a_trial)
+        pmm_start_with(&stand_in_entry, regions, scrub_descriptors);
+    else
+        pmm_start(&stand_in_entry, regions);
 }
 
 void subject_start(const arena_t *arena) {
@@ -63,12 +66,9 @@ void subject_start(const arena_t *arena) {
     for (size_t i = 0; i < regions.count; i++) {
         struct range *range = &regions.ranges[i];
         scrub(*range, applies(RULE_DIRTY_RAM) ? STALE_BYTE : 0);
-        /* At boot these are null, and pmm_start leaves them alone. */
-        for (size_t page = range->start; page < range->end; page++)
-            pages[page].page_link = (list_entry_t){NULL, NULL};
         *range = (struct range){page2pa(&pages[range->start]), page2pa(&pages[range->end])};
     }
-    start_on(&regions);
+    start_on(&regions, true);
 }
 
 /* --- Calling --- */
@@ -94,7 +94,7 @@ size_t subject_count(void) {
 }
 
 void subject_run_check(void) {
-    start_on(bootmem_free());
+    start_on(bootmem_free(), false);
     kmem_start(option_choose("object allocator", "slub", object_allocators)->allocator);
     watchdog_enter("check", 0);
     subject_call.limit = CHECK_LIMIT;

@@ -11,6 +11,8 @@ void trial_open(const arena_t *arena, unsigned rules);
 /* For an arena so small that a sound manager may be unable to use it: false if this one is. */
 bool trial_try_open(const arena_t *arena, unsigned rules);
 
+extern const struct detour page_detours[]; /* in detours.c */
+
 /* The least that makes a file a page manager, in scenarios.c. */
 void first_page_calls(void);
 

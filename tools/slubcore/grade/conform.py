@@ -2,13 +2,12 @@
 
 import re
 import secrets
-import struct
 import tempfile
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
-from typing import Dict, List, NamedTuple, Optional, Sequence, Tuple
+from typing import Callable, Dict, List, Optional, Sequence, Tuple
 
 from .. import console, qemu, trace
 from ..build.managers import Manager
@@ -26,28 +25,14 @@ COURSE_MIB = 128
 # One case is run again with more pages than 16 bits can count, but not on a buddy system or a file
 # with a static table: those may have been sized for the course's machine.
 LARGE_RAM_CASE, LARGE_MIB = "unused_pages", 320
-MOST_BYTES_WITHOUT_A_TABLE = 27 << 10  # student.ld pads them with 24 KiB
+MOST_BYTES_WITHOUT_A_TABLE = 59 << 10  # student.ld pads them with 56 KiB
 PAGES_PER_MIB = 256
 
 FIRST_CALLS = "-/first_calls"
-_SAVED_TRIAL = struct.Struct("<11Q")  # see kern/grade/conform.c
 
 
 class PoweredOff(Exception):
     """The file switched the machine off, so nothing that was printed can be believed."""
-
-
-class Trip(NamedTuple):
-    """A check of the checked build that did not hold."""
-
-    kind: str
-    line: int
-    value: int
-    file: str
-
-    @property
-    def is_of_a_list(self) -> bool:
-        return self.kind.startswith("list_")
 
 
 @dataclass
@@ -68,6 +53,36 @@ class Finding:
     ops: Optional[List[trace.Op]] = None  # None if the kernel could not tell them
     is_minimal: bool = False  # no call can be dropped, and no size made smaller
     figures: Dict[str, int] = field(default_factory=dict)  # those that came with it
+    steer: str = ""  # the detours that it was found on; see kern/grade/detour.h
+    detours: List[str] = field(default_factory=list)  # others, which would change its sequence
+    last_size: Optional[int] = None  # its largest size fails up to here, if that ends soon
+
+
+@dataclass(eq=False)
+class Failure:
+    run: str  # CASE, or CASE/SCENARIO
+    finding: Finding
+
+    @property
+    def length(self) -> float:
+        return float("inf") if self.finding.ops is None else len(self.finding.ops)
+
+    @property
+    def sizes(self) -> List[int]:
+        return [op.size for op in self.finding.ops or [] if op.kind != trace.FREE]
+
+    @property
+    def largest_size(self) -> int:
+        return max(self.sizes, default=0)
+
+    @property
+    def last_size(self) -> int:
+        """What the failing call asked for, or 0."""
+        return self.finding.ops[-1].size if self.finding.ops else 0
+
+    @property
+    def has_freed(self) -> bool:
+        return len(self.sizes) < len(self.finding.ops or [])
 
 
 @dataclass
@@ -77,8 +92,6 @@ class Outcome:
     op_words: List[str] = field(default_factory=list)
     is_complete: bool = False
     has_replayed: bool = False  # it got past the survey, to the trace's own operations
-    trips: List[Trip] = field(default_factory=list)
-    ran: List[int] = field(default_factory=list)  # offsets in a checked build's code
     figures: Dict[str, int] = field(default_factory=dict)
 
 
@@ -144,7 +157,10 @@ def _read_finding(finding: Finding, outcome: Outcome, key: str, rest: str) -> No
     elif key == "ops":
         outcome.op_words += words
     elif key == "told":
-        finding.ops, finding.is_minimal = _sequence(outcome.op_words), rest == "1"
+        finding.ops, finding.is_minimal = _sequence(outcome.op_words), words[0] == "1"
+        finding.last_size = int(words[1]) if int(words[1]) != trace.SIZE_MAX else None
+    elif key == "detours":
+        finding.detours = words
 
 
 def _read_record(outcome: Outcome, key: str, rest: str) -> None:
@@ -157,12 +173,6 @@ def _read_record(outcome: Outcome, key: str, rest: str) -> None:
         outcome.finding = Finding(words[0], step=int(words[1]), rules=int(words[2]),
                                   figures=outcome.figures)
         outcome.is_complete = True
-    elif key == "failed":
-        outcome.finding, outcome.is_complete = Finding(key), True
-    elif key == "trip":
-        outcome.trips.append(Trip(words[0], int(words[1]), int(words[2]), rest.split(" ", 3)[3]))
-    elif key == "ran":
-        outcome.ran += [int(word, 16) for word in words]
     elif key == "figure":
         outcome.figures[words[0]] = int(words[1])
     elif outcome.finding is not None:
@@ -224,33 +234,57 @@ def _boot(manager: Manager, words: List[str], initrd: bytes = b"",
     return boot
 
 
-def run_cases(manager: Manager, policy: str, cases: Sequence[str], with_scenarios: bool = False,
-              largest: int = LEAST_LARGEST) -> Dict[str, Optional[Finding]]:
-    """What each case found, or None. A scenario's key is CASE/SCENARIO.
-
-    A crash may do damage, so what is left then gets a new machine. After a failure of FIRST_CALLS
-    nothing else is run.
-    """
-    words = [f"policy={policy}", f"largest={largest}", *["scenarios"] * with_scenarios]
+def _run(manager: Manager, words: List[str], runs: Sequence[str],
+         is_enough: Callable[[str, Finding], bool]) -> Dict[str, Optional[Finding]]:
+    """A boot may end at a failure, and what is left then gets a new machine."""
     findings: Dict[str, Optional[Finding]] = {}
+    names = ",".join(run.rpartition("/")[2] for run in runs)
     stalls = 0
-    while cases and cases[-1] not in findings and findings.get(FIRST_CALLS) is None:
-        boot = _boot(manager, [*words, "cases=" + ",".join(cases), f"skip={len(findings)}"])
-        fresh = {name: outcome.finding for name, outcome in boot.outcomes if name not in findings
-                 and (name == FIRST_CALLS or name.partition("/")[0] in cases)}
+    while runs and runs[-1] not in findings and not any(
+            finding and is_enough(run, finding) for run, finding in findings.items()):
+        boot = _boot(manager, [*words, f"cases={names}", f"skip={len(findings)}"])
+        fresh = {run: outcome.finding for run, outcome in boot.outcomes if run not in findings
+                 and (run in (FIRST_CALLS, *runs) or run.partition("/")[0] in runs)}
         findings.update(fresh)
         stalls += boot.has_stalled
         if len(fresh) < max(len(boot.outcomes), 1) or stalls == MOST_STALLS:
             last = boot.outcomes[-1][1].finding if boot.outcomes else None
-            findings.update({case: last or _damage(qemu.Result(1, ""))
-                             for case in cases if case not in findings})
-    has_limits = policy == "buddy" or (
-        manager.build is not None and manager.build.variable_bytes > MOST_BYTES_WITHOUT_A_TABLE)
-    # Any other fault would show there too, and be blamed on the size of RAM.
-    if LARGE_RAM_CASE in cases and not any(findings.values()) and not has_limits:
-        again = _boot(manager, [f"policy={policy}", f"cases={LARGE_RAM_CASE}"], b"", LARGE_MIB)
-        findings[LARGE_RAM_CASE] = again.outcomes[0][1].finding
+            findings.update({run: last or _damage(qemu.Result(1, ""))
+                             for run in runs if run not in findings})
     return findings
+
+
+def _found_on(detours: Sequence[str],
+              findings: Dict[str, Optional[Finding]]) -> Dict[str, Optional[Finding]]:
+    return {run: finding and replace(finding, steer=",".join(detours))
+            for run, finding in findings.items()}
+
+
+def run_cases(manager: Manager, policy: str, cases: Sequence[str], with_scenarios: bool = False,
+              largest: int = LEAST_LARGEST) -> Dict[str, Optional[Finding]]:
+    """What each run found, or None. After a failure of FIRST_CALLS nothing else is run."""
+    words = [f"policy={policy}", f"largest={largest}", *["scenarios"] * with_scenarios]
+    return _run(manager, words, cases, lambda run, _: run == FIRST_CALLS)
+
+
+def run_again(manager: Manager, policy: str, largest: int, runs: Sequence[str],
+              detours: Sequence[str], until: str,
+              is_enough: Callable[[str, Finding], bool]) -> Dict[str, Optional[Finding]]:
+    """Makes some runs on detours. `is_enough` may end that, at a failure of the kind `until`."""
+    words = [f"policy={policy}", f"largest={largest}", "steer=" + ",".join(detours),
+             f"until={until}"]
+    return _found_on(detours, _run(manager, words, runs, is_enough))
+
+
+def run_in_large_ram(manager: Manager, policy: str,
+                     detours: Sequence[str] = ()) -> Optional[Finding]:
+    """What LARGE_RAM_CASE finds there. Any fault that has no detour would show there too."""
+    has_table = manager.build and manager.build.variable_bytes > MOST_BYTES_WITHOUT_A_TABLE
+    if policy == "buddy" or has_table:
+        return None
+    words = [f"policy={policy}", f"cases={LARGE_RAM_CASE}", "steer=" + ",".join(detours)]
+    finding = _boot(manager, words, b"", LARGE_MIB).outcomes[0][1].finding
+    return finding and replace(finding, steer=",".join(detours))
 
 
 def run_own_check(manager: Manager, memory_mib: int = COURSE_MIB) -> Outcome:
@@ -273,6 +307,7 @@ def as_trace(finding: Finding, layer: str, policy: str, largest: int) -> trace.T
     notes = {"policy": policy} if layer == trace.PAGE else {"largest": str(largest)}
     notes.update(rules=str(finding.rules),
                  regions=",".join(f"{first}+{count}" for first, count in finding.regions))
+    notes.update({"steer": finding.steer} if finding.steer else {})
     # A fault at the start needs no operation, but a trace must have one.
     return trace.Trace("fault", layer, finding.ops or [trace.Op(trace.ALLOC, 0, 1)], notes)
 
@@ -286,8 +321,8 @@ def _judging(policy: str, workload: trace.Trace) -> List[str]:
     """The words for the rules and the regions that a trace's notes give."""
     bounds = ",".join(f"{first},{first + count}" for first, count in _regions(workload))
     return [f"policy={policy}", f"arena={bounds}",
-            *(f"{key}=" + "".join(workload.notes[key].split())[:20]
-              for key in ("rules", "largest") if key in workload.notes)]
+            *(f"{key}=" + "".join(workload.notes[key].split())[:200]
+              for key in ("rules", "largest", "steer") if key in workload.notes)]
 
 
 def words_for(manager: Manager, policy: str, workload: trace.Trace) -> Tuple[List[str], int]:
@@ -309,19 +344,8 @@ def replay(manager: Manager, policy: str, workload: trace.Trace, shrinks: bool =
     words = [*_judging(policy, workload), *["shrink"] * shrinks, *more_words]
     outcome = _boot(manager, words, workload.encode(),
                     memory_for(_regions(workload))).outcomes[0][1]
-    if outcome.finding is not None and outcome.finding.ops is None and outcome.has_replayed:
-        outcome.finding.ops = list(islice(workload, outcome.finding.step))
+    if outcome.finding is not None:
+        outcome.finding.steer = workload.notes.get("steer", "")
+        if outcome.finding.ops is None and outcome.has_replayed:
+            outcome.finding.ops = list(islice(workload, outcome.finding.step))
     return outcome
-
-
-def replay_all(manager: Manager, policy: str, workloads: Sequence[trace.Trace]) -> List[Outcome]:
-    """Judges traces that as_trace made, in one boot. The list ends early if the machine does."""
-    batch = b""
-    for workload in workloads:
-        regions, data = _regions(workload), workload.encode()
-        bounds = [bound for first, count in regions for bound in (first, first + count)]
-        batch += _SAVED_TRIAL.pack(int(workload.notes["rules"]), len(data), len(regions),
-                                   *(bounds + [0] * 8)[:8]) + data
-    memory = max(memory_for(_regions(workload)) for workload in workloads)
-    boot = _boot(manager, [f"policy={policy}", "batch"], batch, memory)
-    return [outcome for _, outcome in boot.outcomes]

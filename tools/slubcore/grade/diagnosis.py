@@ -1,153 +1,235 @@
-"""Names a fault, and says where such a one usually lies.
+"""What each kind of fault is called, where it usually lies, its harm, and the cases that pay.
 
-A title has no numbers and no file's name in it, so that a class's faults can be counted by it.
+All of it goes by a failure's fields and by the detour that avoids it. A title has no numbers and
+no file's name in it, so that a class's faults can be counted by it.
 """
 
-from typing import Dict, Tuple
+from typing import Dict, List, NamedTuple, Optional, Sequence
 
 from .. import trace
-from . import conform, explain, faults
-from .faults import Failure
+from .conform import COURSE_MIB, Failure, memory_for
+from .layers import Layer
+from .marks import Harm, case_of
 
-Diagnosis = Tuple[str, str]  # a title, and advice
+FEW_CALLS = 12
+LEAST_ORDINARY_REGION = 200  # pages; a few ordinary calls cannot fill it
+EVERYTHING_TOGETHER = "random_use"  # its full run pays for any fault that a valid call meets
 
-_ABRUPT = ("panic", "crash", "hang")
 
-_BOTH: Dict[str, Diagnosis] = {
-    "crash": ("it crashes", ""),
-    "panic": ("it panics on a valid call", ""),
-    "hang": ("a call never returns", ""),
-    "slow": ("it is too slow to finish", ""),
-    "no_memory": ("it fails when memory runs out",
-                  "return NULL when no block is found, or when alloc_pages does"),
-    "physical": ("a physical address is used as a pointer", "add va_pa_offset, as KADDR does"),
-    "dirty": ("it relies on free memory being zero",
-              "a page may come with old data; set every field, and end every chain"),
+class Kind(NamedTuple):
+    harm: Optional[Harm]  # a detour's row may leave this and the title to the failure's
+    owners: str  # the cases whose own property it breaks
+    title: str = ""
+    advice: str = ""
+
+
+SLIGHT, SERVICE, DAMAGE = Harm.SLIGHT, Harm.SERVICE, Harm.DAMAGE
+
+_BOTH = {
+    "crash": Kind(DAMAGE, "basics", "it crashes"),
+    "panic": Kind(DAMAGE, "basics", "it panics on a valid call"),
+    "hang": Kind(DAMAGE, "basics", "a call never returns"),
+    "slow": Kind(SERVICE, "", "it is too slow to finish"),
+    "stray": Kind(DAMAGE, "basics", "it writes outside the memory that it was given",
+                  "keep your tables in your own pages or variables, and check their bounds"),
+    "physical": Kind(DAMAGE, "basics", "a physical address is used as a pointer",
+                     "add va_pa_offset, as KADDR does"),
+    "zeroed": Kind(None, "contents", "it relies on free memory being zero",
+                   "a page may come with old data; set every field, and end every chain"),
 }
-_PAGES: Dict[str, Diagnosis] = {
-    "contents": ("it writes to pages that are allocated",
-                 "keep no state in a page that is allocated, nor hand out those that hold yours"),
-    "count": ("the free count is wrong",
-              "charge a block once and a refusal nothing, and let its free give back that charge"),
-    "large": ("it fails in a large RAM",
-              "a length, a count or an index of pages[] may need more than 16 bits"),
-    "lost": ("the last page is left out", "look for an off-by-one in init_memmap"),
-    "merging": ("freed pages are not merged, or are lost",
-                "check merging on both sides, and both links after each insertion"),
-    "odd_request": ("it fails on a size that is no power of two",
-                    "a request may be for any number of pages; round it up yourself"),
-    "overlap": ("it hands out a page twice",
-                "check the start and length of each block that you split or merge, and its links"),
-    "oversized": ("a request that is too large does not get NULL",
+_NO_MEMORY = Kind(None, "exhaustion", "it fails when memory runs out",
+                  "return NULL when no block is found, or when alloc_pages does")
+_COUNT = Kind(SERVICE, "free_count", "the free count is wrong",
+              "charge a block once and a refusal nothing, and let its free give back that charge")
+_TOO_LARGE = Kind(SLIGHT, "huge_requests", "a request that is too large does not get NULL",
                   "compare n with what you can serve before you round it or store it in an int, "
-                  "and return NULL"),
-    "placement": ("it picks another block than its policy does", ""),
-    "range": ("it hands out pages that it was not given", ""),
-    "refusal": ("it refuses a request that it could serve",
-                "check exact fits, and the remainder of each block that you split"),
-    "regions": ("it fails with several regions",
-                "init_memmap is called once for each; keep the earlier ones, and merge across no "
-                "hole"),
-    "rounded_free": ("it expects a free to be given the rounded count",
-                     "free_pages is given the count that alloc_pages was given, {size}, and not "
-                     "the rounded {rounded}; round it up again yourself"),
-    "stranded": ("it counts pages as free that it cannot hand out",
-                 "check exact fits, remainders of one, each region's ends, and charges for "
-                 "rounding"),
-    "tie": ("a tie does not go to the lowest address",
-            "scan in address order, and replace the best so far only with a strictly smaller "
-            "block"),
-    "unused": ("it leaves much of RAM unused",
-               "init_memmap is called once for each region, and n is seldom a power of two"),
-}
-_OBJECTS: Dict[str, Diagnosis] = {
-    "above_largest": ("it panics at a size that it does not serve", "return NULL instead"),
-    "alignment": ("an object is misaligned", "round each header and each slot up to 8 bytes"),
-    "contents": ("it writes to a live object",
-                 "a header, a bitmap or a free slot's link lies where an object does"),
-    "descriptor": ("a struct Page * is used as the page's memory",
-                   "a page's memory is at KADDR(page2pa(page))"),
-    "evicted": ("a slab goes back while it holds live objects",
-                "check the count of objects in use, and which slab a free is charged to"),
-    "foreign_page": ("it frees a page that it never had",
-                     "an address's descriptor is pa2page(PADDR(address))"),
-    "hoard": ("pages never go back", "call free_pages once a slab is empty; a few may be kept"),
-    "large_damage": ("a large object is mishandled",
-                     "a free must tell a large object from a slab's, and know its count of pages; "
-                     "count the header in that"),
-    "late_write": ("it writes to a page after giving it back",
-                   "unlink a slab and clear its header before you call free_pages"),
-    "leak": ("a large object's pages do not go back", "keep its count of pages for the free"),
-    "limit": ("it serves too few sizes", ""),
-    "no_pages": ("it asks for no pages", "check the size before you round it up"),
-    "overlap": ("two live objects overlap",
-                "check the size class, where the slots start, and the free list or bitmap"),
-    "oversized": ("a size near SIZE_MAX does not get NULL",
-                  "compare the size with a limit before you add a header or round it up"),
-    "packing": ("small objects waste their pages", "cut each page into many slots of one size"),
-    "page_count": ("it frees the wrong number of pages", "keep the count that you allocated"),
-    "page_twice": ("it frees a page twice", "take a slab off its list when it goes back"),
-    "range": ("an object lies outside the allocator's pages",
-              "check how a page's address is worked out, and that the header is counted in a "
-              "slab's slots and in a large object's pages"),
-    "refusal": ("it refuses a size that it could serve",
-                "check the size classes, that a full slab leaves the partial list, and any "
-                "fixed limit on slabs"),
-    "static": ("its objects lie in a static array", "take each slab from alloc_pages"),
-    "reuse": ("freed slots are not used again",
-              "a slab with a free slot belongs on the partial list"),
-}
+                  "and return NULL")
+_USES_LIVE_PAGES = Kind(DAMAGE, "contents", "it keeps data of its own in pages that it hands out",
+                        "never read or write a page that is allocated, nor hand out one that "
+                        "holds your tables")
+
+KINDS: Dict[str, Dict[str, Kind]] = {trace.PAGE: {
+    **_BOTH,
+    "contents": _USES_LIVE_PAGES,
+    "count": _COUNT,
+    "count_of_largest": _COUNT._replace(
+        title="the free count is that of the largest block, and not of all",
+        advice="the root of a tree is no count; keep one of your own"),
+    "large_ram": Kind(SERVICE, "unused_pages", "it fails in a large RAM",
+                      "a length, a count or an index of pages[] may need more than 16 bits"),
+    "lost": Kind(SLIGHT, "unused_pages", "the last page is left out",
+                 "look for an off-by-one in init_memmap"),
+    "merging": Kind(SERVICE, "coalescing", "freed pages are not merged, or are lost",
+                    "check merging on both sides, and both links after each insertion"),
+    "other_descriptor": Kind(SERVICE, "regions", "it writes to a descriptor outside its regions",
+                             "a region's last descriptor is base[n - 1]; look for `<= n`"),
+    "overlap": Kind(DAMAGE, "basics", "it hands out a page twice",
+                    "check the start and length of each block that you split or merge, and its "
+                    "links"),
+    "oversized": _TOO_LARGE,
+    "placement": Kind(SLIGHT, "placement", "it picks another block than its policy does"),
+    "range": Kind(DAMAGE, "basics", "it hands out pages that it was not given"),
+    "refusal": Kind(SERVICE, "splitting", "it refuses a request that it could serve",
+                    "check exact fits, and the remainder of each block that you split"),
+    "stranded": Kind(SERVICE, "exhaustion free_count",
+                     "it counts pages as free that it cannot hand out",
+                     "check exact fits, remainders of one, each region's ends, and charges for "
+                     "rounding"),
+    "tie": Kind(SLIGHT, "placement", "a tie does not go to the lowest address",
+                "scan in address order, and replace the best so far only with a strictly smaller "
+                "block"),
+    "unused": Kind(SLIGHT, "unused_pages", "it leaves much of RAM unused",
+                   "init_memmap is called once for each region, and n is seldom a power of two"),
+    # Detours.
+    "aligned": Kind(None, "regions", "it fails when init_memmap's region is not aligned",
+                    "a region may start at any page; align the blocks that init_memmap cuts in "
+                    "the way that a free looks for their buddies"),
+    "any_refusal": Kind(None, "splitting exhaustion"),
+    "band": Kind(None, "splitting"),
+    "even_region": Kind(None, "small_ram", "it fails when a region's length is no power of two",
+                        "what lies between the region's end and the next power of two is not free"),
+    "even_size": Kind(None, "basics", "it fails on a size that is no power of two",
+                      "a request may be for any number of pages, and free_pages is given the "
+                      "count that alloc_pages was, not the rounded one; round both up yourself"),
+    "larger": _TOO_LARGE._replace(harm=None, owners="huge_requests splitting"),
+    "no_frees": Kind(None, "basics coalescing exhaustion many_blocks"),
+    "no_merging": Kind(None, "coalescing"),
+    "not_last": Kind(None, "coalescing"),
+    "one_region": Kind(None, "regions", "it fails with several regions",
+                       "init_memmap is called once for each; keep the earlier ones, and merge "
+                       "across no hole"),
+    "roomy": Kind(None, "small_ram"),
+    "servable": _NO_MEMORY,
+    "sparing": Kind(None, "exhaustion splitting"),
+    "unfenced": Kind(None, "regions contents"),
+    "unfilled": _USES_LIVE_PAGES,
+}, trace.OBJECT: {
+    **_BOTH,
+    "above_largest": Kind(SERVICE, "huge_requests large_objects",
+                          "it panics at a size that it does not serve", "return NULL instead"),
+    "alignment": Kind(SERVICE, "alignment", "an object is misaligned",
+                      "round each header and each slot up to 8 bytes"),
+    "contents": Kind(DAMAGE, "contents", "it writes to a live object",
+                     "a header, a bitmap or a free slot's link lies where an object does"),
+    "descriptor": Kind(DAMAGE, "basics", "a struct Page * is used as the page's memory",
+                       "a page's memory is at KADDR(page2pa(page))"),
+    "evicted": Kind(DAMAGE, "slabs page_calls", "a slab goes back while it holds live objects",
+                    "check the count of objects in use, and which slab a free is charged to"),
+    "foreign_page": Kind(DAMAGE, "page_calls", "it frees a page that it never had",
+                         "an address's descriptor is pa2page(PADDR(address))"),
+    "hoard": Kind(SLIGHT, "release", "pages never go back",
+                  "call free_pages once a slab is empty; a few may be kept"),
+    "late_write": Kind(SERVICE, "page_calls", "it writes to a page after giving it back",
+                       "unlink a slab and clear its header before you call free_pages"),
+    "leak": Kind(SERVICE, "large_objects", "a large object's pages do not go back",
+                 "keep its count of pages for the free"),
+    "limit": Kind(SERVICE, "sizes", "it serves too few sizes"),
+    "no_pages": Kind(SLIGHT, "page_calls", "it asks for no pages",
+                     "check the size before you round it up"),
+    "overlap": Kind(DAMAGE, "basics", "two live objects overlap",
+                    "check the size class, where the slots start, and the free list or bitmap"),
+    "oversized": Kind(SLIGHT, "huge_requests", "a size near SIZE_MAX does not get NULL",
+                      "compare the size with a limit before you add a header or round it up"),
+    "packing": Kind(SLIGHT, "packing", "small objects waste their pages",
+                    "cut each page into many slots of one size"),
+    "page_count": Kind(DAMAGE, "page_calls", "it frees the wrong number of pages",
+                       "keep the count that you allocated"),
+    "page_twice": Kind(DAMAGE, "page_calls", "it frees a page twice",
+                       "take a slab off its list when it goes back"),
+    "range": Kind(DAMAGE, "basics", "an object lies outside the allocator's pages",
+                  "check how a page's address is worked out, that a page which goes back leaves "
+                  "your lists, and that the header is counted in slots and in large objects"),
+    "refusal": Kind(SERVICE, "sizes", "it refuses a size that it could serve",
+                    "check the size classes, that a full slab leaves the partial list, and any "
+                    "fixed limit on slabs"),
+    "reuse": Kind(SLIGHT, "reuse", "freed slots are not used again",
+                  "a slab with a free slot belongs on the partial list"),
+    "static": Kind(DAMAGE, "basics", "its objects lie in a static array",
+                   "take each slab from alloc_pages"),
+    # Detours.
+    "ample": _NO_MEMORY,
+    "band": Kind(None, "sizes"),
+    "few": Kind(None, "slabs reuse release"),
+    "larger": Kind(None, "large_objects", "a large object is mishandled",
+                   "a free must tell a large object from a slab's, and know its count of pages; "
+                   "count the header in that"),
+    "no_frees": Kind(None, "basics slabs reuse release"),
+    "not_empty": Kind(None, "slabs release"),
+    "not_full": Kind(None, "slabs"),
+    "unfilled": Kind(None, "contents"),
+}}
 
 
-def _page_topic(failure: Failure) -> str:
-    finding, ops = failure.finding, failure.finding.ops or []
-    if conform.memory_for(finding.regions) != conform.COURSE_MIB:
-        return "large"
-    size = ops[0].size if ops else 0
-    if size & (size - 1) and finding.kind in _ABRUPT:
-        if [op.kind for op in ops] == [trace.ALLOC, trace.FREE]:
-            return "rounded_free"
-        if len(ops) == 1 and size == 3:
-            return "odd_request"
-    has_freed = any(op.kind == trace.FREE for op in ops)
-    return "merging" if finding.kind == "refusal" and has_freed else finding.kind
+def _own_kind(failure: Failure, layer: Layer) -> str:
+    """The kernel's word, or a finer one that the other fields bear out."""
+    finding, kinds = failure.finding, KINDS[layer.name]
+    kind = "range" if finding.kind == "huge" else finding.kind
+    is_harmful = kinds[kind].harm == DAMAGE or kind == "no_pages"
+    for finer, applies in (
+            ("large_ram", memory_for(finding.regions) != COURSE_MIB),
+            ("oversized", is_harmful and failure.last_size > (
+                layer.largest_owed if failure.length == 1 else layer.largest_possible)),
+            ("physical", finding.site == "physical"),
+            ("other_descriptor", kind == "stray" and finding.site == "other_descriptor"),
+            ("static", kind == "range" and finding.site == "image"),
+            ("above_largest", kind == "panic" and failure.length == 1
+             and failure.last_size > layer.small_sizes),
+            ("merging", kind == "refusal" and failure.has_freed)):
+        if applies and finer in kinds:
+            return finer
+    return kind
 
 
-def _object_topic(failure: Failure) -> str:
-    ops = failure.finding.ops or []
-    is_lone_free = [op.kind for op in ops] == [trace.ALLOC, trace.FREE] and ops[0].size > 512
-    kind = failure.finding.kind
-    if len(ops) == 1 and failure.finding.site == "image":
-        return "static"
-    return "large_damage" if is_lone_free and kind in _ABRUPT else kind
+def agree(one: Failure, other: Failure, layer: Layer) -> bool:
+    """Whether two shrunk sequences end in the same way. Two assertions are two ways."""
+    return _own_kind(one, layer) == _own_kind(other, layer) and (
+        one.finding.kind != "panic" or other.finding.kind != "panic"
+        or one.finding.frames[:1] == other.finding.frames[:1])
 
 
-def diagnose(failure: Failure, fault: faults.Fault, layer: str) -> Diagnosis:
-    """`failure` is the one of the fault's that is shown."""
-    cases = {each.case for each in fault.failures}
-    if failure.finding.kind in _ABRUPT and not cases & {"basics", "slabs", "coalescing"} and any(
-            each.name == "exhaustion/running_out" for each in fault.failures):
-        topic = "no_memory"
-    elif failure.finding.site == "physical":
-        topic = "physical"
-    elif failure.finding.site == "stale":
-        topic = "dirty"
-    elif layer == trace.OBJECT and failure.finding.kind == "crash" and (
-            faults.is_oversized(failure, layer) and failure.last_size < 1 << 30):
-        topic = "no_memory"
-    elif layer == trace.OBJECT and failure.finding.kind == "panic" and cases == {"huge_requests"}:
-        topic = "above_largest"
-    elif failure.finding.kind == "huge" or (
-            failure.length == 1 and faults.is_oversized(failure, layer)):
-        topic = "oversized"
-    elif all(each.finding.rules & explain.RULE_DIRTY for each in fault.failures):
-        topic = "dirty" if any(not each.finding.rules & explain.RULE_CONTENTS
-                               for each in fault.failures) else failure.finding.kind
-    elif all(len(each.finding.regions) > 1 for each in fault.failures):
-        topic = "regions"
-    else:
-        topic = _page_topic(failure) if layer == trace.PAGE else _object_topic(failure)
-    known = {**_BOTH, **(_PAGES if layer == trace.PAGE else _OBJECTS)}
-    title, advice = known.get(topic, (topic, ""))
-    size = failure.finding.ops[0].size if failure.finding.ops else 1
-    return title, advice.format(size=size, rounded=1 << (size - 1).bit_length())
+def _by_detour(detour: str, layer: Layer) -> Kind:
+    row = "larger" if detour.endswith("-") else "band" if "-" in detour else detour
+    return KINDS[layer.name].get(row, Kind(None, ""))
+
+
+def kind_of(failure: Failure, detour: str, layer: Layer) -> Kind:
+    """A detour says more of a crash or an overlap, which may come of anything."""
+    name, cause = _own_kind(failure, layer), _by_detour(detour, layer)
+    own = KINDS[layer.name][name]
+    if name == "oversized":
+        return own
+    is_vague = (own.harm == DAMAGE and own.owners == "basics" and name not in ("stray", "physical")
+                or detour in ("zeroed", "unfilled", "aligned", "one_region", "ample"))
+    told = cause if is_vague and cause.title else own
+    return Kind(own.harm, f"{own.owners} {cause.owners}", told.title, told.advice)
+
+
+def harm_of(failure: Failure, detour: str, layer: Layer) -> Harm:
+    regions = failure.finding.regions
+    is_ordinary = (failure.length <= FEW_CALLS and failure.largest_size <= layer.largest_ordinary
+                   and len(regions) == 1 and regions[0][1] >= LEAST_ORDINARY_REGION
+                   and detour != "zeroed")
+    harm = kind_of(failure, detour, layer).harm or Harm.NONE
+    return Harm.GRAVE if harm == DAMAGE and is_ordinary else harm
+
+
+def diagnose(shown: Failure, failures: Sequence[Failure], detour: str, layer: Layer) -> Kind:
+    counts = [each.finding.values[1] for each in failures
+              if each.finding.kind == "count" and each.finding.values]
+    if shown.finding.kind == "count" and len(set(counts)) > 2 and not any(
+            count & (count - 1) for count in counts):
+        return KINDS[layer.name]["count_of_largest"]
+    return kind_of(shown, detour, layer)
+
+
+def owned(failures: Sequence[Failure], detour: str, layer: Layer) -> List[Failure]:
+    """Those of a fault's failures that cost marks although there is a way round them."""
+    def is_owned(failure: Failure) -> bool:
+        return case_of(failure.run) in kind_of(failure, detour, layer).owners.split()
+
+    own = list(filter(is_owned, failures))
+    first = case_of(min(failures, key=lambda each: (each.run == EVERYTHING_TOGETHER,
+                                                    each.length)).run)
+    return (own or [each for each in failures if case_of(each.run) == first]) + [
+        each for each in failures
+        if each.run == EVERYTHING_TOGETHER and _own_kind(each, layer) != "oversized"]

@@ -8,9 +8,9 @@ from typing import Dict, Iterator, List, NamedTuple, Optional, Tuple
 
 from .. import ROOT, toolchain, trace
 from ..build.managers import Manager
-from . import conform, hints
-from .conform import Finding, Trip
-from .hints import Line
+from ..evidence.source import Line, Sources, name_of
+from . import conform
+from .conform import Finding
 
 ROWS_SHOWN = 10
 PLACES_SHOWN = 2
@@ -104,7 +104,7 @@ def places(manager: Manager, finding: Finding) -> List[Place]:
     for function, where in zip(lines[::2], lines[1::2]):
         path, _, number = re.sub(r" \(discriminator \d+\)$", "", where).rpartition(":")
         name = PurePath(path).name
-        is_own = (name in map(hints.name_of, manager.build.paths) if manager.build is not None
+        is_own = (name in map(name_of, manager.build.paths) if manager.build is not None
                   else "kern/mm/" in path)
         if is_own and number.isdigit():
             found.append(Place(Line(name, int(number)), function))
@@ -112,17 +112,8 @@ def places(manager: Manager, finding: Finding) -> List[Place]:
 
 
 def _quote(manager: Manager, line: Line) -> List[str]:
-    source = hints.source_line(manager, line)
+    source = Sources(manager.build.paths).text(line) if manager.build is not None else ""
     return [f"{'':10}{source[:LONGEST_SOURCE_LINE]}"] if source else []
-
-
-def trip_lines(manager: Manager, trip: Trip, others: List[Trip]) -> List[str]:
-    """`others` are trips of the same fault, perhaps at other lines."""
-    line = hints.line_of(trip)
-    also = sorted({hints.line_of(each) for each in others if each.kind == trip.kind} - {line})
-    return [f"{'line':>8}: {line.file}:{line.number}", *_quote(manager, line),
-            f"{'':10}{hints.TRIPS[trip.kind][1].format(trip.value)}",
-            *(f"{'also':>8}: {each.file}:{each.number}" for each in also[:PLACES_SHOWN])]
 
 
 def fault(manager: Manager, finding: Finding, found: Optional[List[Place]] = None) -> List[str]:

@@ -1,173 +1,106 @@
-"""Sorts failures into distinct faults, and decides which failures cost marks.
+"""Sorts failures into faults, by steering round one fault at a time.
 
-One slip shows in many ways. Failures are put together if they trip the same check, or look alike,
-or if one is what the other leads to. Where that is unsure they are put together too: the second
-fault shows once the first is mended. docs/grader.md has the rules of the marks.
+The kernel lists the detours that would change a failure's shrunk sequence (kern/grade/detour.h).
+The narrowest one under which the failure does not come again is its fault's. Other failures belong
+to that fault if the detour changes them too, and they go away. What is left is another fault.
 """
 
 from dataclasses import dataclass, field
-from typing import Dict, List, Optional
+from typing import Callable, Dict, List, Optional, Sequence, Tuple
 
-from .. import trace
-from .conform import FIRST_CALLS, Finding, Trip
+from . import diagnosis
+from .conform import Failure, Finding
+from .layers import Layer
 
-FULL_CASE_SHARE = 0.5  # of a case's marks; its scenarios share the rest
-EVERYTHING_TOGETHER = "random_use"  # this case's property is all the others at once
-LEAST_LARGEST_BLOCK = 512  # pages
+MOST_DETOURS = 6  # after so many faults, the rest are not steered round
+# These look away, or leave few calls, so a pass on one says nothing about a failure's cause.
+BLIND = ("any_", "sparing", "few", "no_frees")
+SHORT = 8  # calls, in a failure that may be due to a size alone
 
-_FAMILIES = {
-    **dict.fromkeys(("overlap", "range", "contents", "crash", "hang", "panic", "slow",
-                     "descriptor", "evicted", "foreign_page", "page_twice",
-                     "late_write"), "damage"),
-    **dict.fromkeys(("count", "stranded"), "count"),
-    **dict.fromkeys(("placement", "tie"), "placement"),
-    **dict.fromkeys(("unused", "lost"), "unused"),
-    **dict.fromkeys(("leak", "hoard"), "hoard"),
-}
-# Broken lists lose memory as often as they hand it out twice, and what is lost is not used again.
-_COMPANIONS = ({"damage", "refusal"}, {"hoard", "reuse"}, {"reuse", "refusal"},
-               {"page_count", "hoard"}, {"no_pages", "damage"})
-_TRIPS_AFTER_DAMAGE = ("list_position", "list_unlinked", "list_pointer")
-# What a fault of one family may look like once it has had time to do harm.
-_LEADS_TO = {
-    "refusal": {"placement", "count", "unused"},
-    "count": {"refusal", "placement", "unused"},
-    "unused": {"refusal", "count", "placement", "damage"},
-    "damage": {"count", "placement", "unused", "hoard", "reuse", "page_count"},
-    "page_count": {"damage"},
-    "hoard": {"refusal"},
-    "limit": {"refusal"},
-}
-# The case whose own property a kind of failure is.
-_OWNERS = {
-    "count": "free_count", "stranded": "exhaustion", "placement": "placement", "tie": "placement",
-    "unused": "unused_pages", "lost": "unused_pages", "huge": "huge_requests",
-    "contents": "contents", "alignment": "alignment", "reuse": "reuse", "hoard": "release",
-    "leak": "large_objects", "packing": "packing", "limit": "sizes", "no_pages": "page_calls",
-    "page_count": "page_calls", "page_twice": "page_calls", "late_write": "page_calls",
-}
+Findings = Dict[str, Optional[Finding]]
+# Makes these runs on these detours, and gives up at a failure that is like the last argument.
+Rerun = Callable[[Sequence[str], Sequence[str], Failure], Findings]
 
 
-@dataclass
-class Failure:
-    name: str  # CASE, or CASE/SCENARIO
-    finding: Finding
-    trip: Optional[Trip] = None
-    was_checked: bool = False  # so no trip means that there is none
-    is_excused: bool = False
-
-    @property
-    def case(self) -> str:
-        return self.name.partition("/")[0]
-
-    @property
-    def is_in_full(self) -> bool:
-        return "/" not in self.name
-
-    @property
-    def length(self) -> float:
-        return float("inf") if self.finding.ops is None else len(self.finding.ops)
-
-    @property
-    def last_size(self) -> int:
-        return self.finding.ops[-1].size if self.finding.ops else 0
-
-
-@dataclass
+@dataclass(eq=False)
 class Fault:
-    failures: List[Failure] = field(default_factory=list)
-    is_in_page_layer: bool = False  # under an object allocator, which does not pay for it
-
-    @property
-    def shortest_first(self) -> List[Failure]:
-        """Those that lead to a line come before those that do not."""
-        return sorted(self.failures, key=lambda each: (each.trip is None, each.length))
+    failures: List[Failure]
+    detour: str = ""  # none if the grader found no way round it
+    unavoided: List[Failure] = field(default_factory=list)  # on all the detours that were found
 
 
-def is_oversized(failure: Failure, layer: str) -> bool:
-    """Whether it failed at a request that it was free to refuse for its size alone."""
-    most = LEAST_LARGEST_BLOCK if layer == trace.PAGE else 1 << 20
-    return failure.last_size > most and family(failure) in ("damage", "huge", "no_pages")
+def _detours(alike: List[Failure], layer: Layer) -> List[str]:
+    """Sizes are avoided in the band that fails, or from there up if that leaves the small ones."""
+    least, most = min(each.largest_size for each in alike), alike[0].finding.last_size
+    bands = [f"{least}-{most}"] * (most is not None) + [f"{least}-"] * (least > layer.small_sizes)
+    names = [each for name in alike[0].finding.detours for each in (
+        [name] if name != "sizes" else bands if alike[0].length <= SHORT else [])]
+    return [name for name in names if all(_changes(name, each) for each in alike)]
 
 
-def family(failure: Failure) -> str:
-    if failure.finding.kind == "huge" and failure.last_size <= LEAST_LARGEST_BLOCK:
-        return "damage"  # An ordinary size, in a tiny arena.
-    return _FAMILIES.get(failure.finding.kind, failure.finding.kind)
+def _changes(detour: str, failure: Failure) -> bool:
+    least, dash, most = detour.partition("-")
+    if not dash:
+        return detour in failure.finding.detours
+    return any(int(least) <= size <= int(most or size) for size in failure.sizes)
 
 
-def _share_a_cause(known: Failure, new: Failure, layer: str) -> bool:
-    if known.trip is not None and new.was_checked:
-        # A misused list is often one slip that has been copied, as the skeleton's is.
-        return new.trip is not None and (
-            (new.trip.file, new.trip.line) == (known.trip.file, known.trip.line)
-            or (new.trip.kind == known.trip.kind and new.trip.is_of_a_list))
-    if new.trip is not None and not new.is_in_full and not (
-            family(known) == "damage" and new.trip.kind in _TRIPS_AFTER_DAMAGE):
-        return False
-    kinds = {known.finding.kind, new.finding.kind}
-    if kinds in ({"panic"}, {"crash"}) and known.finding.frames[:1] == new.finding.frames[:1]:
-        return True
-    if all("stack overflow" in each.finding.happened for each in (known, new)):
-        return True
-    if known.length == 1 and is_oversized(known, layer):
-        return is_oversized(new, layer)
-    # A failure that the first calls reach is no sign of earlier damage.
-    if (new.length == 1 and is_oversized(new, layer)) or any(
-            each.finding.kind == "panic" and each.length <= 2 for each in (known, new)):
-        return False
-    families = {family(known), family(new)}
-    if len(families) == 1 or kinds == {"refusal", "stranded"} or families in _COMPANIONS:
-        return True
-    is_mixed = new.is_in_full or new.case == EVERYTHING_TOGETHER
-    return is_mixed and (family(new) in _LEADS_TO.get(family(known), ()) or (
-        known.is_in_full and family(known) in _LEADS_TO.get(family(new), ())))
+def _failures(findings: Findings) -> List[Failure]:
+    return [Failure(run, finding) for run, finding in findings.items() if finding is not None]
 
 
-def group(failures: List[Failure], layer: str) -> List[Fault]:
-    """A scenario's failure is the purer sign of its cause, so those come first."""
+def _steer_round(alike: List[Failure], failing: List[Failure], taken: List[str], layer: Layer,
+                 rerun: Rerun) -> Tuple[str, List[Failure]]:
+    """The narrowest detour that ends these failures, and what fails on it."""
+    runs = list(dict.fromkeys(each.run for each in alike + failing))
+    for detour in _detours(alike, layer) if len(taken) < MOST_DETOURS else []:
+        left = _failures(rerun(runs, [*taken, detour], alike[0]))
+        if not any(diagnosis.agree(alike[0], each, layer) for each in left):
+            return detour, left
+    return "", failing
+
+
+def _merge_if_it_follows(earlier: Fault, faults: List[Fault], layer: Layer, rerun: Rerun) -> None:
+    """A fault that was found later may be the cause of this one, whose own detour is then idle."""
+    later = faults[faults.index(earlier) + 1:]
+    cause = next((fault for fault in later if fault.detour and not fault.detour.startswith(BLIND)
+                  and all(_changes(fault.detour, each) for each in earlier.failures)), None)
+    if cause is None or not earlier.detour:
+        return
+    others = [fault.detour for fault in faults if fault.detour and fault is not earlier]
+    runs = list(dict.fromkeys(each.run for each in earlier.failures))
+    if not _failures(rerun(runs, others, earlier.failures[0])):
+        cause.failures += earlier.failures
+        faults.remove(earlier)
+
+
+def find(failing: List[Failure], layer: Layer, rerun: Rerun,
+         shrink: Callable[[Failure], None]) -> List[Fault]:
+    """`shrink` makes a failure as short as it can be, in place."""
     faults: List[Fault] = []
-    for failure in sorted(failures, key=lambda each: (each.is_in_full, each.length)):
-        alike_first = sorted(faults, key=lambda fault: family(fault.failures[0]) != family(failure))
-        home = next((fault for fault in alike_first if any(
-            _share_a_cause(known, failure, layer) for known in fault.failures
-            if known.is_in_full == fault.failures[0].is_in_full)), None)
-        if home is None:
-            faults.append(home := Fault())
-        home.failures.append(failure)
-    return faults
+    unsorted = list(failing)
 
+    def like(failure: Failure, among: List[Failure]) -> List[Failure]:
+        return [each for each in among if diagnosis.agree(failure, each, layer)]
 
-def _owners(failure: Failure) -> List[str]:
-    """The cases, of either layer, that a failure belongs to best."""
-    has_freed = any(op.kind == trace.FREE for op in failure.finding.ops or [])
-    return [_OWNERS.get(failure.finding.kind, ""),
-            *(["coalescing", "slabs"] if has_freed else ["splitting", "sizes", "slabs"])]
-
-
-def excuse(faults: List[Fault], findings: Dict[str, Optional[Finding]]) -> None:
-    """A case whose scenarios all hold does not pay again for a fault that another case pays for."""
+    while unsorted:
+        unsorted.sort(key=lambda each: each.length)
+        shrink(unsorted[0])
+        alike = like(unsorted[0], unsorted)
+        taken = [fault.detour for fault in faults if fault.detour]
+        detour, left = _steer_round(alike, failing, taken, layer, rerun)
+        gone = [failure for failure in unsorted if detour and not like(failure, left)
+                and all(_changes(detour, each) for each in like(failure, unsorted))]
+        faults.append(Fault(gone or alike, detour))
+        # A failure that has come again stands in for its earlier self.
+        unsorted = [each for each in unsorted if each not in faults[-1].failures and not any(
+            again.run == each.run for again in like(each, left) if detour)]
+        for failure in left if detour else []:
+            known = next((fault for fault in faults if like(failure, fault.failures)), None)
+            (known.failures if known else unsorted).append(failure)
+        failing = left
+    for earlier in faults[:-1]:
+        _merge_if_it_follows(earlier, faults, layer, rerun)
     for fault in faults:
-        for failure in fault.failures:
-            scenarios = [findings[name] for name in findings if name.startswith(failure.case + "/")]
-            is_below = fault.is_in_page_layer and failure.name != FIRST_CALLS
-            failure.is_excused = is_below or (
-                failure.is_in_full and failure.case != EVERYTHING_TOGETHER
-                and bool(scenarios) and not any(scenarios))
-        excused = [each for each in fault.failures if each.is_excused]
-        is_paid = any(not each.is_excused and each.case != EVERYTHING_TOGETHER
-                      for each in fault.failures)
-        if excused and not is_paid and not fault.is_in_page_layer:
-            next((each for owner in _owners(fault.shortest_first[0]) for each in excused
-                  if each.case == owner), excused[0]).is_excused = False
-
-
-def share(case: str, findings: Dict[str, Optional[Finding]], failures: List[Failure]) -> float:
-    """The part of its marks that a case earns."""
-    if case not in findings:
-        return 0
-    lost = [each for each in failures if each.case == case and not each.is_excused]
-    scenarios = sum(name.startswith(case + "/") for name in findings)
-    in_full = FULL_CASE_SHARE if scenarios else 1
-    return max(0, 1 - sum(in_full if each.is_in_full else (1 - in_full) / scenarios
-                          for each in lost))
+        fault.unavoided = [each for each in fault.failures if each in failing or not fault.detour]
+    return faults

@@ -14,15 +14,20 @@ class Layer:
     rubric: Path  # the shipped one
     registration: str  # the macro that its cases are registered with, in kern/grade
     measured_cases: Tuple[str, ...] = ()  # which the host judges
-    largest_ordinary: int = 0  # a request that any user might make, in the layer's unit
+    # Sizes of requests, in the layer's unit.
+    small_sizes: int = 0  # these are never all steered round
+    largest_ordinary: int = 0  # that any user might ask for
+    largest_owed: int = 0  # a larger one is only to be refused properly
+    largest_possible: int = 0  # in the course's RAM
     files: str = "*.c"  # those that may hold it, unless a rubric says otherwise
 
 
 PAGES = Layer(trace.PAGE, "PMM", ROOT / "tools" / "rubric.ini", "REGISTER_CASE",
-              largest_ordinary=16)
+              small_sizes=8, largest_ordinary=16, largest_owed=512, largest_possible=1 << 15)
 OBJECTS = Layer(trace.OBJECT, "KMEM", ROOT / "tools" / "rubric-objects.ini",
                 "REGISTER_OBJECT_CASE", ("double_free", "speed", "utilisation"),
-                largest_ordinary=1024)
+                small_sizes=128, largest_ordinary=1024, largest_owed=1 << 20,
+                largest_possible=1 << 20)
 PAGE_INIT = Layer("page_init", "PAGE_INIT", ROOT / "tools" / "rubric-page-init.ini",
                   "REGISTER_PAGE_INIT_CASE", files="pmm.c")
 

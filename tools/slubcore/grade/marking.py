@@ -6,22 +6,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Dict, List, Optional
 
-from .. import ROOT, trace
+from .. import ROOT, evidence, trace
 from ..build import entries, managers
 from ..build.managers import Manager
 from ..errors import MissingTool, UserError
-from . import conform, diagnosis, explain, faults, hints, notes, page_init, page_layer
-from .conform import Finding
-from .faults import Failure, Fault
-from .layers import LAYERS, PAGE_INIT
-from .rubric import MEASURED_CASES, Criterion, Rubric
+from . import conform, diagnosis, explain, marks, notes, page_init
+from .conform import FIRST_CALLS, Failure
+from .judging import Judge, Ruling
+from .layers import PAGE_INIT
+from .marks import Charge, Harm, case_of
+from .rubric import Rubric
 from .scorecard import FaultReport, Item, Scorecard
 
-LONGEST_CHECKED = 3000  # operations; the checked build is slow
-FAULTS_SHRUNK = 4  # thoroughly
 REPLAYS_TRIED = 3  # for each fault
 # The kernel's kmalloc gives a student's file whole pages, so one that only forwards fails this.
 SHARING_A_PAGE = "packing/sharing_a_page"
+SHORTFALLS = {"double_free": "a second free does damage", "speed": "it is much slower than slub",
+              "utilisation": "it uses its pages much less well than slub"}
 
 
 def zero(heading: str, rubric: Rubric, problem: str) -> Scorecard:
@@ -41,56 +42,39 @@ class _Marker:
 
     def __init__(self, manager: Manager, value: str, rubric: Rubric, folder: Path, scratch: Path):
         self.manager, self.value, self.rubric, self.folder = manager, value, rubric, folder
-        self.layer = rubric.layer
-        self.policy = rubric.policy_for(manager)[0] if self.layer == trace.PAGE else "any"
-        self.checked = hints.CheckedBuild(manager, scratch)
+        self.judge = Judge(manager, rubric)
+        self.layer = self.judge.layer
+        self.witness = (evidence.Witness(manager, self.judge.policy, scratch) if rubric.hints
+                        else None)
         self.scratch = scratch
-        self.notes = notes.Notes()
         self.saved: List[Path] = []
 
-    def _trace(self, finding: Finding) -> trace.Trace:
-        return conform.as_trace(finding, self.layer, self.policy, self.rubric.largest)
-
-    def _look_for_trips(self, failures: List[Failure]) -> None:
-        short = sorted((each for each in failures if each.length <= LONGEST_CHECKED),
-                       key=lambda each: each.length)
-        outcomes = self.checked.replay_all(self.policy, [self._trace(each.finding)
-                                                         for each in short])
-        for failure, outcome in zip(short, outcomes):
-            failure.trip = self.checked.best_trip(outcome)
-            failure.was_checked = outcome.has_replayed and (
-                failure.trip is not None or outcome.finding is not None)
-
-    def _confirm(self, fault: Fault, shrinks: bool) -> Optional[Failure]:
+    def _confirm(self, ruling: Ruling) -> Optional[Failure]:
         """The failure to show, as a new machine repeats it. None if it repeats none."""
-        candidates = [each for each in fault.shortest_first if each.finding.ops is not None]
+        candidates = [each for each in ruling.failures if each.finding.ops is not None]
         for failure in candidates[:REPLAYS_TRIED]:
-            finding = failure.finding
-            for shrinking in [True, False] if shrinks and not finding.is_minimal else [False]:
-                again = conform.replay(self.manager, self.policy, self._trace(finding), shrinking)
-                if again.finding is None or again.finding.ops is None:
-                    break
-                finding = again.finding
-            else:
-                failure.finding = finding
-                return failure
-            if again.finding is not None and again.finding.regions and finding.step == 0:
+            again = conform.replay(self.manager, self.judge.policy,
+                                   self.judge.trace_of(failure.finding)).finding
+            if again is not None and again.ops is not None:
+                return Failure(failure.run, again)
+            if again is not None and again.regions and failure.finding.step == 0:
                 return failure  # It fails as it starts, which is before any replay does.
         return None
 
+    def _path(self, case: str, number: int = 1) -> Path:
+        name = case.replace("-", "first_calls") + f"-{number}" * (number > 1)
+        return self.folder / f"{self.layer.name}-{name}.rep"
+
     def _save(self, failure: Failure, case: str) -> Path:
-        case = case.replace("-", "first_calls")
-        paths = [self.folder / f"{self.layer}-{case}{f'-{n}' * (n > 1)}.rep"
-                 for n in range(1, len(self.saved) + 2)]
-        path = next(path for path in paths if path not in self.saved)
-        workload = self._trace(failure.finding)
+        paths = (self._path(case, number) for number in range(1, len(self.saved) + 2))
+        self.saved.append(next(path for path in paths if path not in self.saved))
+        workload = self.judge.trace_of(failure.finding)
         workload.notes["fault"] = f"{failure.finding.step} {explain.summary(failure.finding)}"
-        workload.save(path)
-        self.saved.append(path)
-        return path
+        workload.save(self.saved[-1])
+        return self.saved[-1]
 
     def _commands(self, failure: Failure, case: str) -> List[str]:
-        variables = [f"{LAYERS[self.layer].variable}={self.value}",
+        variables = [f"{self.layer.variable}={self.value}",
                      *(f"{entries.VARIABLES[key]}={name}"
                        for key, name in self.rubric.names.items()),
                      f"TRACE={explain.short_path(self._save(failure, case))}"]
@@ -100,95 +84,81 @@ class _Marker:
             ("replay", _make("grade", *variables)), ("watch", _make("viz", *variables, *large)),
             ("debug", _make("debug", *variables)))]
 
-    def _find_faults(self, failures: List[Failure]) -> List[Fault]:
-        if not failures:
-            return []
-        bearable = page_layer.pages_before_it_fails(self.manager, self.scratch)
-        below = [each for each in failures if page_layer.explains(bearable, each)]
-        found = faults.group([each for each in failures if each not in below], self.layer)
-        return found + [Fault(below, is_in_page_layer=True)] * bool(below)
-
-    def _report(self, fault: Fault, shrinks: bool) -> FaultReport:
-        confirmed = self._confirm(fault, shrinks)
-        failure = confirmed or fault.shortest_first[0]
+    def _report(self, ruling: Ruling) -> FaultReport:
+        confirmed = self._confirm(ruling)
+        failure = confirmed or ruling.failures[0]
         places = explain.places(self.manager, failure.finding)
         lines = explain.story(self.manager, failure.finding, places)
-        title, advice = diagnosis.diagnose(failure, fault, self.layer)
-        line = places[0].line if places else None
-        trip = failure.trip if self.rubric.hints else None
-        if trip is not None:
-            line = hints.line_of(trip)
-            lines += explain.trip_lines(self.manager, trip,
-                                        [each.trip for each in fault.failures if each.trip])
-        if trip is not None and (trip.is_of_a_list or not advice):
-            title = hints.TRIPS[trip.kind][0]
-        elif advice and self.rubric.hints and not fault.is_in_page_layer:
-            lines.append(f"    hint: {advice}")
-        if fault.is_in_page_layer:
+        _, _, title, advice = diagnosis.diagnose(failure, ruling.failures, ruling.detour,
+                                                 self.layer)
+        found = (self.witness.on_fault(self.judge.trace_of(failure.finding), failure.finding.step)
+                 if self.witness and failure.finding.ops is not None else evidence.Evidence())
+        lines += found.lines
+        place = str(places[0].line) if places and not found.title else found.place
+        if ruling.harm == Harm.NONE:
             title = "the file's own page layer fails, and not its object allocator"
             lines.append("   pages: " + shlex.join(_make("grade", f"PMM={self.value}")))
-        charged = next((each for each in fault.failures if not each.is_excused), failure)
-        lines += self._commands(failure, charged.case) if confirmed else []
-        others = [each for each in fault.failures if each is not failure]
-        return FaultReport(title, f"{line.file}:{line.number}" if line else "", lines=lines,
-                           others=[f"{each.name}: {explain.summary(each.finding)}"
-                                   for each in others])
+        elif found.title and (found.facts[0].kind.startswith("list_") or not advice):
+            title = found.title
+        elif advice and self.rubric.hints:
+            lines.append(f"    hint: {advice}")
+        if confirmed:
+            lines += self._commands(failure, case_of((ruling.charged or [failure])[0].run))
+        return FaultReport(title, place, lines=lines,
+                           others=[f"{each.run}: {explain.summary(each.finding)}"
+                                   for each in ruling.failures if each.run != failure.run])
 
-    def _item(self, criterion: Criterion, findings: Dict[str, Optional[Finding]],
-              found: List[Fault], reports: List[FaultReport]) -> Item:
-        case = criterion.case
-        share = faults.share(case, findings, [each for fault in found for each in fault.failures])
-        item = Item(case, criterion.title, criterion.marks, share == 1, share=share)
-        for fault, report in zip(found, reports):
-            charged = [each for each in fault.shortest_first if not each.is_excused
-                       and (each.case == case or each.name == conform.FIRST_CALLS)]
-            if charged:
-                report.cases.append(case)
-                item.summary = item.summary or explain.summary(charged[0].finding)
-                item.details += [f"Fault: {report.title}", *report.lines]
-                if charged[0].finding.ops is not None and charged[0].case == case and (
-                        self.folder / f"{self.layer}-{case}.rep" not in self.saved):
-                    self._save(charged[0], case)
-        return item
+    def _charge(self, ruling: Ruling) -> Charge:
+        report = self._report(ruling)
+        runs = {each.run: explain.summary(each.finding) for each in reversed(ruling.charged)}
+        if FIRST_CALLS in runs:
+            runs = {each.case: runs[FIRST_CALLS] for each in self.rubric.criteria}
+        spared = {case_of(each.run) for each in ruling.failures} - {"-", *map(case_of, runs)}
+        report.spared = [case for case in self.judge.cases if case in spared]
+        return Charge(report, ruling.harm, dict(reversed(list(runs.items()))))
+
+    def _charges(self, rulings: List[Ruling]) -> List[Charge]:
+        """It saves a trace for each fault, and for each case that has lost marks."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        for stale in self.folder.glob(f"{self.layer.name}-*.rep"):
+            if stale.stem.split("-")[1] in (*self.judge.cases, "first_calls"):
+                stale.unlink()
+        charges = list(map(self._charge, rulings))
+        for failure in (each for ruling in rulings for each in ruling.charged):
+            case = case_of(failure.run)
+            if failure.finding.ops is not None and self._path(case) not in self.saved:
+                self._save(failure, case)
+        return charges
+
+    def _shortfalls(self, figures: Dict[str, int]) -> List[Charge]:
+        lacks = {each.case: notes.shortfall(each.case, figures) for each in self.rubric.criteria
+                 if each.case in self.layer.measured_cases}
+        return [Charge(FaultReport(SHORTFALLS[case], lines=[lack]), Harm.NONE, {case: lack})
+                for case, lack in lacks.items() if lack is not None]
 
     def mark(self, heading: str) -> Scorecard:
         rubric, build = self.rubric, self.manager.build
-        cases = [each.case for each in rubric.criteria if each.case not in MEASURED_CASES]
-        findings = conform.run_cases(self.manager, self.policy, cases, rubric.is_partial,
-                                     rubric.largest)
+        findings = self.judge.run_cases()
         if build is not None and build.borrowed and findings.get(SHARING_A_PAGE):
             return replace(zero(heading, rubric, "Its objects come from the kernel's own "
                                 f"{', '.join(build.borrowed)}, so it has none to be marked."),
                            borrowed=build.borrowed)
-        failures = [Failure(name, finding) for name, finding in findings.items() if finding]
-        self._look_for_trips(failures)
-        found = self._find_faults(failures)
-        faults.excuse(found, findings)
-
-        self.folder.mkdir(parents=True, exist_ok=True)
-        for stale in self.folder.glob(f"{self.layer}-*.rep"):
-            if stale.stem.split("-")[1] in (*cases, "first_calls"):
-                stale.unlink()
-        reports = [self._report(fault, number < FAULTS_SHRUNK)
-                   for number, fault in enumerate(found)]
-        figures = conform.measure(self.manager) if self.layer == trace.OBJECT else {}
+        charges = self._charges(self.judge.rulings(findings, self.scratch))
+        is_measured = bool(self.layer.measured_cases) and not findings.get(FIRST_CALLS)
+        figures = conform.measure(self.manager) if is_measured else {}
+        items, reports = marks.settle(rubric, list(findings),
+                                      charges + self._shortfalls(figures) * is_measured)
+        said = notes.Notes()
         if build is not None:
-            notes.on_the_build(self.notes, self.manager, _make("grade", f"KMEM={self.value}"))
-            notes.on_its_own_test(self.notes, self.manager, self.checked if rubric.hints else None,
-                                  [fault.shortest_first[0].trip for fault in found])
+            notes.on_the_build(said, self.manager, _make("grade", f"KMEM={self.value}"))
+            notes.on_its_own_test(said, self.manager, self.witness, len(charges))
+        if self.witness is not None and not charges:
+            said.shown += self.witness.warnings()
         if figures.get("largest"):
-            notes.on_figures(self.notes, figures)
-        items = [self._item(each, findings, found, reports) if each.case in cases
-                 else _measured_item(each, {} if findings.get(conform.FIRST_CALLS) else figures)
-                 for each in rubric.criteria]
-        return Scorecard(heading, items, self.notes.shown, faults=reports,
-                         borrowed=build.borrowed if build is not None else [],
-                         appendix=self.notes.appendix, doubt=build.doubt if build else "")
-
-
-def _measured_item(criterion: Criterion, figures: Dict[str, int]) -> Item:
-    lack = notes.shortfall(criterion.case, figures)
-    return Item(criterion.case, criterion.title, criterion.marks, lack is None, lack or "")
+            notes.on_figures(said, figures)
+        return Scorecard(heading, items, said.shown, faults=reports, appendix=said.appendix,
+                         borrowed=build.borrowed if build else [],
+                         doubt=build.doubt if build else "")
 
 
 def mark(manager: Manager, value: str, rubric: Rubric, folder: Path) -> Scorecard:

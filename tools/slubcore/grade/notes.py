@@ -2,17 +2,14 @@
 
 import shlex
 from dataclasses import dataclass, field
-from itertools import groupby
-from typing import Dict, List, Optional, Set
+from typing import Dict, List, Optional
 
 from ..build.managers import Manager
-from . import conform, explain, hints
-from .conform import Trip
-from .hints import CheckedBuild, Line
+from ..evidence import Witness
+from . import conform, explain
 
 LINES_QUOTED = 8
 LONGEST_QUOTED_LINE = 200
-RANGES_SHOWN = 12
 OBJECTS_NOT_SCORED = "It has an object allocator too, which was not scored here. For that: "
 # For a rubric that gives marks for the figures: how far from slub's they may be.
 MOST_TIMES_SLOWER, LEAST_UTILISATION = 4, 0.6
@@ -45,42 +42,9 @@ def on_the_build(notes: Notes, manager: Manager, command: List[str]) -> None:
         notes.shown.append(f"It calls the kernel's own allocators: {', '.join(build.borrowed)}.")
 
 
-def _ranges(missed: Set[Line], statements: Set[Line]) -> List[str]:
-    """Such as `a.c:3-7` and `12`: lines with no statement between them make one range."""
-    ranges, named = [], ""
-    for (file, is_missed), run in groupby(sorted(statements),
-                                          lambda line: (line.file, line in missed)):
-        numbers = [line.number for line in run]
-        if is_missed:
-            ranges.append(f"{file}:" * (file != named)
-                          + "-".join(map(str, sorted({numbers[0], numbers[-1]}))))
-            named = file
-    return ranges
-
-
-def _on_coverage(notes: Notes, checked: CheckedBuild, trips: List[Trip]) -> None:
-    outcome = checked.run_own_check()
-    statements = checked.statements() if outcome is not None and outcome.ran else {}
-    if outcome is None or len(statements) < 2:
-        return
-    missed = set(statements) - checked.lines_run(outcome.ran)
-    ranges = _ranges(missed, set(statements))
-    more = " and more" if len(ranges) > RANGES_SHOWN else ""
-    notes.shown.append(f"  It never ran {len(missed)} of the file's {len(statements)} lines: "
-                       f"{', '.join(ranges[:RANGES_SHOWN])}{more}." if missed
-                       else f"  It ran all of the file's {len(statements)} lines.")
-    for line in sorted(set(map(hints.line_of, outcome.trips)) & set(map(hints.line_of, trips))):
-        notes.shown.append(f"  It even made the mistake at {line.file}:{line.number}, "
-                           "and checked nothing that shows it.")
-    if missed:
-        notes.appendix += ["The lines that its own test never ran:", *(
-            f"  {line.file}:{line.number}: {statements[line][:LONGEST_QUOTED_LINE]}"
-            for line in sorted(missed)), ""]
-
-
-def on_its_own_test(notes: Notes, manager: Manager, checked: Optional[CheckedBuild],
-                    trips: List[Optional[Trip]]) -> None:
-    """`trips` has an entry for each fault. Without `checked` there are no hints."""
+def on_its_own_test(notes: Notes, manager: Manager, witness: Optional[Witness],
+                    fault_count: int) -> None:
+    """Without `witness` there are no hints."""
     assert manager.build is not None
     objects = manager.build.objects
     if objects is not None and objects.self_test is None:
@@ -91,10 +55,12 @@ def on_its_own_test(notes: Notes, manager: Manager, checked: Optional[CheckedBui
                        "which does not count towards the score.")
     if test.finding is not None:
         notes.shown += [f"  {line}" for line in explain.fault(manager, test.finding)]
-    elif trips and checked is not None:
-        notes.shown.append(f"  It passed over the {'faults' if trips[1:] else 'fault'} above.")
-    if checked is not None:
-        _on_coverage(notes, checked, [trip for trip in trips if trip and not test.finding])
+    elif fault_count and witness is not None:
+        notes.shown.append(f"  It passed over the fault{'s' * (fault_count > 1)} above.")
+    if witness is not None:
+        shown, appendix = witness.on_own_test(test.finding is None)
+        notes.shown += shown
+        notes.appendix += appendix
     if test.printed:
         notes.appendix += ["What its own test printed:", *_quote(test.printed), ""]
 

@@ -38,6 +38,7 @@ class FaultReport:
     lines: List[str] = field(default_factory=list)  # its shortest sequence, and what is known
     others: List[str] = field(default_factory=list)  # its other failures, a line each
     cost: float = 0  # in marks; the costs of a card's faults add up to what it lost
+    spared: List[str] = field(default_factory=list)  # cases that it stops, and that do not pay
 
 
 @dataclass
@@ -154,11 +155,14 @@ def _faults(card: Scorecard, in_full: bool) -> List[str]:
     lines = [f"{count} distinct fault{'s' * (count != 1)}.", ""]
     for number, fault in enumerate(card.faults, 1):
         cost = ("every case" if len(fault.cases) == len(card.items) > 1
-                else ", ".join(fault.cases) or "no case")
+                else ", ".join(fault.cases))
         lines += [f"Fault {number}: {fault.title}" + f" ({fault.place})" * bool(fault.place),
-                  f"  It costs marks in {cost}."]
+                  f"  It costs {round(fault.cost, 2):g} marks, in {cost}." if fault.cases
+                  else "  It costs no marks."]
         is_shown = in_full or number <= FAULTS_SHOWN
         lines += [f"  {line}" for line in fault.lines] if is_shown else ["  See report.txt."]
+        if in_full and fault.cases and fault.spared:
+            lines.append(f"  It also stops {', '.join(fault.spared)}, but is not paid for there.")
         if in_full and fault.others:
             lines += ["  It also showed in these:", *(f"    {line}" for line in fault.others)]
         lines.append("")
