@@ -19,16 +19,16 @@
 
 /* Linux's entry points: what its inline kmalloc, krealloc and alloc_pages come down to. */
 #if LINUX_VERSION_MAJOR >= 7
-#define KMALLOC __kmalloc_noprof
-#define KREALLOC krealloc_node_align_noprof
+#define KMALLOC          __kmalloc_noprof
+#define KREALLOC         krealloc_node_align_noprof
 #define KREALLOC_OPTIONS 1, GFP_KERNEL, NUMA_NO_NODE
-#define ALLOC_PAGES __alloc_pages_noprof
+#define ALLOC_PAGES      __alloc_pages_noprof
 #else
-#define KMALLOC __kmalloc
-#define KREALLOC krealloc
+#define KMALLOC          __kmalloc
+#define KREALLOC         krealloc
 #define KREALLOC_OPTIONS GFP_KERNEL
-#define ALLOC_PAGES __alloc_pages
-#define NR_PAGE_ORDERS MAX_ORDER
+#define ALLOC_PAGES      __alloc_pages
+#define NR_PAGE_ORDERS   MAX_ORDER
 #endif
 
 struct entry_points {
