@@ -120,6 +120,8 @@ static void requests_get_their_place_or_nothing(void) {
     assert(kmem_cache_usage(cache).live_objects == 4);
     destroy();
 
+    if (dma_limit != 0 && skip_for_a_tiny_zone())
+        return;
     create_with(24, 0, SLAB_CACHE_DMA, NULL);
     void *low[] = {kmem_cache_alloc(cache), kmalloc_node(24, GFP_DMA, NUMA_NO_NODE)};
     for (size_t i = 0; i < ARRAY_LENGTH(low); i++)

@@ -181,11 +181,15 @@ static void kmem_runs_out_and_gives_back(void) {
     hog_take(&hog, 32);
     for (size_t size = 300; size < 20000; size *= 4) {
         size_t count = 0;
-        for (void *object; (object = kmalloc(size)) != NULL; count++)
+        for (void *object; count < HELD_OBJECTS && (object = kmalloc(size)) != NULL; count++)
             held_put(&held, count, object, size, KMEM_ALIGN);
-        assert(count > 0 && (count * size >= 32 * PGSIZE / 4 || slub_debug_is_on()));
         assert_invariants();
         free_held(count);
+        /* A student's file may keep empty slabs, or have a region of its own. */
+        if (allocator_is_students())
+            continue;
+        assert(count > 0 && count < HELD_OBJECTS);
+        assert(count * size >= 32 * PGSIZE / 4 || slub_debug_is_on());
         struct Page *all = alloc_pages(32);
         assert(all != NULL);
         free_pages(all, 32);

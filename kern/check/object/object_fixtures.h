@@ -98,9 +98,8 @@ static inline void under_each_and_slub_debug(void (*run)(void)) {
 
 /* For a check that follows one allocator's every step, and so needs to know its pages' node. */
 static inline void run_locally_under(const char *allocator, void (*run)(void)) {
-    if (dma_limit == 0 ? numa_node_count() > 1 : numa_memory_node(numa_node_id()) != numa_node_id())
-        return check_skip("needs pages of this hart's node, which on several takes PMM=zoned");
-    run_under(allocator, "-", run);
+    if (!skip_without_local_pages())
+        run_under(allocator, "-", run);
 }
 
 static inline void under_slub_percpu(void (*run)(void)) {

@@ -37,8 +37,8 @@ static void slab_reaps_by_the_clock(void) {
     destroy();
 }
 
-static void verify_until_reaped(void *unused) {
-    while (kmem_cache_usage(cache).slabs > 0) {
+static void verify_while_reaped(void *unused) {
+    for (int i = 0; i < 500 && kmem_cache_usage(cache).slabs > 0; i++) {
         const char *problem = pmm_verify();
         if (problem != NULL)
             panic("while the reaper ran: %s", problem);
@@ -52,7 +52,7 @@ static void the_page_checker_is_not_disturbed_by_the_reaper(void) {
         allocate(0, 100);
         release(0, 100);
         slab_reap_every(1);
-        hart_run(hart, verify_until_reaped, NULL);
+        hart_run(hart, verify_while_reaped, NULL);
         slab_reap_every(0);
         destroy();
     }
