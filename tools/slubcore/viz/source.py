@@ -50,7 +50,8 @@ def _as_drawn(witness: Witness, workload: Trace, machine: qemu.Machine, drawn: R
     if not found["calls"]:
         return found
     last_step, last = found["calls"][-1]["step"], found["calls"][-1]["visits"][-1]
-    if again.failure and not again.failure.is_after_step and not found["cut"]:
+    has_crashed = again.failure and not again.failure.is_after_step and again.failure.page is None
+    if has_crashed and not found["cut"]:
         found["facts"].append({"file": last["file"], "line": last["line"], "visit": last["id"],
                                "text": "is the last line that ran"})
     if last_step < drawn.steps_done and (found["cut"] or len(workload) > MOST_STEPS):
