@@ -135,6 +135,9 @@ class CopyTest(ClassTest):
         files.update({f"{name}/best_fit.c": pages("fault:a", "fault:b", name)
                       for name in ("ann", "bob", "cat")})
         self.assertEqual(self.totals(files), {"ann": "20", "bob": "20", "cat": "20", "dan": "30"})
+        self.assertEqual(set(self.totals({
+            f"{name}/{folder}/{FIT}": text for name in ("ann", "bob", "cat")
+            for folder, text in (("lab2", FAULTY), ("backup", SOUND))}).values()), {"30"})
 
     def test_a_tree_with_no_parts_named_has_one_for_each_allocator(self):
         tree = write(self.folder(), {"mm/best[1].c": pages(), "mm/default_pmm.c": pages(),

@@ -70,6 +70,25 @@ class ByHandTest(ClassTest):
         self.assertEqual(len(self.totals({f"0900123_221000{n}.zip": zipped({FIT: SOUND})
                                           for n in (1, 2)})), 2)
 
+    def test_names_that_only_look_like_a_sites_or_a_date_stay_apart(self):
+        for pattern in ("os_2026_221000{}_lab2", "01_221000{}_lab2", "cs_101_221000{}_lab2",
+                        "2021010{}_lab2", "s{}_20261012", "student{}"):
+            files = {pattern.format(n) + ".zip": zipped({FIT: SOUND}) for n in (1, 2)}
+            with self.subTest(pattern):
+                self.assertEqual(len(self.totals(files)), 2)
+
+    def test_what_a_teacher_keeps_beside_the_class(self):
+        self.assertEqual(self.totals({f"hw2/ann/{FIT}": SOUND, f"hw2/bob/{FIT}": FAULTY,
+                                      f"late/cat/{FIT}": SOUND, f"template/{FIT}": FAULTY,
+                                      "reports.zip": zipped({"ann.pdf": ""}), "run.sh": ""}),
+                         {"ann": "40", "bob": "30", "cat": "40"})
+
+    def test_a_student_who_may_be_several_needs_a_look(self):
+        rows = self.grade({f"Monday/ann/{FIT}": SOUND, f"Monday/bob/{FIT}": FAULTY,
+                           f"cat/{FIT}": SOUND})
+        self.assertEqual(rows["Monday"]["status"], "needs a look")
+        self.assertIn("several students' work, under ann, bob", rows["Monday"]["notes"])
+
     def test_wrappers_are_seen_through(self):
         two = {"2210001-甲.zip": zipped({FIT: SOUND}), "2210002-乙.zip": zipped({FIT: FAULTY})}
         for files in ({"lab2(附件).zip": zipped({"x.tgz/": "", "inner.zip": zipped(two)})},

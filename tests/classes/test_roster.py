@@ -43,6 +43,11 @@ class RosterTest(ClassTest):
         self.assertIn("Roster: 李四 matches several on the roster: 2210002 李四, 2210003 李四",
                       self.printed)
 
+    def test_a_report_alone_is_unread_and_not_missing(self):
+        rows = self.grade({"ann/best_fit.c": SOUND, "bob/best_fit.c": SOUND, "王五.pdf": ""},
+                          ROSTER=self.saved("姓名\nann\nbob\n王五\n"))
+        self.assertEqual((rows["王五"]["total"], rows["王五"]["status"]), ("", "unread"))
+
     def test_a_sites_names_and_its_own_list(self):
         listed = self.saved('Student,ID,SIS User ID\n    Points Possible,,\n"Núñez, José",7,900\n'
                             '"Li, Wei",101,901\n"Li, Wei",102,902\nAnn Lee,8,903\n')

@@ -8,3 +8,4 @@ if ! command -v make >/dev/null; then
     DEBIAN_FRONTEND=noninteractive apt-get install -y -qq make
 fi
 make -C "$project" kernel
+bash "$project/tools/setup.sh" archives git

@@ -9,7 +9,7 @@ import shutil
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Dict, Iterable, Iterator, List, Set
+from typing import Any, Dict, FrozenSet, Iterable, Iterator, List
 
 from .. import ROOT, qemu, toolchain
 from ..build import link, managers, staging
@@ -82,13 +82,16 @@ def _listing(folder: Path) -> Dict[str, str]:
     return {name.lower(): name for name in os.listdir(folder)} if os.path.isdir(folder) else {}
 
 
-def _inputs(source: Source, submission: Submission) -> Set[Path]:
-    """All that building it could read. The other files in its folder may be other students'."""
-    tree, folder = staging.tree_of(source.path), source.path.parent
+@lru_cache(maxsize=64)  # A student's parts mostly lie in one folder.
+def _inputs(sources: FrozenSet[Path]) -> str:
+    """A digest of all that a build could read, for a student's sources in one folder.
+
+    The other files in that folder may be other students'.
+    """
+    tree, folder = staging.tree_of(min(sources)), min(sources).parent
     everything = list(_files(tree)) if tree else []
-    found = {path for path in everything if names.is_code(path.name)} | {
-        each.path for each in submission.sources if each.path.parent == folder}
-    found |= {folder / name for name in staging.EDITED_HEADERS}
+    found = {*sources, *(path for path in everything if names.is_code(path.name)),
+             *(folder / name for name in staging.EDITED_HEADERS)}
     waiting, quoted = list(found), set()
     while waiting:
         path = waiting.pop()
@@ -101,12 +104,14 @@ def _inputs(source: Source, submission: Submission) -> Set[Path]:
                     named = Path(os.path.normpath(wanted.with_name(there)))
                     waiting += {named, named.with_suffix(".c")} - found
                     found |= {named, named.with_suffix(".c")}
-    return found | {path for path in everything if path.name.lower() in quoted}
+    found.update(path for path in everything if path.name.lower() in quoted)
+    return _digest(found, tree or folder)
 
 
 class Cache:
     def __init__(self, results: Path):
         _listing.cache_clear()
+        _inputs.cache_clear()
         self._version, self._layers = _version(), results / LAYERS
         self._unsaved: Dict[Path, Dict[str, Any]] = {}  # by the attempt's folder
         choosing.readings.update(_read(self._layers).get(self._version, {}))
@@ -121,7 +126,9 @@ class Cache:
             return
         source = attempt.copies[0]
         top, saved = explain.short_path(_top(source)) + "/", _read(attempt.folder / SAVED)
-        key = _digest(_inputs(source, submission), _top(source), self._version,
+        beside = frozenset(each.path for each in submission.sources
+                           if each.path.parent == source.path.parent)
+        key = _digest([], ROOT, self._version, _inputs(beside),
                       os.path.relpath(source.path, _top(source)),
                       replace(attempt.part.rubric, path=Path(), file_pattern="", lab=""),
                       os.path.abspath(attempt.folder), managers.is_called_from_root())
@@ -130,7 +137,10 @@ class Cache:
                 attempt.card = scorecard.from_data(saved["card"] if saved["top"] == top
                                                    else _moved(saved["card"], saved["top"], top))
                 attempt.seconds = saved["seconds"]
-                scorecard.save(attempt.card, attempt.seconds, attempt.folder)
+                if saved["top"] != top or not (attempt.folder / "report.txt").exists():
+                    scorecard.save(attempt.card, attempt.seconds, attempt.folder)
+                    _write(attempt.folder / SAVED,
+                           {**saved, "top": top, "card": scorecard.as_data(attempt.card)})
                 return
         except (KeyError, TypeError, ValueError):
             pass

@@ -2,10 +2,11 @@
 
 import itertools
 import json
+import shutil
 from collections import Counter
 from functools import partial
 from pathlib import Path
-from typing import List, Optional, Sequence
+from typing import List, Optional, Sequence, Tuple
 
 from .. import cli, parallel, settings
 from ..build import managers
@@ -16,7 +17,7 @@ from ..grade.rubric import Part
 from ..handin import archives, names, submissions
 from . import layouts, outcomes, page, roster, students, tables
 from .cache import Cache
-from .download import Download, Kind
+from .download import Download, Entry, Kind
 from .outcomes import Outcome
 from .roster import Roster
 from .students import Student
@@ -31,8 +32,8 @@ def _roster() -> Optional[Roster]:
 
 
 def _find(download: Download, has_parts: bool, listed: Optional[Roster],
-          remarks: List[str]) -> List[Student]:
-    """Adds to `remarks` what was taken for what."""
+          remarks: List[str]) -> Tuple[List[Student], List[Entry]]:
+    """The students, and the entries that are none. Adds to `remarks` what was taken for what."""
     asked = settings.text("LAYOUT").lower()
     if asked:
         settings.require_choice("LAYOUT", asked, list(layouts.TITLES))
@@ -49,7 +50,7 @@ def _find(download: Download, has_parts: bool, listed: Optional[Roster],
     if strays:
         remarks.append(f"Not students: {names.listed([each.shown for each in strays], 20)}.")
     remarks += [f"Not unpacked: {name} {archives.OUTSIDE}." for name in download.outside[:20]]
-    return everyone
+    return everyone, strays
 
 
 def _plan(student: Student, name: str, download: Download, scheme: Sequence[Part]) -> Grading:
@@ -104,6 +105,9 @@ def _save_report(outcome: Outcome, grading: Grading) -> None:
         card.notes[:0] = [note.text for note in outcome.notes if note.text not in card.notes]
         scorecard.save(card, grading.seconds(), grading.folder)
         return
+    for attempt in grading.attempts:
+        if not attempt.copies:
+            shutil.rmtree(attempt.folder)
     lines = [f"Not graded: {outcome.student} ({outcome.lack})",
              *(each.text for each in outcome.notes)]
     told = scorecard.printable("\n".join(lines))
@@ -136,7 +140,7 @@ def main() -> int:
                         "with a .c file, a folder or an archive in it for each student")
     download, folders = Download(path, results), parts.FolderNames()
     remarks: List[str] = []
-    found = _find(download, bool(scheme[0].name), listed, remarks)
+    found, strays = _find(download, bool(scheme[0].name), listed, remarks)
     print("\n".join(map(one_line, remarks)))
 
     cache = Cache(results)
@@ -151,7 +155,8 @@ def main() -> int:
     for outcome, grading in zip(graded, gradings):
         _save_report(outcome, grading)  # Students read these, so they name no other student.
 
-    everyone, unmatched = outcomes.by_roster(listed, found, graded) if listed else (graded, [])
+    everyone, unmatched = (outcomes.by_roster(listed, found, graded, strays) if listed
+                           else (graded, []))
     outcomes.note_shared_texts(everyone)
     tables.write(everyone, scheme, results)
     page.write(everyone, scheme, results, download.top.name, remarks)

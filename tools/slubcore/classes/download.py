@@ -4,12 +4,12 @@ import hashlib
 import os
 from enum import Enum, auto
 from pathlib import Path
-from typing import Dict, List, NamedTuple, Set
+from typing import Dict, Iterator, List, NamedTuple, Set
 
 from ..errors import UserError
 from ..handin import archives, names, repositories
 from ..handin.formats import Refused
-from . import sites
+from . import people, sites
 
 # For the archives that hold the whole class.
 MOST_MIB, MOST_FILES, DEEPEST_ARCHIVE = 8192, 500_000, 6
@@ -115,15 +115,18 @@ class Download:
     def is_repository(self, entry: Entry) -> bool:
         return entry.is_container and repositories.git_folder(self.folder_of(entry)) is not None
 
-    def is_work(self, entry: Entry) -> bool:
-        """Whether there may be a source in it."""
-        if entry.kind is not Kind.FOLDER:
-            return entry.kind in (Kind.ARCHIVE, Kind.SOURCE)
-        if self.is_repository(entry):
-            return True
-        for _, folders, files in os.walk(entry.path):
+    def sources_in(self, entry: Entry) -> Iterator[str]:
+        """The names of the sources and archives in a folder or an archive."""
+        for _, folders, files in os.walk(self.folder_of(entry)):
             folders[:] = [name for name in folders if not names.is_clutter(name)]
-            if any((names.is_source(name) or names.is_archive(name)) and not names.is_clutter(name)
-                   for name in files):
-                return True
-        return False
+            yield from (name for name in files if not names.is_clutter(name)
+                        and (names.is_source(name) or names.is_archive(name)))
+
+    def is_work(self, entry: Entry) -> bool:
+        """Whether there may be a source in it. An archive with a person's name is not opened."""
+        if not entry.is_container:
+            return entry.kind is Kind.SOURCE
+        if entry.kind is Kind.ARCHIVE and (people.is_personal(entry.stem)
+                                           or not self.inside(entry)):
+            return True
+        return self.is_repository(entry) or any(self.sources_in(entry))

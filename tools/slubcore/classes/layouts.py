@@ -1,5 +1,6 @@
 """Finds the class in a download: which level holds the students, and how they are named there."""
 
+from collections import Counter
 from typing import List, NamedTuple, Optional, Sequence
 
 from ..errors import UserError
@@ -46,46 +47,67 @@ def _is_tree(entries: Sequence[Entry]) -> bool:
 class _Finder:
     def __init__(self, download: Download, asked: str, has_parts: bool):
         self.download, self.asked, self.has_parts = download, asked, has_parts
-        self.sites = [key for key in sites.SITES if asked in ("", key)]
 
     def _work(self, entries: Sequence[Entry]) -> List[Entry]:
         return list(filter(self.download.is_work, entries))
 
     def _site(self, entries: Sequence[Entry]) -> Optional[str]:
         return sites.recognise({each.name: each.path for each in entries},
-                               [each.name for each in self._work(entries)], self.sites)
+                               [each.name for each in self._work(entries)], self.asked)
 
-    def _section(self, entry: Entry, above: str, depth: int = 0) -> Optional[List[Entry]]:
-        """The students in an entry that has others beside it, if it surely holds a class."""
+    def _are_alike(self, work: Sequence[Entry]) -> bool:
+        """Whether they are hand-ins of one task, and not the pieces of one hand-in."""
+        if all(each.kind is Kind.ARCHIVE or self.download.is_repository(each) for each in work):
+            return True
+        counts = Counter(name for each in work for name in set(self.download.sources_in(each)))
+        return max(counts.values(), default=0) > 1
+
+    def _section(self, entry: Entry, above: str, is_owned: bool) -> Optional[List[Entry]]:
+        """The students in an entry that has others beside it, if it surely holds a class.
+
+        It `is_owned` if a folder above it has a person's name.
+        """
         above += entry.name + "/"
         entries = self.download.inside(entry, above)
-        work = self._work(entries)
-        is_section = people.is_section(entry.stem)
-        least = 1 if is_section else MOST_IN_A_TEAM + 1 if _is_personal(entry) else 2
-        if (self._site(entries) and not _is_a_students(entry)) or _numbers(work) >= least:
+        work, is_section = self._work(entries), people.is_section(entry.stem)
+        is_owned = not is_section and (is_owned or _is_personal(entry))
+        if _numbers([each for each in work if _is_a_students(each)]) > MOST_IN_A_TEAM:
             return entries
         if _is_a_students(entry) or _is_tree(entries) or self.download.is_repository(entry):
             return None
-        if len(work) > 1 and all(map(_is_personal, work)) and (is_section or (
-                not _is_personal(entry) and all(map(self._is_whole, work)))):
+        numbered = _numbers([each for each in work if not is_owned
+                             or each.is_container and _is_a_students(each)])
+        if self._site(entries) or numbered > (0 if is_section else 1):
             return entries
-        if len(work) == 1 and work[0].is_container and depth < DEEPEST_WRAPPER:
-            return self._section(work[0], above, depth + 1)
+        if len(work) > 1 and all(map(_is_personal, work)) and (
+                is_section or (not is_owned or len(work) > MOST_IN_A_TEAM)
+                and self._are_alike(work)):
+            return entries
+        if len(work) == 1 and work[0].is_container and above.count("/") < DEEPEST_WRAPPER:
+            return self._section(work[0], above, is_owned)
         return None
 
-    def _is_whole(self, entry: Entry) -> bool:
-        """Whether it is packed as a whole hand-in is, and a piece of one seldom."""
-        return entry.kind is Kind.ARCHIVE or self.download.is_repository(entry)
-
-    def _spread(self, entries: List[Entry]) -> List[Entry]:
+    def _spread(self, entries: List[Entry], is_owned: bool) -> List[Entry]:
         """With the students of each section, or of each download, in its place."""
         work, found = self._work(entries), []
         for entry in entries:
             is_opened = entry.is_container and self.asked != "entries" and (
-                entry.kind is Kind.FOLDER or len(work) <= MOST_SECTIONS or not _is_personal(entry)
-                or people.is_section(entry.stem))
-            found += (is_opened and self._section(entry, entry.above)) or [entry]
-        return found
+                entry.kind is Kind.FOLDER or not _is_personal(entry)
+                or people.is_section(entry.stem)
+                or len(work) <= MOST_SECTIONS and not _is_a_students(entry))
+            found += (is_opened and self._section(entry, entry.above, is_owned)) or [entry]
+        if found == entries and (is_owned or self.asked == "entries"
+                                 or 2 * sum(map(_is_personal, work)) <= len(work)):
+            return found
+        return [self._owner(each) for each in found]
+
+    def _owner(self, entry: Entry) -> Entry:
+        """In a class, `late/ann.zip` is Ann's, and not the work of somebody called Late."""
+        if entry.is_container and not _is_personal(entry) and not self._site([entry]):
+            work = self._work(self.download.inside(entry, f"{entry.shown}/"))
+            if len(work) == 1 and work[0].is_container and _is_personal(work[0]):
+                return work[0]
+        return entry
 
     def _is_class(self, chain: List[Entry], entries: List[Entry]) -> Optional[bool]:
         """Whether a level with no site's names holds students or one's work. None if unsure."""
@@ -102,8 +124,8 @@ class _Finder:
         if any(map(_is_a_students, holders)):
             return None if len(named) == len(work) > 1 and not _numbers(work) else False
         if len(named) > len(work) / 2 or not work:
-            is_code = all(each.kind is Kind.SOURCE and names.says(each.stem, people.CODE)
-                          for each in work)
+            is_code = len(work) == len({people.file_name(each.stem) for each in work if (
+                each.kind is Kind.SOURCE and names.says(each.stem, people.CODE))})
             if holders and len(work) == 1:
                 return bool(_numbers(work)) or work[0].is_container
             is_repository = len(chain) > 1 and self.download.is_repository(chain[-1])
@@ -126,8 +148,13 @@ class _Finder:
             bool(self.download.inside(entry)))
 
     def _one(self, chain: List[Entry]) -> Class:
-        """The outermost of the wrappers that has a person's name is the student."""
-        ranked = [*filter(_is_a_students, chain[1:]), *filter(_is_personal, chain[1:]), chain[0]]
+        """The student is the outermost of the wrappers whose names are most like a person's."""
+        def is_only_a_name(entry: Entry) -> bool:
+            return people.own_words(entry.stem) == list(names.words(entry.stem))
+
+        tests = (_is_a_students, self.download.is_repository, is_only_a_name, _is_personal)
+        ranked = [*(each for test in tests for each in chain[1:]
+                    if _is_personal(each) and test(each)), chain[0]]
         index = chain.index(ranked[0])
         return Class([chain[index]], "one", [each.name for each in chain[1:index]])
 
@@ -142,7 +169,8 @@ class _Finder:
                     and self._is_wrapper(work[0], entries)):
                 chain.append(work[0])
                 continue
-            spread = entries if _is_tree(entries) else self._spread(entries)
+            spread = entries if _is_tree(entries) else self._spread(
+                entries, any(map(_is_a_students, chain[1:])))
             site = self._site(spread)
             if self.asked in sites.SITES and not site:
                 raise UserError(f"LAYOUT={self.asked}: the entries are not named as in "
@@ -152,7 +180,8 @@ class _Finder:
                 raise UserError(
                     f"cannot tell whether {'/'.join(each.name for each in chain)} holds a class or "
                     f"one student's work. It has {names.listed([each.name for each in work])}. "
-                    "Set LAYOUT=entries if each is a student, or LAYOUT=one")
+                    "Set LAYOUT=entries if each is a student, or LAYOUT=one. If the students lie "
+                    "deeper, name their folder in SUBMISSIONS")
             if is_class and (work or len(chain) == 1 or _numbers(entries) > 1):
                 return Class(spread, site or "", wrappers)
             break

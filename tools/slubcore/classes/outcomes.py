@@ -9,6 +9,7 @@ from ..grade import parts
 from ..grade.parts import Attempt, Grading, Note
 from ..handin import names
 from . import people
+from .download import Entry
 from .roster import Person, Roster
 from .students import Student
 
@@ -43,7 +44,8 @@ class Outcome:
 def find_skeletons(gradings: Sequence[Grading]) -> None:
     """An unfinished text that much of the class has beside another is what the course gave out."""
     beside = [(each.part.name, attempt) for grading in gradings for each in grading.versions
-              for attempt in each.attempts if len(each.attempts) > 1 and not attempt.card.is_full]
+              for attempt in each.attempts if not attempt.is_spare and not attempt.card.is_full
+              and sum(not other.is_spare for other in each.attempts) > 1]
     counts = Counter((part, attempt.digest) for part, attempt in beside)
     for part, attempt in beside:
         attempt.is_the_courses = counts[part, attempt.digest] >= max(
@@ -53,12 +55,12 @@ def find_skeletons(gradings: Sequence[Grading]) -> None:
 def _several(grading: Grading) -> List[Note]:
     """A class that was taken for a student would get its best mark."""
     for versions in grading.versions:
-        numbers = {tuple(number for step in source.place.own.parts[1:]
-                         for number in people.numbers(step) if not people.is_date(number))
-                   for source in versions.choice.own}
-        if len(numbers - {()}) > 1:
-            return [Note("It may hold several students' work, since its files lie under different "
-                         "student numbers.", True)]
+        owners = {" ".join([*filter(people.is_personal, source.place.own.parts[1:-1]),
+                            *people.numbers(source.name)])
+                  for source in versions.choice.own if not source.place.branch} - {""}
+        if len(owners) > 1:
+            return [Note("It may hold several students' work, under "
+                         f"{names.listed(sorted(owners))}.", True)]
     return []
 
 
@@ -93,8 +95,8 @@ def note_shared_texts(outcomes: Sequence[Outcome]) -> None:
                                       f"{names.listed(first, count=len(sharing) - 1)}."))
 
 
-def by_roster(roster: Roster, students: Sequence[Student],
-              outcomes: Sequence[Outcome]) -> Tuple[List[Outcome], List[str]]:
+def by_roster(roster: Roster, students: Sequence[Student], outcomes: Sequence[Outcome],
+              strays: Sequence[Entry]) -> Tuple[List[Outcome], List[str]]:
     """In the roster's order, and then the work that is no one person's, with a line on each."""
     matches = [roster.match(each) for each in students]
     certain = {match.found[0] for match in matches if len(match.found) == 1 and not match.doubt}
@@ -120,11 +122,15 @@ def by_roster(roster: Roster, students: Sequence[Student],
         for person in found:
             perhaps.setdefault(person, []).append(outcome.student)
 
+    papers = {match.found[0]: each.shown for each in strays
+              if len((match := roster.match(Student(each.stem))).found) == 1}
     ordered = []
     for person in roster.listed:
         for outcome in work[person] if len(work.get(person, [])) > 1 else []:
             flag(outcome, f"is one of {len(work[person])} hand-ins that match {person}")
         reason = (f"No work is surely theirs, but see {names.listed(perhaps[person])}."
-                  if person in perhaps else "Nothing was handed in.")
-        ordered += work.get(person) or [Outcome(str(person), None, [Note(reason)], MISSING, person)]
+                  if person in perhaps else f"There is no .c file in {papers[person]}."
+                  if person in papers else "Nothing was handed in.")
+        ordered += work.get(person) or [Outcome(str(person), None, [Note(reason)],
+                                                UNREAD if person in papers else MISSING, person)]
     return ordered + rest, lines

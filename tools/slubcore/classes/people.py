@@ -6,7 +6,7 @@ therefore keeps two entries apart, or makes the run ask, and never gives one stu
 
 import re
 import unicodedata
-from typing import List, Optional
+from typing import Iterable, List, Optional
 
 from ..handin import names
 
@@ -21,12 +21,14 @@ _PACKAGING = CODE | names.BACKUP | names.REFERENCE | set(
     "libs tools include obj bin build doc docs report reports readme makefile license index img "
     "image images fig figs figures pic pics assets screenshots file files attachment attachments "
     "submission submissions submit download downloads export archive all class section batch "
-    "students roster grades new final fixed late v ver version master and of the".split())
-_CHINESE = re.compile("|".join(sorted([each for each in _PACKAGING if not each.isascii()] + (
-    "操作系统 实验 實驗 作业 作業 报告 報告 代码 源代码 源码 源文件 程序 附件 提交 文件夹 文件 文档 新建 压缩包 "
+    "answer answers solution solutions students roster grades new final fixed late v ver version master and of the".split())
+_PACKAGING |= set(
+    "操作系统 实验 實驗 作业 作業 报告 報告 代码 源代码 源码 源文件 程序 附件 提交 文件夹 文件 文档 新建 压缩包 答案 "
     "图片 截图 说明 名单 成绩 学生 全班 班级 课程 汇总 下载 导出 最终版 最终 修改版 修改 最新 版本 补交 迟交 练习 "
-    "扩展 挑战 设计 物理 内存 管理 页表 分配器 分配 算法 伙伴 系统 最佳 最优 首次 适配 适应 测试").split(),
-    key=len, reverse=True)).join(["(?:第[一二三四五六七八九十]+[次章周]?|(?:", ")[一二三四五六七八九十]?)"]))
+    "扩展 挑战 设计 物理 内存 管理 页表 分配器 分配 算法 伙伴 系统 最佳 最优 首次 适配 适应 测试".split())
+# Chinese has no spaces, so these are cut out of a run, each with its numeral: 实验二, 第二次.
+_CHINESE = re.compile("第[一二三四五六七八九十]+[次章周]?|(?:{})[一二三四五六七八九十]?".format("|".join(
+    sorted((each for each in _PACKAGING if not each.isascii()), key=len, reverse=True))))
 _SECTION = re.compile(r"(?i)[^-_+\s]*班|(.*[\W_])?(class|section|batch)([\W_]?\d+|[\W_]\w{1,3})")
 _DATE = re.compile(r"(19|20)\d\d((0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?)?")
 
@@ -59,9 +61,9 @@ def is_section(name: str) -> bool:
 
 
 def is_personal(name: str) -> bool:
-    found = names.words(name)
-    return bool(own_words(name) or all(word.isdigit() for word in found)
-                or any(not is_date(each) for each in numbers(name)))
+    is_dated = names.says(name, names.BACKUP)
+    return bool(own_words(name) or all(word.isdigit() for word in names.words(name))
+                or any(not (is_dated and is_date(each)) for each in numbers(name)))
 
 
 def _pieces(name: str) -> List[str]:
@@ -71,6 +73,14 @@ def _pieces(name: str) -> List[str]:
 def owner(name: str) -> str:
     """`alice2`, for `alice2_best_fit_pmm` and `lab2-alice2`."""
     return "_".join(each for each in _pieces(name) if is_personal(each))
+
+
+def count(stems: Iterable[str]) -> int:
+    """How many people the names seem to speak of. One name may say more than another."""
+    said = {frozenset([*own_words(stem), *(word for word in names.words(owner(stem))
+                                           if word.isdigit() and len(word) < 4)])
+            for stem in (re.sub(r"[(（]\d+[)）]", "", each) for each in stems)}
+    return sum(not any(words < other for other in said) for words in said)
 
 
 def shared(stems: List[str]) -> str:

@@ -121,8 +121,8 @@ def _person(cells: List[Tuple[str, str]], where: str) -> Optional[Person]:
     others = [cell.partition("@")[0] for role, cell in cells if role in ("id", "login") and cell]
     is_heading = all(_role(cell) == role for role, cell in cells if role and cell)
     is_remark = _NOT_A_PERSON.fullmatch(number or name)
-    return None if is_heading or is_remark or not (number or name or others) else Person(
-        number, name, others)
+    is_blank = not names.words(" ".join([number, name, *others]))
+    return None if is_heading or is_remark or is_blank else Person(number, name, others)
 
 
 def read(path: Path) -> List[Person]:
@@ -151,8 +151,8 @@ def _key(words: Sequence[str]) -> str:
 
 def _words(name: str) -> List[str]:
     """Without accents, which sites drop."""
-    return names.words("".join(each for each in unicodedata.normalize("NFKD", name)
-                               if not unicodedata.combining(each)))
+    return list(names.words("".join(each for each in unicodedata.normalize("NFKD", name)
+                                    if not unicodedata.combining(each))))
 
 
 def _runs(words: List[str]) -> Set[str]:
@@ -172,8 +172,10 @@ class Roster:
                     if person.name.isascii() or turn == 0 or len(words[0]) > 1}
             for key in (keys | {_key(_words(each)) for each in person.others}) - {""}:
                 self._by_name.setdefault(key, []).append(person)
-            if person.number:
-                self._by_number.setdefault(_key(_words(person.number)), []).append(person)
+            # People leave out the letters of a number such as PB21000001.
+            for key in {_key(_words(each))
+                        for each in [person.number, *people.numbers(person.number)]} - {""}:
+                self._by_number.setdefault(key, []).append(person)
 
     def numbers(self) -> Set[str]:
         return {each.lstrip("0") for person in self.listed

@@ -3,12 +3,13 @@
 import os
 import re
 from pathlib import Path
-from typing import Callable, Dict, List, NamedTuple, Optional, Sequence
+from typing import Callable, Dict, Iterable, List, NamedTuple, Optional, Sequence
 
 from ..build import staging
 from ..handin import names
+from . import people
 
-_CANVAS = re.compile(r"(?:(?P<name>[^\s_A-Z]*[^\s_A-Z\d][^\s_A-Z]*)_)??(?:(?P<late>LATE|late)_)?"
+_CANVAS = re.compile(r"(?:(?P<name>\D.*?)_)??(?:(?P<late>LATE|late)_)?"
                      r"(?P<user>\d+)_(?:(?P<file>\d{3,})_(?P<own>.+)|(?:text|link)\.html)")
 _BLACKBOARD = re.compile(r"(?P<head>.+_.+)_(?:attempt|尝试|嘗試|intento|tentati(?:ve|va)|poging)_"
                          r"(?P<date>\d{4}(?:-\d\d){5})(?:_(?P<own>.+)|\.txt)", re.I)
@@ -31,13 +32,25 @@ class Upload(NamedTuple):
 Uploads = Dict[str, Upload]  # by the entry's name
 
 
+def _is_by_hand(entries: Iterable[str]) -> bool:
+    """Names like `os_2026_2210001_甲.zip` only look like Canvas's. Canvas starts with a person's
+    name and numbers each file, and a user's files have neither one name nor several people's."""
+    found = [match for name in entries if (match := _CANVAS.fullmatch(name))]
+    owners = {(match["file"], match["user"]) for match in found if match["file"]}
+    stems: Dict[str, List[str]] = {}
+    for match in found:
+        own = match["own"] or ""
+        if names.is_archive(own) or not names.says(own, people.CODE) and (
+                names.is_source(own) or "." not in own):
+            stems.setdefault(match["user"], []).append(names.stem(own))
+    mixed = sum(len(each) for each in stems.values()
+                if people.count(each) > 1 or len(set(each)) < len(each))
+    return (len(dict(owners)) < len(owners) or 2 * mixed > len(found)
+            or not any(match["late"] or people.own_words(match["name"] or "") for match in found))
+
+
 def _canvas(entries: Dict[str, Path]) -> Uploads:
     found = {name: match for name in entries if (match := _CANVAS.fullmatch(names.untwinned(name)))}
-    owners: Dict[str, str] = {}
-    for match in found.values():
-        # A hand-made name can look the same, but no two users of Canvas share a file's number.
-        if match["file"] and owners.setdefault(match["file"], match["user"]) != match["user"]:
-            return {}
     # A second upload has -1 before the ending. An archive's name matters only for its lab.
     return {name: Upload(match["name"] or match["user"], match["user"],
                          re.sub(r"(?i)(?<!lab)-\d{1,2}(?=\.\w+$)", "", match["own"] or ""),
@@ -84,10 +97,12 @@ SITES = {"moodle": Site("Moodle's download", _moodle),
          "canvas": Site("Canvas's download", _canvas)}
 
 
-def recognise(entries: Dict[str, Path], work: Sequence[str], choices: List[str]) -> Optional[str]:
-    """The site that named at least half of `work`. A teacher may have added the rest by hand."""
-    for key in choices:
-        uploads = SITES[key].read(entries)
-        if uploads and 2 * sum(name in uploads for name in work) >= len(work):
+def recognise(entries: Dict[str, Path], work: Sequence[str], asked: str) -> Optional[str]:
+    """A teacher may have added entries by hand. Canvas's names are the least distinctive, so
+    unless it is `asked` for, they must be at least half of `work`."""
+    for key, site in SITES.items():
+        uploads = site.read(entries) if asked in ("", key) else {}
+        if uploads and (asked or key != "canvas" or 2 * len(uploads.keys() & work) >= len(work)
+                        and not _is_by_hand(uploads)):
             return key
     return None

@@ -1,6 +1,7 @@
 """Groups the entries of a class by student, and gives each file its own name back."""
 
 import os
+import re
 import shutil
 from collections import Counter
 from dataclasses import dataclass, field
@@ -15,6 +16,9 @@ from ..handin.submissions import Handed
 from . import people, sites
 from .download import Download, Entry, Kind
 from .layouts import Class
+
+_LIST = re.compile(r"(?i)\.(csv|tsv|xlsx?|et|ods)$")
+_NEARLY_WORK = re.compile(r"(?i)\.(cpp|cc|cxx|c\.\w+|(zip|rar|7z|tar)\.\w+|zipx|bundle)$")
 
 
 class File(NamedTuple):
@@ -57,13 +61,6 @@ def _from_site(site: str, entries: Sequence[Entry]) -> Tuple[List[Student], List
     return list(students.values()), [each for each in entries if each.name not in uploads]
 
 
-def _people_in(group: Sequence[Entry]) -> int:
-    """How many the names of some work seem to speak of. One may say more than another."""
-    said = {frozenset(people.own_words(each.stem)) for each in group
-            if each.is_container or each.kind is Kind.SOURCE}
-    return sum(not any(words < other for other in said) for words in said)
-
-
 class _ByHand:
     """Entries that people named. Those of one stem are one student's, as are those of a number."""
 
@@ -74,7 +71,7 @@ class _ByHand:
         for entry in entries if asked not in ("entries", "github") else []:
             for number in set(people.numbers(entry.stem)):
                 self.holders.setdefault(number, []).append(entry)
-        self.count = len(entries)
+        self.lengths = Counter(map(len, self.holders))
         self.doubted: Set[str] = set()
         self._verdicts: Dict[str, bool] = {}
 
@@ -84,15 +81,21 @@ class _ByHand:
                         and each != number and not people.is_date(each)) for entry in group}
         if len(beside - {()}) > 1:
             return False  # Longer numbers tell its holders apart, so it is a class's or a course's.
-        count = _people_in(group)
-        if self.asked == "numbers" or number.lstrip("0") in self.known:
+        work = [each for each in group if each.is_container or each.kind is Kind.SOURCE]
+        count = people.count(each.stem for each in work)
+        if count <= 1 or self.asked == "numbers":
             return True
-        if count <= 1:
-            return not people.is_date(number) or bool(people.own_words(group[0].stem))
-        if people.is_date(number) or count > 2:
+        if people.is_date(number) and number not in self.known:
             return False
-        if len(number) > 5 and len(group) < self.count / 2:
-            self.doubted.add(number)
+        files = {people.file_name(each.stem).lower() for each in work
+                 if each.kind is Kind.SOURCE and names.says(each.stem, people.CODE)}
+        if count > 2 and len(files) < len(work) and number.lstrip("0") not in self.known:
+            return False
+        if (len(files) == len(work) or self.lengths[len(number)] > 1
+                or number.lstrip("0") in self.known):
+            said = [words for each in work if (words := set(people.own_words(each.stem)))]
+            if said and not set.intersection(*said):
+                self.doubted.add(number)
             return True
         raise UserError(f"cannot tell whether {number} is a student's number, in "
                         f"{names.listed([each.name for each in group])}. Set LAYOUT=numbers if "
@@ -129,11 +132,15 @@ class _ByHand:
 
 
 def _is_student(key: str, group: Sequence[Entry], download: Download, lengths: Set[int]) -> bool:
-    """With no source in it, a folder is one by its name, and a report by its student number."""
-    return any(download.is_work(each) or download.lost(each) for each in group) or any(
-        people.is_personal(each.stem) if each.kind in (Kind.FOLDER, Kind.OTHER)
-        else each.kind is Kind.PAPER and key.isdigit() and not people.is_date(key)
-        and len(key) in lengths for each in group)
+    """With no source, it takes a number like the others', or a folder in a class that has none."""
+    if any(download.is_work(each) or download.lost(each) for each in group):
+        return True
+    if key.isdigit() and (len(key) in lengths or not lengths):
+        return any(each.kind is not Kind.HEADER and not _LIST.search(each.name)
+                   for each in group) and (bool(lengths) or not people.is_date(key))
+    return any(people.is_personal(each.stem) and (
+        each.kind is Kind.FOLDER and (not lengths or not download.inside(each))
+        or _NEARLY_WORK.search(each.name)) for each in group)
 
 
 def _by_hand(entries: Sequence[Entry], download: Download,
@@ -141,11 +148,14 @@ def _by_hand(entries: Sequence[Entry], download: Download,
     groups: Dict[str, List[Entry]] = {}
     for entry in entries:
         groups.setdefault(rules.key(entry), []).append(entry)
-    lengths = {len(key) for key, group in groups.items()
-               if key.isdigit() and any(map(download.is_work, group))}
+    working = [key for key, group in groups.items() if any(map(download.is_work, group))]
+    numbers = list(filter(str.isdigit, working))
+    lengths = set(map(len, numbers)) if 2 * len(numbers) > len(working) else set()
+    is_named = 2 * sum(map(people.is_personal, working)) > len(working)
     students, strays = [], []
     for key, group in groups.items():
-        if _is_student(key, group, download, lengths or {len(key)}):
+        is_teachers = is_named and names.says(key, names.REFERENCE) and not people.is_personal(key)
+        if _is_student(key, group, download, lengths) and not is_teachers:
             students.append(rules.student(key, group))
         else:
             strays += [each for each in group if each.kind is not Kind.HEADER]

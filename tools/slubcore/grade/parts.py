@@ -54,10 +54,6 @@ class Attempt:
         except OSError as error:
             raise MissingTool(f"the host cannot go on: {error}") from None
 
-    @property
-    def is_skeleton(self) -> bool:
-        return self.is_the_courses or (self.card.score == 0 and not self.card.problem)
-
 
 class FolderNames:
     """Hands out folders that are named as people would look for them, and never the same twice."""
@@ -119,10 +115,15 @@ class Versions:
 
     @property
     def counted(self) -> Attempt:
-        """The best of the student's own. A spare stands in only for skeletons."""
-        return max(self.attempts, key=lambda each: (
-            not each.is_skeleton and not (each.is_spare and each.card.problem), not each.is_spare,
-            each.card.score))
+        """The best of the student's own. A spare stands in only for what builds and scores 0, as
+        an untouched skeleton does."""
+        own = [each for each in self.attempts if not each.is_spare]
+        if not any(each.card.score or each.card.problem for each in own):
+            own = self.attempts
+        elif any(not each.is_the_courses and (each.card.score or each.card.problem)
+                 for each in own):
+            own = [each for each in own if not each.is_the_courses]
+        return max(own, key=lambda each: (each.card.score, not each.card.problem))
 
     def _doubts(self) -> Iterator[str]:
         best = self.counted
@@ -131,7 +132,7 @@ class Versions:
         if card.problem:
             yield f"build failure or no run, in {source.shown}: {failure_of(card)}"
         elif card.score == 0:
-            yield f"{source.shown} builds and scores 0: {failure_of(card)}"
+            yield f"{source.shown} builds and scores 0. {failure_of(card)}".rstrip()
         if card.doubt:
             yield f"its functions were in doubt. {card.doubt}"
         if card.borrowed:
@@ -194,8 +195,9 @@ class Grading:
 
     def _unasked(self) -> List[Source]:
         """The files of this lab that no part asks for, apart from the course's machinery."""
-        return [each for each in self.submission.sources if not each.place.branch
-                and not any(part.rubric.asks_for(each.place.own) for part in self.parts)
+        asked = {source for each in self.versions for source in each.choice.matching}
+        return [each for each in self.submission.sources
+                if not each.place.branch and each not in asked
                 and not all(choosing.is_in_another_lab(each, part.rubric) for part in self.parts)
                 and each.path.parent.name not in (*staging.MACHINE_FOLDERS, "libs", "user")]
 
@@ -217,11 +219,11 @@ class Grading:
         """A file that the course handed out is of interest only if a part is missing."""
         graded = {copy for each in self.attempts for copy in each.copies}
         reasons = {source: "its name is not asked for" for source in self._strays}
-        for versions, source in itertools.product(self.versions, self.submission.sources):
-            if (source not in graded and not source.place.branch
-                    and versions.part.rubric.asks_for(source.place.own)
-                    and choosing.looks_like_an_attempt(source)):
-                reasons.setdefault(source, versions.why_not(source))
+        for versions in self.versions:
+            for source in versions.choice.matching:
+                if (source not in graded and not source.place.branch
+                        and choosing.looks_like_an_attempt(source)):
+                    reasons.setdefault(source, versions.why_not(source))
         own = [each for each in reasons
                if each not in graded and each.name not in choosing.HANDED_OUT]
         wanting = {each.part.rubric.layer for each in self.versions if not each.choice.own}

@@ -10,6 +10,7 @@ import hashlib
 import itertools
 import json
 import os
+import re
 import shutil
 from dataclasses import dataclass, replace
 from functools import partial
@@ -132,12 +133,13 @@ class _Unpacker:
 
     def _named_by_sources(self) -> List[_Passed]:
         small = [each for each in self.passed if each.size <= LARGEST_SOURCE]
-        endings = {each.name.rpartition("/")[2].lower() for each in small}
         named: Set[str] = set()
         for path in self.written if small else []:
-            named |= endings & {each.rpartition("/")[2].lower()
-                                for each in names.quoted_in(path.read_bytes())}
-        return [each for each in small if each.name.rpartition("/")[2].lower() in named]
+            named |= {each.rpartition("/")[2].lower()
+                      for each in names.quoted_in(path.read_bytes()) if "." in each[-8:]}
+        # A course site may have put more in front of the name.
+        return [each for each in small if any(
+            each.name[start.end():].lower() in named for start in re.finditer("^|[/_]", each.name))]
 
     def _extras(self) -> Dict[int, str]:
         """The members for the second pass, by number: the smallest first, as far as they fit."""

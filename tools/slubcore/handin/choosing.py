@@ -39,6 +39,7 @@ class Standing(NamedTuple):
 
 
 class Choice(NamedTuple):
+    matching: List[Source]  # all that the rubric asks for
     own: List[Source]  # the likeliest first
     spare: List[Source]  # these count only in the place of a skeleton
 
@@ -128,11 +129,11 @@ def choose(submission: Submission, rubric: Rubric, whatever_its_name: bool = Fal
         best = standings[group[0]]
         own = [] if best.is_from_linux and number else _meant(group, matching, rubric)
         if own:
-            return Choice(own, [each for later in groups[number + 1:] for each in later
-                                if standings[each][:-1] == best[:-1]
-                                and defines(each, rubric.layer)])
+            return Choice(matching, own, [
+                each for later in groups[number + 1:] for each in later
+                if standings[each][:-1] == best[:-1] and defines(each, rubric.layer)])
     is_singled_out = whatever_its_name or len(matching) == 1 or rubric.file_pattern != "*.c"
-    return Choice(groups[0] if groups and is_singled_out else [], [])
+    return Choice(matching, groups[0] if groups and is_singled_out else [], [])
 
 
 def none_found(rubric: Rubric) -> str:

@@ -3,8 +3,9 @@
 import os
 import re
 import unicodedata
+from functools import lru_cache
 from pathlib import Path
-from typing import List, Optional, Set
+from typing import List, Optional, Set, Tuple
 
 from .. import text
 
@@ -12,6 +13,7 @@ MOST_LISTED = 5
 
 _ARCHIVE = re.compile(r"(?i)(?<=.)\.(zip|rar|7z|tgz|tbz2?|txz|tar|(tar\.)?(gz|bz2|xz|zst))$")
 _TWIN = re.compile(r" \(same name \d+\)")
+_WORD = re.compile(r"\d+|[\u2e80-\U0003ffff]+|[^\W\d_\u2e80-\U0003ffff]+")
 _NUMERALS = "一二三四五六七八九十"
 _LAB = re.compile(r"(?:(?<!(?<![a-z])s)lab|(?<![a-z])exp(?:eriment)?|实验|實驗)[\W_]?"
                   rf"(?:0*(\d{{1,2}})(?!\d)|([{_NUMERALS}]))|第(?:(\d)|([{_NUMERALS}]))次?(?:实验|實驗)")
@@ -77,10 +79,11 @@ def untwinned(name: str) -> str:
     return _TWIN.sub("", name)
 
 
-def words(name: str) -> List[str]:
+@lru_cache(maxsize=4096)
+def words(name: str) -> Tuple[str, ...]:
     """Its runs of letters and of digits, in lower case. Chinese is a run of its own."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
-    return re.findall(r"\d+|[\u2e80-\U0003ffff]+|[^\W\d_\u2e80-\U0003ffff]+", spaced.casefold())
+    return tuple(_WORD.findall(spaced.casefold()))
 
 
 def says(name: str, vocabulary: Set[str]) -> bool:

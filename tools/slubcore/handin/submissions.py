@@ -130,7 +130,8 @@ class _Gatherer:
                 if entry.is_dir(follow_symlinks=False):
                     if os.path.realpath(entry) != self.results:
                         waiting.append((Path(entry), place.enter(name)))
-                elif (names.is_code(name) or names.is_archive(name)) and not os.path.isdir(entry):
+                elif (names.is_source(name) or names.is_archive(name)
+                      or names.untwinned(name) != name) and not os.path.isdir(entry):
                     self.add(Path(entry), place.enter(name), depth)
 
     def _add_packed(self, unpack: Callable[[Path, archives.Budget], archives.Unpacked],
