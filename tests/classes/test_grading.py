@@ -139,6 +139,16 @@ class CopyTest(ClassTest):
             f"{name}/{folder}/{FIT}": text for name in ("ann", "bob", "cat")
             for folder, text in (("lab2", FAULTY), ("backup", SOUND))}).values()), {"30"})
 
+    def test_the_labs_page_init_is_graded_or_the_report_says_that_it_was_not(self):
+        files = {f"ann/lab2/{FIT}": SOUND, "ann/lab2/kern/mm/pmm.c": "page_init fault:a",
+                 "ann/lab3/kern/mm/pmm.c": "page_init"}
+        report, told = self.results / "reports/ann/report.txt", "lab2/kern/mm/pmm.c, was not graded"
+        self.grade(files)
+        self.assertIn(told, report.read_text())
+        typed = write(self.folder(), {"a.ini": "[part first]\nlayer = page_init\nlab = 2\n"})
+        self.assertEqual(self.totals(files, RUBRIC=typed / "a.ini"), {"ann": "75"})
+        self.assertNotIn(told, report.read_text())
+
     def test_a_tree_with_no_parts_named_has_one_for_each_allocator(self):
         tree = write(self.folder(), {"mm/best[1].c": pages(), "mm/default_pmm.c": pages(),
                                      "mm/slub.c": objects(), "mm/pmm.c": ""})

@@ -21,7 +21,8 @@ _PACKAGING = CODE | names.BACKUP | names.REFERENCE | set(
     "libs tools include obj bin build doc docs report reports readme makefile license index img "
     "image images fig figs figures pic pics assets screenshots file files attachment attachments "
     "submission submissions submit download downloads export archive all class section batch "
-    "answer answers solution solutions students roster grades new final fixed late v ver version master and of the".split())
+    "answer answers solution solutions students roster grades new final fixed late v ver version "
+    "master and of the".split())
 _PACKAGING |= set(
     "操作系统 实验 實驗 作业 作業 报告 報告 代码 源代码 源码 源文件 程序 附件 提交 文件夹 文件 文档 新建 压缩包 答案 "
     "图片 截图 说明 名单 成绩 学生 全班 班级 课程 汇总 下载 导出 最终版 最终 修改版 修改 最新 版本 补交 迟交 练习 "

@@ -14,6 +14,7 @@ from ..errors import MissingTool
 from ..handin import choosing, names, submissions
 from ..handin.submissions import Handed, Source, Submission
 from . import marking, rubric, scorecard
+from .layers import PAGE_INIT
 from .notes import OBJECTS_NOT_SCORED
 from .rubric import Part
 from .scorecard import Scorecard
@@ -243,6 +244,14 @@ class Grading:
                   for each in self.versions for note in each.notes()),
                 *self._passed_over()]
 
+    def _ungraded(self) -> List[str]:
+        if any(part.rubric.layer == PAGE_INIT.name for part in self.parts):
+            return []
+        return [f"page_init, in {each.shown}, was not graded: the rubric has no part for it. "
+                "PAGE_INIT= grades it alone." for each in self.submission.sources
+                if each.name == PAGE_INIT.files and choosing.defines(each, PAGE_INIT.name)
+                and not choosing.is_in_another_lab(each, self.parts[0].rubric)][:1]
+
     def card(self) -> Scorecard:
         if self.parts[0].name:
             card = scorecard.combine(
@@ -252,7 +261,7 @@ class Grading:
             card = self.versions[0].counted.card
         scores_objects = any(part.rubric.layer == trace.OBJECT for part in self.parts)
         kept = [line for line in card.notes if not (scores_objects and OBJECTS_NOT_SCORED in line)]
-        return replace(card, notes=[note.text for note in self.notes()] + kept)
+        return replace(card, notes=[note.text for note in self.notes()] + kept + self._ungraded())
 
 
 def parts_found(submission: Submission) -> List[Part]:

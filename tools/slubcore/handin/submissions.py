@@ -75,10 +75,9 @@ class Submission:
 
 def _is_ours(path: Path) -> bool:
     """Whether it is this kernel's own file, unchanged, in a student's copy of the project."""
-    twins = [ROOT.joinpath(*path.parts[index:]) for index, name in enumerate(path.parts)
-             if name == "kern"]
-    return any(twin.parent != ROOT / "kern" / "mm" and os.path.isfile(twin)
-               and staging.peek(twin) == staging.peek(path) for twin in twins)
+    twins = [path.parts[index:] for index, name in enumerate(path.parts) if name == "kern"]
+    return any(twin[:-1] != ("kern", "mm") and os.path.isfile(os.path.join(ROOT, *twin))
+               and staging.peek(ROOT.joinpath(*twin)) == staging.peek(path) for twin in twins)
 
 
 class _Gatherer:
