@@ -3,6 +3,7 @@
 import re
 
 import support
+from slubcore import qemu
 
 
 class ObjectsTest(support.TestCase):
@@ -19,3 +20,18 @@ class ObjectsTest(support.TestCase):
         self.assertEqual(len(times), 5)
         for few, many in times:
             self.assertLess(int(many), 13 * int(few), times)
+
+
+class SettingsTest(support.TestCase):
+    """A suite passes or skips, whatever ran before it and whichever allocator is serving."""
+
+    def assert_boots(self, *variables):
+        done = support.make("qemu", "MEM=32M", *variables)
+        self.assertEqual(done.returncode, 0, done.stdout[-4000:])
+
+    @support.needs(qemu.NUMA)
+    def test_sheaves_on_two_nodes(self):
+        self.assert_boots("PMM=zoned", "NODES=2", "KMEM=sheaves", "CHECK=failure,invariants,kmem")
+
+    def test_a_students_allocator_that_keeps_empty_slabs(self):
+        self.assert_boots("KMEM=tests/objects/wide_slabs.c", "CHECK=kmem,guards")
