@@ -32,27 +32,29 @@ static void an_object_that_reclaim_frees_is_found(void) {
         kfree(objects[--count]);
 }
 
-static size_t allocate_atomically(size_t first, bool is_general) {
+/* Fills `objects` from `first` on, with kmalloc's or for size 0 the cache's, and returns the end.
+ */
+static size_t allocate_atomically(size_t first, size_t size) {
     for (size_t i = first;; i++) {
         assert(i < OBJECTS);
-        objects[i] = is_general ? kmalloc_node(cache->object_size, GFP_ATOMIC, NUMA_NO_NODE)
-                                : kmem_cache_alloc_node(cache, GFP_ATOMIC, NUMA_NO_NODE);
+        objects[i] = size != 0 ? kmalloc_node(size, GFP_ATOMIC, NUMA_NO_NODE)
+                               : kmem_cache_alloc_node(cache, GFP_ATOMIC, NUMA_NO_NODE);
         if (objects[i] == NULL)
             return i;
     }
 }
 
-/* With one page left a slab can be had, and then what describes it cannot. */
-static void exhaust_atomically(bool leaves_a_page) {
+/* With small objects used up and one page left, a slab can be had, but not what describes it. */
+static void an_atomic_object_runs_no_shrinker(void) {
     create(1000);
-    struct Page *last = leaves_a_page ? alloc_page() : NULL;
+    struct Page *last = alloc_page();
     struct hog hog;
     hog_take_reserves_too(&hog);
-    if (last != NULL)
-        free_page(last);
-    size_t before = shrinker_calls;
-    size_t general = allocate_atomically(0, true);
-    allocate_atomically(general, false);
+    size_t before = shrinker_calls, general = 0;
+    for (size_t size = 1024; size >= 32; size /= 2)
+        general = allocate_atomically(general, size);
+    free_page(last);
+    allocate_atomically(general, 0);
     size_t atomic_calls = shrinker_calls - before;
     free_to_cache(kmem_cache_alloc(cache));
     size_t ordinary_calls = shrinker_calls - before - atomic_calls;
@@ -64,11 +66,6 @@ static void exhaust_atomically(bool leaves_a_page) {
     }
     destroy();
     assert(atomic_calls == 0 && ordinary_calls > 0);
-}
-
-static void an_atomic_object_runs_no_shrinker(void) {
-    exhaust_atomically(true);
-    exhaust_atomically(false);
 }
 
 /* --- One page --- */

@@ -37,6 +37,24 @@ static void slab_reaps_by_the_clock(void) {
     destroy();
 }
 
+static size_t guarded_frees, unguarded_frees;
+
+static void note_free(struct Page *base, size_t n, uintptr_t caller) {
+    ++*(spin_is_held(&pmm_background_lock) ? &guarded_frees : &unguarded_frees);
+}
+
+static void the_reaper_frees_pages_only_under_the_checkers_lock(void) {
+    static struct page_watcher watcher = {.freeing = note_free};
+    fill_every_level();
+    guarded_frees = unguarded_frees = 0;
+    pmm_watch(&watcher);
+    for (int round = 0; round < 30; round++)
+        slab_reap_round();
+    pmm_unwatch(&watcher);
+    assert(guarded_frees > 0 && unguarded_frees == 0);
+    destroy();
+}
+
 static void verify_while_reaped(void *unused) {
     for (int i = 0; i < 500 && kmem_cache_usage(cache).slabs > 0; i++) {
         const char *problem = pmm_verify();
@@ -60,4 +78,5 @@ static void the_page_checker_is_not_disturbed_by_the_reaper(void) {
 
 REGISTER_CHECK_WITH(slab_slob, under_slab, slab_reaps_only_what_is_idle);
 REGISTER_CHECK_WITH(slab_slob, under_slab, slab_reaps_by_the_clock);
+REGISTER_CHECK_WITH(slab_slob, under_slab, the_reaper_frees_pages_only_under_the_checkers_lock);
 REGISTER_CHECK_WITH(slab_slob, under_slab, the_page_checker_is_not_disturbed_by_the_reaper);
