@@ -12,7 +12,7 @@ class RosterTest(ClassTest):
     def test_it_is_read_as_spreadsheets_save_it(self):
         for typed, encoding in (
                 ("操作系统 名单,,\r\n,,\r\n序号,学 号,姓名\r\n1,0012,张三\r\n2,2210002,李四\r\n合计,,\r\n", "gbk"),
-                ("Name\tStudent ID\n张三\t'0012\n\n李四\t2210002.0\n", "utf-16"),
+                ("Student ID\tName\n'0012\t张三\n\n2210002.0\t李四\nPrinted on Monday\n", "utf-16"),
                 ('sep=;\n学生姓名;学号（必填）\n张三;"=""0012"""\n李四;2.210.002\n共2人;\n', "utf-8-sig"),
                 ("Last name,First name,ID\n张,三,0012\n李,四,2210002\n", "utf-8"),
                 ("学号,姓名,学号,姓名\n0012,张三,2210002,李四\n", "utf-8"),

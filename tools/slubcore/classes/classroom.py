@@ -88,7 +88,12 @@ def _mark(gradings: Sequence[Grading], cache: Cache) -> None:
         if count:
             print(f"[{number}/{len(every)}] {best.card.score:5g}  {one_line(best.copies[0].shown)}")
 
-    parallel.run_all([partial(each.mark, partial(_mark_one, cache, each)) for each in every], keep)
+    try:
+        parallel.run_all([partial(each.mark, partial(_mark_one, cache, each)) for each in every],
+                         keep)
+    except SystemExit:
+        print("Interrupted. The same command goes on from here.")
+        raise
     files = sum(bool(attempt.copies) for each in every for attempt in each.attempts)
     print(f"Files: {new} graded now, {files - new} unchanged since an earlier run.")
 

@@ -69,12 +69,12 @@ class _Finder:
         """
         above += entry.name + "/"
         entries = self.download.inside(entry, above)
-        work, is_section = self._work(entries), people.is_section(entry.stem)
-        is_owned = not is_section and (is_owned or _is_personal(entry))
-        if _numbers([each for each in work if _is_a_students(each)]) > MOST_IN_A_TEAM:
+        if _numbers(self._work(list(filter(_is_a_students, entries)))) > MOST_IN_A_TEAM:
             return entries
         if _is_a_students(entry) or _is_tree(entries) or self.download.is_repository(entry):
             return None
+        work, is_section = self._work(entries), people.is_section(entry.stem)
+        is_owned = not is_section and (is_owned or _is_personal(entry))
         numbered = _numbers([each for each in work if not is_owned
                              or each.is_container and _is_a_students(each)])
         if self._site(entries) or numbered > (0 if is_section else 1):

@@ -24,8 +24,8 @@ _HEADINGS = [(role, re.compile(pattern)) for role, pattern in (
     ("id", r"id|number|identifier|userid|编号|考号"),
     ("login", r"github(username|user|login|账号|用户名)?|user(name)?|(sis)?login(id)?|netid|"
               r"e?mail(address)?|(电子)?邮[箱件](地址)?|用户名|账号|拼音|英文名"))]
-_NOT_A_PERSON = re.compile(r"(?i)(points possible|total|sum|count|average|[合总共小]计|[总]?人数|平均|"
-                           r"备注|制表|(任课)?教师)\b.*|.*[:：].*|共.*人")
+_NOT_A_PERSON = re.compile(r"(?i)(points possible|totals?|sum|count|average)[\W\d]*|"
+                           r"([合总共小]计|总?人数|平均|备注|制表|(任课)?教师).*|.*[:：].*|共.*人")
 MOST_ROWS_OF_TITLE = 50
 _SEPARATORS = ",;\t|，"
 
@@ -120,7 +120,8 @@ def _person(cells: List[Tuple[str, str]], where: str) -> Optional[Person]:
     number = _number(by_role.get("number", ""), where)
     others = [cell.partition("@")[0] for role, cell in cells if role in ("id", "login") and cell]
     is_heading = all(_role(cell) == role for role, cell in cells if role and cell)
-    is_remark = _NOT_A_PERSON.fullmatch(number or name)
+    is_remark = _NOT_A_PERSON.fullmatch(number or name) or (
+        not name and not others and " " in number)
     is_blank = not names.words(" ".join([number, name, *others]))
     return None if is_heading or is_remark or is_blank else Person(number, name, others)
 

@@ -25,6 +25,7 @@ from .formats import Member, Refused
 # What is not unpacked may still have to be read past. It is limited to this many times as much.
 PASSED_FOR_EACH_KEPT = 64
 OUTSIDE = "leads outside the archive"
+CROWDED_OUT = "is too large for what is left of the limit"
 SIGN_OF_SLUBCORE = "tools/slubcore/__init__.py"
 
 _HOSTS_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG, errno.EMFILE, errno.ENOMEM)
@@ -150,7 +151,7 @@ class _Unpacker:
                 self.budget.spend(each.size)
                 chosen.append(each)
             else:
-                self.left_out[each.name] = "is too large for what is left of the limit"
+                self.left_out[each.name] = CROWDED_OUT
         for repository, files in self.history.items():
             size, git = sum(each.size for each in files), self.folder / repository
             if not repositories.others(git):
@@ -206,10 +207,11 @@ def extract(opener: Opener, identity: str, folder: Path, budget: Budget,
     """Replaces `folder`, unless it holds these members already. `identity` changes when they do,
     and `also` picks more files by name. Raises Refused, and then leaves nothing."""
     stamp, before = folder.with_name(folder.name + ".json"), replace(budget)
-    origin = [identity, repr(budget), *_RULES]
+    origin = [identity, budget.most_mib, budget.most_files, *_RULES]
     try:
         saved = json.loads(stamp.read_text())
-        if saved["origin"] == origin and folder.is_dir() and saved["state"] == _state(folder):
+        if (saved["origin"] == origin and folder.is_dir() and saved["state"] == _state(folder)
+                and CROWDED_OUT not in saved["unpacked"][0].values()):
             budget.spend(*saved["spent"])
             return Unpacked(*saved["unpacked"])
     except (OSError, ValueError, KeyError, TypeError):

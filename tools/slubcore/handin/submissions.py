@@ -90,7 +90,8 @@ class _Gatherer:
         self.later: List[Callable[[], None]] = []  # branches, which get what is left of the budget
 
     def add(self, path: Path, place: Place, depth: int = 0) -> None:
-        if names.untwinned(path.name) != path.name:
+        name = place.shown.rpartition("/")[2]
+        if names.untwinned(name) != name:
             self.submission.notes.append(f"{names.untwinned(place.shown)} is in the archive more "
                                          "than once, and each was kept.")
         if os.path.isdir(path):
