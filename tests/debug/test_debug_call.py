@@ -54,16 +54,25 @@ class DebugCallTest(support.TestCase):
         interrupt = f"shell {shlex.quote(sys.executable)} -c 'import os; os.killpg(0, 2)'"
         output = self.debug(["stepi 60", interrupt, "", "print free_count", "continue", "print n"],
                             *self.sample(viz_support.CRASHES), "STEP=2")
-        self.assertRegex(output, r"step 2, which breaks no rule(?s:.*)#0 +alloc \(n=1\)")
+        self.assertRegex(output, r"breaks no rule(?s:.*)#0 +alloc \(n=1\)")
         self.assertRegex(output, r"(?s)\$1 = 30\n.*null pointer.*volatile \*\)8;\n.*\$2 = 7\n")
 
     def test_a_hang_stops_in_its_loop(self):
         output = self.debug(["continue"], *self.sample(viz_support.HANGS))
-        self.assertRegex(output, r"(?s)step 3, which fails.*The call hangs.*never ends")
+        self.assertRegex(output, r"(?s)the call that fails.*The call hangs.*never ends")
 
     def test_a_fault_at_the_start_stops_at_its_own_region(self):
         output = self.debug([], *self.sample(1, "4096+32,5000+13,6000+32"))
-        self.assertRegex(output, r"Stopping at the start(?s:.*)#0 +init_memmap \(base=\w+, n=13\)")
+        self.assertRegex(output, r"the call that fails(?s:.*)#0 +init_memmap \(base=\w+, n=13\)")
+
+    def test_page_init_stops_on_the_machine_that_fails(self):
+        source = self.folder() / "pmm.c"
+        plain = (ROOT / "tests/page_init/plain.c").read_text("utf-8")
+        source.write_text(re.sub(r".*(&buddy_pmm|slub_test).*", "", plain)
+                          .replace("ROUNDUP((void", "ROUNDDOWN((void"), "utf-8")
+        output = self.debug(["next 6", "print/x top", "continue"], f"PAGE_INIT={source}",
+                            "CASE=end_just_after")
+        self.assertRegex(output, r"(?s)that fails.*#0 +page_init \(\).*= 0x88000000\n.*expected: ")
 
     def test_a_built_in_manager(self):
         output = self.debug(["continue"], "PMM=buddy", self.trace("# layer: page\na 0 12288\n"))

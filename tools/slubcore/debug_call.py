@@ -1,7 +1,7 @@
-"""`make debug TRACE=`: QEMU and GDB in one terminal, stopped where a trace's failing call begins.
+"""`make debug TRACE=` and `PAGE_INIT=`: QEMU and GDB in one terminal, stopped at the failing call.
 
-The trace runs as `make grade TRACE=` runs it, on the file built again without optimisation. A first
-run finds the number of the call, and the second stops there: see kern/grade/debugger.c.
+The file is built again without optimisation, and judged as the grader judged it. A first run finds
+the number of the call, and the second stops there: see kern/grade/debugger.c.
 """
 
 import math
@@ -11,19 +11,30 @@ import signal
 import subprocess
 import tempfile
 import threading
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import List, Tuple
+from typing import List, NamedTuple, Tuple
 
-from . import ROOT, cli, debug, qemu, settings, text, toolchain, trace
-from .build import managers
+from . import ROOT, cli, console, debug, qemu, settings, text, toolchain, trace
+from .build import managers, page_init
 from .build.managers import Manager
 from .errors import UserError
-from .grade import conform, rubric
+from .grade import conform, layers, rubric
 from .grade.scorecard import printable
 
 SLOTS = ("init", "init_memmap", "alloc_pages", "free_pages")
 RECORD = "# "  # begins the grader's own lines; see kern/grade/records.h
+
+
+class Target(NamedTuple):
+    subject: Manager
+    leading: qemu.Machine  # its run ends with the call to stop at
+    whole: qemu.Machine
+
+
+def _unoptimised(subject: Manager, folder: Path) -> Manager:
+    return managers.instrumented(subject, ["-O0"], folder) if subject.build else subject
 
 
 def _subject(path: Path) -> Tuple[Manager, trace.Trace]:
@@ -49,21 +60,41 @@ def _last_step(workload: trace.Trace) -> int:
     return int(step)
 
 
-def _find_call(subject: Manager, policy: str, workload: trace.Trace, step: int) -> int:
-    """The number of this step's call, or of an earlier one that fails. Says which it is."""
-    prefix = trace.Trace(workload.name, workload.layer, islice(workload, step), workload.notes)
-    try:
-        outcome = conform.replay(subject, policy, prefix, more_words=["stop_at_call=0"])
-    except conform.PoweredOff:
-        raise UserError("the file switched the machine off") from None
-    if "call" not in outcome.figures:
+def _in_a_trace(folder: Path) -> Target:
+    subject, workload = _subject(trace.find(managers.user_path(settings.text("TRACE"))))
+    policy = settings.require_choice(
+        "POLICY", settings.text("POLICY", workload.notes.get("policy", "any")), rubric.POLICIES)
+    leading = trace.Trace(workload.name, workload.layer, islice(workload, _last_step(workload)),
+                          workload.notes)
+    subject = _unoptimised(subject, folder)
+    return Target(subject, conform.replaying_machine(subject, policy, leading, folder / "leading"),
+                  conform.replaying_machine(subject, policy, workload, folder / "whole"))
+
+
+def _in_page_init(folder: Path) -> Target:
+    cases = rubric.cases(layers.PAGE_INIT.name)
+    case = settings.require_choice("CASE", settings.text("CASE", cases[0]), cases)
+    source = managers.user_path(settings.text("PAGE_INIT"))
+    subject = _unoptimised(page_init.build(source, folder), folder)
+    machine = qemu.Machine(subject.image, words=[subject.word, "run=conform", f"cases={case}"],
+                           count_instructions=True)
+    return Target(subject, machine, machine)
+
+
+def _last_call(machine: qemu.Machine) -> int:
+    """The number of the call that fails, or else of the last. Says which it is."""
+    result = qemu.run(replace(machine, words=[*machine.words, "stop_at_call=0"]))
+    console.raise_if_refused(result)
+    before, _, finding = result.output.partition(f"\n{RECORD}finding ")
+    calls = re.findall(rf"^{RECORD}figure call (\d+)$", before, re.M)
+    if not calls:
         raise UserError("the kernel broke down before it called the file")
-    finding = outcome.finding
-    step = step if finding is None else finding.step
-    print(f"Stopping at {f'step {step}' if step > 0 else 'the start'}, " + (
-        "which breaks no rule in this build." if finding is None else
-        printable(f"which fails:\nexpected: {finding.expected}\n     but: {finding.happened}")))
-    return outcome.figures["call"]
+    verdict = re.search(rf"{RECORD}expected (.*)\s+{RECORD}happened (.*)", finding)
+    print(printable(f"Stopping at the call that fails:\nexpected: {verdict[1]}\n"
+                    f"     but: {verdict[2]}") if verdict else
+          "Stopping at a call that breaks no rule in this build." if console.passed(result) else
+          "Stopping at the call in which the kernel breaks down.")
+    return int(calls[-1])
 
 
 def _quoted(path: Path) -> str:
@@ -130,29 +161,24 @@ def _show_console(guest: qemu.Guest) -> None:
 
 def main() -> int:
     debugger = debug.find_debugger()
-    subject, workload = _subject(trace.find(managers.user_path(settings.text("TRACE"))))
-    step, port = _last_step(workload), debug.choose_port()
-    policy = settings.require_choice(
-        "POLICY", settings.text("POLICY", workload.notes.get("policy", "any")), rubric.POLICIES)
+    port = debug.choose_port()
     with tempfile.TemporaryDirectory(prefix="slubcore-debug-") as name:
         folder = Path(name)
-        if subject.build is not None:
-            subject = managers.instrumented(subject, ["-O0"], folder)
-        call = _find_call(subject, policy, workload, step)
+        find = _in_page_init if settings.text("PAGE_INIT") else _in_a_trace
+        subject, leading, machine = find(folder)
+        machine.words.append(f"stop_at_call={_last_call(leading)}")
         print("Type next, step, print NAME or backtrace; continue runs to the fault; quit ends.\n")
-        machine = conform.replaying_machine(subject, policy, workload, folder / "trace")
-        machine.words.append(f"stop_at_call={call}")
         # Otherwise each stop skips the clock to the next tick, and stepping looks like a hang.
         machine.extra += ["-icount", "shift=0,sleep=on", *debug.halted(port)]
         machine.ignores_ctrl_c = True
         command = [debugger, *_arguments(debugger, subject, port, folder)]
         with qemu.Guest(machine, patience=math.inf) as guest:
-            console = threading.Thread(target=_show_console, args=[guest], daemon=True)
-            console.start()
+            printer = threading.Thread(target=_show_console, args=[guest], daemon=True)
+            printer.start()
             signal.signal(signal.SIGINT, lambda *_: None)  # it is meant for GDB
             status = subprocess.run(command, cwd=ROOT).returncode
             guest.process.terminate()
-            console.join()
+            printer.join()
     return status
 
 
