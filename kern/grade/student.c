@@ -1,5 +1,6 @@
-/* Services for a student's file. dropin.py points its calls of cprintf and the like at these. */
+/* Services for a student's file. compiler.py points its calls of cprintf and the like at these. */
 #include <random.h>
+#include <records.h>
 #include <stdio.h>
 #include <string.h>
 #include <student.h>
@@ -55,6 +56,13 @@ void student___warn(const char *file, int line, const char *format, ...) {
     student_vcprintf(format, arguments);
     student_cprintf("\n");
     va_end(arguments);
+}
+
+void student_test_returned(long value) {
+    if (record_token[0] != '\0')
+        say("figure returned %ld", value);
+    else
+        cprintf("the value that the file's self-test returned is %ld\n", value);
 }
 
 int student_rand(void) {

@@ -5,7 +5,7 @@ import support
 from slubcore import ROOT, console, qemu
 from slubcore.build import managers
 from slubcore.grade import conform, rubric
-from slubcore.build.dropin import Build
+from slubcore.build.result import Build
 from slubcore.errors import UserError
 
 # The course's own descriptor is smaller than ours, so a build that used these would go wrong.

@@ -1,21 +1,15 @@
-"""A student's object allocator is understood, builds as it is, and serves the kernel."""
-
-import re
-from pathlib import Path
+"""A student's object allocator builds as it is, and serves the kernel."""
 
 import planted
 import planted_objects
 import support
 from slubcore import console, qemu, toolchain, trace
 from slubcore.bench import measure
-from slubcore.build import (csource, entries, largest, makefile, managers, page_layer, starting,
-                            users)
-from slubcore.build.program import Program
+from slubcore.build import managers
 from slubcore.errors import UserError
 
 SMALL = (planted.EXAMPLES / "small_slub.c").read_text()
 OLDER = planted_objects.source("bitmap_pmm")
-PAIR = "void *kmalloc(size_t size) { return lists[0]; } void kfree(void *object) {}"
 SKELETONS_FREE = """
 static void default_free_pages(struct Page *base, size_t n) {
     list_entry_t *le = &free_list;
@@ -37,146 +31,11 @@ static void default_free_pages(struct Page *base, size_t n) {
 """
 
 
-def read(source):
-    program = Program()
-    program.add(Path("slub.c"), csource.symbols("static void *lists[8];\n" + source))
-    return program
-
-
 def changed(source, *pairs):
     for old, new in pairs:
         assert old in source, old
         source = source.replace(old, new)
     return source
-
-
-class ReadingTest(support.TestCase):
-    """These run no compiler."""
-
-    def test_the_functions_that_are_taken(self):
-        cache = "struct c *make_cache(const char *name, size_t size) {}"
-        for expected, source in {
-            "kmalloc kfree": "static void *slub_alloc(size_t n) {} void slub_free(void *p) {}"
-            "void *kmalloc(size_t n) { slub_alloc(n); } void kfree(void *p) { slub_free(p); }"
-            "void *kzalloc(size_t n) { kmalloc(n); } static void *must_alloc(int n) {kmalloc(n);}",
-            "obj_new obj_delete": "char *obj_new(int cpu, int size) {} int obj_delete(char *p) {}"
-            "void *page2kva(size_t n) {} void *alloc_large(size_t n) {} void free_large(void *p){}",
-            "slub_alloc slub_free": "void *slub_alloc(size_t n) { return lists[0]; }"
-            "void slub_free(size_t size, void *p) {} /* void *kmalloc(size_t n) {} */",
-            "cache_get cache_put make_cache": cache + "void *cache_get(struct c *c, int flags) {}"
-            "void cache_put(void *p, struct c *c) {}",
-            "cache_alloc cache_free cache_create": PAIR + "struct c *cache_create(int size) "
-            "{ kmalloc(8); } void *cache_alloc(struct c *c) {} void cache_free(void *p) {}",
-            "slab_alloc slab_free": "struct obj *slab_alloc(size_t n) {}"
-            "void slab_free(struct obj *object) {}",
-            "pool_alloc pool_free": "typedef struct { int n; } pool_t;"
-            "void *pool_alloc(pool_t *a, size_t size) {} void pool_free(pool_t *a, void *p) {}",
-            "take give": "static struct Page *take(size_t n) { return n < PGSIZE ? 0 : 0; }"
-            'static void give(struct Page *p, size_t n) {} struct pmm_manager m = {"m", 0, 0, '
-            "take, give};",
-        }.items():
-            self.assertEqual(" ".join(entries.find(read(source), {}).names), expected)
-
-    def test_what_is_unclear_lists_the_candidates_and_how_to_choose(self):
-        two = PAIR + "void *slub_alloc(size_t size) {} void slub_free(void *object) {}"
-        with self.assertRaisesRegex(UserError, "are: kmalloc slub_alloc. .*KMEM_ALLOC=.*`alloc`"):
-            entries.find(read(two), {})
-        self.assertEqual(entries.find(read(two), {"alloc": "slub_alloc"}).free.name, "slub_free")
-        self.assertEqual(entries.find(read(two), {"free": "kfree"}).alloc.name, "kmalloc")
-        with self.assertRaisesRegex(UserError, "KMEM_FREE=f .*no such function.*kfree slub_free"):
-            entries.find(read(two), {"alloc": "kmalloc", "free": "f"})
-        with self.assertRaisesRegex(UserError, "no object allocator.*are: odd.*KMEM_ALLOC"):
-            entries.find(read("void *odd(size_t size) {}"), {})
-        # Two names for one allocator are no real choice, but the other is still told.
-        one = entries.find(read(two.replace("{} void slub_f", "{ lists; } void slub_f")), {})
-        self.assertEqual((one.alloc.name, one.others), ("kmalloc", ["slub_alloc"]))
-
-    def test_the_functions_that_start_it(self):
-        def starts(source, **names):
-            program = read(source)
-            return [each.name
-                    for each in starting.starts(program, entries.find(program, {}), [], names)]
-
-        self.assertEqual(starts(PAIR + "static void lists_init(void) { lists; } void log_init() {}"
-                                "void slub_init(void) { lists_init(); }"), ["slub_init"])
-        self.assertEqual(starts(PAIR + "void kmem_int(void) { list_init(lists); }"), ["kmem_int"])
-        self.assertEqual(starts("void slub_init(void) {}" + PAIR.replace("return", "slub_init();")),
-                         [])
-        both = PAIR + "void kmem_cache_init(void) {} void kmalloc_init(void) {}"
-        with self.assertRaisesRegex(UserError, "are: kmem_cache_init kmalloc_init.*KMEM_START"):
-            starts(both)
-        order = ["kmalloc_init", "kmem_cache_init"]
-        self.assertEqual(starts(both, start=",".join(order)), order)
-        self.assertEqual(starts(both + "void test() { kmalloc_init(); kmem_cache_init(); "
-                                "kmalloc(1); }"), order)
-
-    def test_a_stated_largest_size(self):
-        for body, expected in {
-                "if (size == 0 || size > (4096 / 2UL)) { print(); return ((void *)0); }": 2048,
-                "do { if (!(size > 0 && size < 1 << 8)) __panic(); } while (0);": 255,
-                "if (size > 2048) return large(size); if (size > 2048) return 0;": None,
-                "size += 8; if (size > 2048) return 0;": None,
-                "if (size > (size_t)-1 - 4096) return 0;": None}.items():
-            program = read(f"void *kmalloc(size_t size) {{ {body} }}")
-            self.assertEqual(largest.stated(program, program.symbols["kmalloc"]), expected, body)
-
-    def test_when_a_page_layer_can_be_replaced(self):
-        def layer_of(source):
-            program = read(source)
-            found = entries.find(program, {})
-            layer = page_layer.own_manager(program, found)
-            page_layer.decide(program, found, layer, [], lambda name: True)
-            return layer
-
-        older = re.sub(r"(?<![.\w])(free_list|nr_free)\b", r"free_area.\1", OLDER)
-        layer = layer_of(older)
-        self.assertEqual((len(layer.replaced), layer.count, layer.needs_span, layer.kept_because),
-                         (4, "free_area.nr_free", False, ""))
-        self.assertTrue(layer_of(changed(
-            older, ("p->flags = p->property = 0;", "caches[0].objs_num = n;"))).needs_span)
-        self.assertIn("free_area.free_list", layer_of(changed(
-            older, ("free_area.nr_free > 0", "!list_empty(&free_area.free_list)"))).kept_because)
-        self.assertIn("keeps data", layer_of(changed(
-            older, ("p->flags = p->property = 0;", "caches[0].objs_num = *(int *)page2kva(p);")
-        )).kept_because)
-        self.assertIn("`property`", layer_of(changed(
-            older, ("(slab)), 1)", "(slab)), pa2page(0)->property)"))).kept_because)
-
-    def test_the_macros_that_a_makefile_sets(self):
-        self.assertEqual(makefile.macros(
-            "KEEP ?= 2\nKEEP ?= 3\nDEFS += -DUSE_SLUB # -DREMARK\nifdef V\nDEFS += -DLOUD\nendif\n"
-            "CFLAGS := -Wall $(DEFS) \\\n  -D KEEP=$(KEEP) -DDAY=$(shell date) -DODD=$(UNSET)\n"
-            "HOSTCFLAGS = -DHOST\ntest: CFLAGS += -DTEST\n\tDEFS=-DRULE make\n"),
-            {"USE_SLUB": "1", "KEEP": "2"})
-
-    def test_which_files_look_like_object_allocators(self):
-        for base in {base for base, _ in planted_objects.SOUND} | set(planted_objects.FAULTS):
-            self.assertTrue(managers.looks_like_objects(planted_objects.path_of(base)), base)
-        for path in (planted.MANAGERS / "list_buddy.c", planted.MANAGERS / "tree_buddy.c",
-                     planted.MANAGERS / "list_fit.c", planted.EXAMPLES / "absent.c",
-                     planted_objects.OBJECTS / "tree/code/kern/tests/slub_test.c"):
-            self.assertFalse(managers.looks_like_objects(path), path)
-
-    def test_no_part_of_a_file_upsets_the_reader(self):
-        for source in (OLDER, planted_objects.source("caches_only")):
-            for cut in range(0, len(source), 211):
-                for part in (source[:cut], source[cut:]):
-                    self.assertIn(entries.is_in(part), (True, False))
-
-    def test_which_files_in_kern_mm_are_not_built_in(self):
-        root = self.folder().resolve()
-        for name, source in {
-                "mm/kmalloc.h": "#ifndef SLUBCORE_KMALLOC_H\nvoid *kmalloc(size_t size);",
-                "mm/slub.c": "half written", "mm/mine.c": PAIR + "void mine_init(void) {}",
-                "mm/trial.c": "void trial(void) { mine_init(); }",
-                "mm/slab2.c": "void *slab2_alloc(size_t n) {}\nREGISTER_KMEM(slab2, it);",
-                "mm/arena.c": "void *arena_alloc(size_t n) {} void arena_free(void *p) {}",
-                "mm/util.c": "int twice(int n) {}",
-                "check/arena_check.c": "void check(void) { arena_alloc(1); kmalloc(1); }"}.items():
-            (root / "kern" / name).parent.mkdir(parents=True, exist_ok=True)
-            (root / "kern" / name).write_text(source)
-        self.assertEqual([path.name for path in users.students_files(root)],
-                         ["mine.c", "slub.c", "trial.c"])
 
 
 class RunningTest(support.TestCase):

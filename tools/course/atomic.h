@@ -1,36 +1,38 @@
-/* The course's operations on one bit of an array of words. */
+/*
+ * The course's operations on one bit of an array of words. They go by bytes, so that a word may be
+ * of any width. A student's file runs under a lock, so they need not be atomic.
+ */
 #ifndef SLUBCORE_COURSE_ATOMIC_H
 #define SLUBCORE_COURSE_ATOMIC_H
 
 #include <defs.h>
 
-#define COURSE_BIT_OPERATION(operation, bit, words, mask)                                          \
-    ((operation((volatile uint64_t *)(words) + (bit) / 64, (mask), __ATOMIC_RELAXED) >>            \
-      (bit) % 64) &                                                                                \
-     1)
-
 static inline bool test_bit(int bit, const volatile void *words) {
-    return ((const volatile uint64_t *)words)[bit / 64] >> bit % 64 & 1;
-}
-
-static inline bool test_and_set_bit(int bit, volatile void *words) {
-    return COURSE_BIT_OPERATION(__atomic_fetch_or, bit, words, 1ull << bit % 64);
-}
-
-static inline bool test_and_clear_bit(int bit, volatile void *words) {
-    return COURSE_BIT_OPERATION(__atomic_fetch_and, bit, words, ~(1ull << bit % 64));
+    return ((const volatile uint8_t *)words)[bit >> 3] >> (bit & 7) & 1;
 }
 
 static inline void set_bit(int bit, volatile void *words) {
-    test_and_set_bit(bit, words);
+    ((volatile uint8_t *)words)[bit >> 3] |= 1 << (bit & 7);
 }
 
 static inline void clear_bit(int bit, volatile void *words) {
-    test_and_clear_bit(bit, words);
+    ((volatile uint8_t *)words)[bit >> 3] &= ~(1 << (bit & 7));
 }
 
 static inline void change_bit(int bit, volatile void *words) {
-    (void)COURSE_BIT_OPERATION(__atomic_fetch_xor, bit, words, 1ull << bit % 64);
+    ((volatile uint8_t *)words)[bit >> 3] ^= 1 << (bit & 7);
+}
+
+static inline bool test_and_set_bit(int bit, volatile void *words) {
+    bool was_set = test_bit(bit, words);
+    set_bit(bit, words);
+    return was_set;
+}
+
+static inline bool test_and_clear_bit(int bit, volatile void *words) {
+    bool was_set = test_bit(bit, words);
+    clear_bit(bit, words);
+    return was_set;
 }
 
 #endif

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from . import cli, console, qemu, settings
-from .build import managers, users
+from . import ROOT, cli, console, qemu, settings
+from .build import managers
 
 # A student's check that is silent for this long, or prints this much, is taken to be stuck.
 CHECK_PATIENCE_SECONDS = 3
@@ -38,9 +38,13 @@ def _show_where_objects_are_stuck(machine: qemu.Machine) -> None:
 
 def _mention_idle_files() -> None:
     """Whoever has copied a slub.c into kern/mm might take this boot for a test of it."""
-    for path in filter(managers.looks_like_objects, users.students_files()):
-        print(f"slubcore: note: this boot does not call the objects of {path.name}; "
-              f"KMEM=kern/mm/{path.name} does")
+    if not any(ROOT.glob("kern/mm/*.c")):
+        return
+    from .build import layers, users  # here, so that an ordinary boot starts sooner
+    for path in users.students_files():
+        if layers.defined_in(path).has_objects:
+            print(f"slubcore: note: this boot does not call the objects of {path.name}; "
+                  f"KMEM=kern/mm/{path.name} does")
 
 
 def main() -> int:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import List
 
 from . import ROOT
-from .build import dropin, entries, staging
 
 
 @lru_cache(maxsize=None)
@@ -25,18 +24,20 @@ def page_managers() -> List[str]:
 
 
 def _has_only_objects(path: Path) -> bool:
-    source = staging.peek(path)
-    return entries.is_in(source) and not dropin.DEFINITION.search(source)
+    from .build import layers  # here, so that a boot with no such file starts sooner
+    found = layers.defined_in(path)
+    return not found.has_pages and (found.has_objects or b"pmm_manager" not in path.read_bytes())
 
 
+@lru_cache(maxsize=None)
 def student_managers() -> List[str]:
     """The names of the files kern/mm/NAME_pmm.c that do not register themselves.
 
     One that only allocates objects must not hide the built-in manager of its name.
     """
-    names = (path.name[:-len("_pmm.c")] for path in sorted(ROOT.glob("kern/mm/*_pmm.c"))
-             if not _has_only_objects(path))
-    return [name for name in names if name not in _registered("PMM", "kern/mm/*_pmm.c")]
+    names = ((path.name[:-len("_pmm.c")], path) for path in sorted(ROOT.glob("kern/mm/*_pmm.c")))
+    return [name for name, path in names if name not in _registered("PMM", "kern/mm/*_pmm.c")
+            and not (name in page_managers() and _has_only_objects(path))]
 
 
 def object_allocators() -> List[str]:

@@ -35,7 +35,7 @@ static struct history {
 } history;
 
 void object_judge_reserve(void) {
-    live_bytes = fence_alloc(LARGEST_LOAN * PGSIZE / 8);
+    live_bytes = fence_alloc(lender_reserve() * PGSIZE / 8);
 }
 
 void *object_call_alloc(size_t size) {

@@ -1,5 +1,7 @@
 /* Lends pages by next fit, so that one given back stays unused for as long as possible. */
 #include <bits.h>
+#include <bootmem.h>
+#include <fence.h>
 #include <lender.h>
 #include <object_judge.h>
 #include <page.h>
@@ -17,12 +19,25 @@ static struct loan {
     uint16_t
         block; /* where the block that it was lent with starts, counted from the arena's start */
     bool is_lent, was_lent, is_poisoned;
-} loans[LARGEST_LOAN];
+} * loans;
 
 static size_t first_page, page_count, rover, latest_returned;
+static size_t most_lent;
+
+size_t lender_reserve(void) {
+    bool needs_all = student_objects != NULL && student_objects->needs_all_ram;
+    size_t most = needs_all ? MIN(npage - nbase, UINT16_MAX) : LARGEST_LOAN;
+    loans = fence_alloc(most * sizeof *loans);
+    return most;
+}
 
 bool lender_has_lent(size_t page) {
     return page - first_page < page_count && loans[page - first_page].is_lent;
+}
+
+bool lender_has_had_back(size_t page) {
+    return page - first_page < page_count && loans[page - first_page].was_lent &&
+           !lender_has_lent(page);
 }
 
 void lender_count_tenant(size_t page, int change) {
@@ -65,7 +80,7 @@ static size_t find_run(size_t n, size_t align, size_t from) {
 
 /* Some files sit on a buddy system, and find a slab's start by rounding down. */
 static size_t choose_run(size_t n) {
-    if (n > page_count - lender.pages_lent)
+    if (n > most_lent - lender.pages_lent)
         return NONE;
     size_t align = (size_t)1 << order_for(n), at = find_run(n, align, rover);
     if (at == NONE)
@@ -87,7 +102,7 @@ static struct Page *lend(size_t n) {
         judge_poison(at);
         loans[at] = (struct loan){.block = start, .is_lent = true, .was_lent = true};
     }
-    if (applies(OBJECT_DIRTY_PAGES))
+    if (applies(OBJECT_DIRTY_PAGES) && n <= LARGEST_LOAN)
         scrub((struct range){first_page + start, first_page + start + n}, STALE_BYTE);
     lender.pages_lent += n;
     rover = start + n;
@@ -132,7 +147,7 @@ static void take_back(struct Page *base, size_t n) {
             but("evicted", "it was given back with %u of them in it", loan->tenants);
         }
         loan->is_lent = false;
-        lender.pages_lent--;
+        lender.pages_lent -= lender.pages_lent > 0; /* see narrow */
         loan->is_poisoned = applies(OBJECT_PAGE_CALLS);
         if (loan->is_poisoned)
             scrub((struct range){page, page + 1}, RETURNED_BYTE);
@@ -142,12 +157,31 @@ static void take_back(struct Page *base, size_t n) {
 }
 
 static size_t count_unlent(void) {
-    return page_count - lender.pages_lent;
+    return most_lent - lender.pages_lent;
+}
+
+static size_t arena_pages(void) {
+    return MIN(judge.arena.ranges[0].end - judge.arena.ranges[0].start, LARGEST_LOAN);
+}
+
+/* What a file with all of RAM took as it started is left out of the count. */
+static size_t narrow(void) {
+    if (!student_objects->needs_all_ram)
+        return SIZE_MAX;
+    most_lent = MIN(arena_pages(), count_unlent());
+    lender.pages_lent = 0;
+    return arena_pages() < AMPLE ? arena_pages() : SIZE_MAX;
 }
 
 void lender_open(void) {
     first_page = judge.arena.ranges[0].start;
-    page_count = MIN(judge.arena.ranges[0].end - first_page, LARGEST_LOAN);
+    page_count = arena_pages();
+    if (student_objects->needs_all_ram) {
+        struct range ram = bootmem_free()->ranges[0];
+        first_page = PPN(ram.start) - nbase;
+        page_count = MIN(PPN(ram.end) - PPN(ram.start), UINT16_MAX);
+    }
+    most_lent = page_count;
     rover = 0;
     latest_returned = NONE;
     lender = (struct lender){0};
@@ -155,4 +189,5 @@ void lender_open(void) {
     scrub((struct range){first_page, first_page + page_count}, 0);
     student_page_source = (struct page_source){lend, take_back, count_unlent, &pages[first_page],
                                                &pages[first_page + page_count]};
+    student_narrow_source = narrow;
 }

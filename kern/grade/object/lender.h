@@ -16,10 +16,18 @@ struct lender {
 
 extern struct lender lender;
 
-/* Offers the pages of judge.arena's first region, zeroed, through student_page_source. */
+/* Calls boot_alloc. Returns the most pages that it will ever offer. */
+size_t lender_reserve(void);
+
+/*
+ * Offers the pages of judge.arena's first region, zeroed, through student_page_source. A file that
+ * needs all of RAM starts on that, as in the course, and a small arena only limits what it has
+ * left.
+ */
 void lender_open(void);
 
 bool lender_has_lent(size_t page);
+bool lender_has_had_back(size_t page);
 
 /* Counts the live objects in a lent page, which must not go back while it has any. */
 void lender_count_tenant(size_t page, int change);

@@ -4,7 +4,7 @@ Typedefs and qualifiers are seen through. The files must have been compiled with
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Dict, Iterator, List, NamedTuple, Optional
 
@@ -29,7 +29,7 @@ class Member(NamedTuple):
 @dataclass(eq=False)
 class Type:
     kind: str  # void, integer, float, pointer, struct, union, array or function
-    name: str = ""  # as C spells it, such as "struct Page"; a typedef's if it has no other
+    name: str = ""  # as C spells it, such as "struct Page", "free_area_t" or "size_t"
     size: int = 0  # in bytes; 0 if unknown
     target: Optional["Type"] = field(default=None, repr=False)  # of a pointer, or an array's items
     count: int = 0  # of an array's items; 0 if unknown
@@ -111,6 +111,8 @@ class _Reader:
     def _new_type(self, entry: _Entry) -> Type:
         name, inner = entry.attributes.get("name", ""), self._type(self._referent(entry, "type"))
         if entry.tag not in _KINDS:
+            if name and inner.kind == "integer" and not inner.name.endswith("_t"):
+                return replace(inner, name=name)
             inner.name = inner.name or name * (inner.kind in ("struct", "union"))
             return inner
         made = Type(_KINDS[entry.tag], name, entry.number("byte_size"))

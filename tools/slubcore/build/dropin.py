@@ -1,94 +1,95 @@
 """Builds a kernel around a student's page manager."""
 
 import re
-import tempfile
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import List, Optional, Tuple
+from typing import List, Optional, Set
 
-from . import compiler, entries, staging
+from . import compiler, entries, neighbours, staging, starting
+from .program import PAGE_SOURCES, VOID, Definition, Program, spelling
+from .result import Build
 from ..toolchain import ToolFailed
 
-EXPORTED = "slubcore_student_manager"
-# tools/course/own_pages.c stands in for these, if the file has a struct Page of its own.
-TRANSLATED = {name: f"student_{name}"
-              for name in ("pages", "alloc_pages", "free_pages", "pmm_manager")}
+# tools/course/entry.c stands in for these, and for the others if the file has its own struct Page.
+MACHINE = ["pages", "npage", "va_pa_offset", "pmm_manager"]
+TRANSLATED = ["alloc_pages", "free_pages"]
 BUILT_IN_ALGORITHM = re.compile(r"\w+_pmm_manager|best_fit_search|free_area_(take|give)")
 
-DEFINITION = re.compile(
-    r"\bstruct\s+pmm_manager\s+(?:const\s+|__attribute__\s*\(\(.*?\)\)\s*)*(\w+)\s*"
-    r"(?:__attribute__\s*\(\(.*?\)\)\s*)?=[^;\"]*(?:\"([^\"]*)\")?")
 
-
-@dataclass(frozen=True)
-class Objects:
-    """How an object allocator's file is driven."""
-
-    lines: List[str]  # for its author: which functions were taken, and where pages come from
-    alloc: str
-    free: str
-    free_takes_size: bool
-    through_caches: bool  # alloc and free are a cache's, and the size classes are ours
-    self_test: Optional[str]
-    page_layer: List[str]  # the functions of a page layer that could not be replaced
-    replaced: List[str]  # those of one that was, which therefore never run
-    largest: Optional[int]  # if the file states one
-
-
-@dataclass(frozen=True)
-class Build:
-    symbol: str  # the variable that holds the manager, or the function that allocates objects
-    title: str  # the manager's `name` field
-    files: List[str]  # the names of the student's sources and headers
-    warnings: str
-    borrowed: List[str]  # the built-in allocators' code that it calls
-    variable_bytes: int = 0  # of its static variables, with the padding that student.ld adds
-    paths: List[Path] = field(default_factory=list)  # of `files`, the main one first
-    has_objects: bool = False
-    objects: Optional[Objects] = None  # if it was built as an object allocator
-    recipe: Optional[compiler.Recipe] = field(default=None, repr=False)
-    doubt: str = ""  # why the wrong functions may have been taken, and how to name the right ones
-
-
-def originals(stage: staging.Stage) -> List[Path]:
-    return [path for path in stage.copies if path.parent != staging.COURSE]
-
-
-def _find_manager(shop: compiler.Workshop, source: str) -> Tuple[str, str]:
-    """The symbol and title of the manager. Of several, the one named like the file, or the last."""
-    main = shop.stage.main
-    found: List[Tuple[str, str]] = DEFINITION.findall(source)
+def _find_manager(program: Program) -> str:
+    """Of several, the one named like the file, or the last."""
+    found = list(program.managers())
     if not found:
-        shop.compile(main)  # A syntax error is the better explanation.
-        raise ToolFailed(f"{main.name} defines no page manager: " + (
+        raise compiler.Hopeless(f"{program.main.name} defines no page manager: " + (
+            "it defines page_init, so grade it with `make grade PAGE_INIT=` and not PMM="
+            if "page_init" in program.homes else
             "it is an object allocator, so name it with KMEM= and not PMM="
-            if entries.is_in(source) else "it needs a `const struct pmm_manager NAME = {...};`"))
-    return ([each for each in found if each[0].startswith(main.stem)] or found)[-1]
+            if entries.are_in(program) else "it needs a `const struct pmm_manager NAME = {...};`"))
+    return ([name for name in found if name.startswith(program.main.stem)] or found)[-1]
 
 
-def _build(source: Path, image: Path, makes_allowances: bool) -> Build:
-    with tempfile.TemporaryDirectory(dir=image.parent) as folder:
-        stage = staging.Stage(source.resolve(), Path(folder).resolve(), makes_allowances)
-        shop = compiler.Workshop(stage, EXPORTED)
-        expanded = shop.preprocess(stage.main)
-        symbol, title = _find_manager(shop, expanded)
-        stage.append(stage.main, f'extern __typeof__({symbol}) {EXPORTED} '
-                                 f'__attribute__((alias("{symbol}")));\n')
-        shop.compile(stage.main)
-        shop.join()
-        shop.add_companions(set())
-        variable_bytes = shop.variable_bytes()
-        borrowed = sorted(filter(BUILT_IN_ALGORITHM.fullmatch, shop.needed))
-        if borrowed and stage.has_own_page:
-            raise ToolFailed(f"{source.name} has its own struct Page, so it needs its own "
-                             f"{', '.join(borrowed)} too: keep the .c and .h files beside it")
-        glue = staging.COURSE / ("own_pages.c" if stage.has_own_page else "entry.c")
-        recipe = shop.link(image, glue, TRANSLATED if stage.has_own_page else {})
-    paths = originals(stage)
-    return Build(symbol, title, [path.name for path in paths], shop.warnings, borrowed,
-                 variable_bytes, paths, entries.is_in(expanded), None, recipe)
+def _find_test(stage: staging.Stage, program: Program, table: str) -> Optional[Definition]:
+    """A test of its pages that its `check` does not run."""
+    slots, name = program.managers()[table], starting.names_in_comments(stage).get("self_test")
+    allocators = {*PAGE_SOURCES, slots.get("alloc_pages", "")}
+    objects = [name for each in entries.find(program, {}) for name in each.names]
+    has_check = program.calls(slots.get("check", ""), allocators)
+
+    def tests() -> List[Definition]:
+        # A static one beside a real check is left over from the skeleton.
+        return [each for each in starting.self_tests(program, allocators,
+                                                     program.reach(slots.values()), name)
+                if name or not (each.is_static and has_check or program.calls(each.name, objects))
+                and (entries.rank(each, "self_test") < entries.ODD
+                     or program.calls(each.name, ["free_pages", slots.get("free_pages", "")]))]
+
+    if name not in program.homes and (name or not tests()):
+        public = [each.name for each in program.functions(stage.main) if not each.is_static]
+        for other in neighbours.users(stage, program, [table, *public], lambda path, calling: (
+                name in calling or neighbours.TEST.search(path.stem))):
+            if not other.problem:
+                other.join(stage, program)
+                break
+    return next(iter(tests()), None)
+
+
+def _assemble(shop: compiler.Workshop, absent: Set[str], image: Path) -> Build:
+    stage = shop.stage
+    program = Program((stage.main, shop.read(stage.main)))
+    table, has_objects = _find_manager(program), entries.are_in(program)
+    neighbours.add_needed(stage, program, [table])
+    test, remarks = _find_test(stage, program, table), []
+    if test is not None:
+        neighbours.add_needed(stage, program, [test.name])
+        if lacking := absent & program.missing([test.name]):
+            remarks.append(f"Its test, {test.name}, is left out: nothing defines {min(lacking)}.")
+            test = None
+    remarks += [f"{spelling(name)} reads `{each}` during init. It is still 0 then, as in the "
+                "course, where page_init comes later. Read it in init_memmap."
+                for name in program.reach([program.managers()[table].get("init", "")])
+                for each in MACHINE[:3] if name in program.homes and each in program.mentions(name)]
+
+    stage.append(stage.main, compiler.exports({"manager": f"&{table}"}))
+    flags = ["-DOWN_PAGE"] * stage.has_own_page
+    if test is not None:
+        stage.append(program.homes[test.name], compiler.exports({"test": spelling(test.name)}))
+        flags.append(f"-DTEST_GIVES_VALUE={int(test.gives != VOID)}")
+    for path in program.files:
+        shop.compile(path)
+    shop.join()
+    variable_bytes = shop.variable_bytes()
+    borrowed = sorted(filter(BUILT_IN_ALGORITHM.fullmatch, shop.needed))
+    if borrowed and stage.has_own_page:
+        raise ToolFailed(f"{stage.main.name} has its own struct Page, so it needs its own "
+                         f"{', '.join(borrowed)} too: keep the .c and .h files beside it")
+    renames = {name: f"student_{name}" for name in MACHINE + TRANSLATED * stage.has_own_page}
+    recipe = shop.link(image, staging.COURSE / "entry.c", renames, flags)
+    paths = stage.originals()
+    return Build(table, program.symbols[table].title, [path.name for path in paths], shop.warnings,
+                 borrowed, variable_bytes, paths, has_objects, None, recipe,
+                 test=spelling(test.name) if test else None, remarks=remarks)
 
 
 def build(source: Path, image: Path) -> Build:
     """Links `image`, in which `pmm=student` is the file's manager. Raises UserError."""
-    return compiler.first_success(lambda lenient: _build(source, image, lenient), (False, True))
+    return compiler.build(source, image, "slubcore_student_manager", False,
+                          lambda shop, absent: _assemble(shop, absent, image))

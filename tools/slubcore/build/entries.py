@@ -1,309 +1,255 @@
-"""Finds an object allocator's entry points, by signature, by name and by who calls whom."""
+"""Finds the sets of functions that may be an object allocator's entry points.
+
+Signatures and the call graph give the candidates, and names only put them in order. trial.py
+settles what is left.
+"""
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Callable, Dict, List, Optional
+from typing import Dict, Iterator, List, Optional, Set, Tuple
 
-from . import csource
-from .csource import PAGE, Symbol, Type
-from .program import Program
-from ..toolchain import ToolFailed
+from .compiler import Hopeless
+from .neighbours import TEST
+from .program import (INTEGER, MEMORY, PAGE, PAGE_SOURCES, RESULT, VOID, Definition, Program,
+                      is_structure)
+from .result import VARIABLES
 
-# The keys of a rubric that name the functions, and the make variables that do.
-VARIABLES = {"alloc": "KMEM_ALLOC", "free": "KMEM_FREE", "start": "KMEM_START",
-             "self_test": "KMEM_SELF_TEST"}
-NONE = "none"  # as a name: the file has no such function
-TEXT, MEMORY = Type("char", 1), Type("void", 1)
+MOST_RIVALS = 3  # for one role
+USUAL, FITTING, ODD = range(3)  # how well a name suits a role
 
-_PREFIX = r"(?:(?:my|sl[uao]b|kmem|mem|obj|object)_?)*k?"
-_SUFFIX = r"(?:_?(?:obj|object|bytes|size|sized|mem|memory))?"
 _ALLOC, _FREE = "(?<!de)m?alloc(?:ate)?", "free|release|dealloc(?:ate)?"
-_USUAL = re.compile(rf"{_PREFIX}(?:cache_?)?(?:{_ALLOC}|{_FREE}|create){_SUFFIX}|"
-                    rf"{_PREFIX}(?:m?alloc_|allocator_|system_|caches?_)?init(?:ialize)?|"
-                    rf"{_PREFIX}(?:check|(?:self_?)?test)|(?:check|test)_sl[ua]b", re.I)
-TEST = re.compile("test|check|demo|stress|bench", re.I)
-HELPER = re.compile("page|large|big|huge|small|[zc]alloc|zero|realloc|align|debug|dump|print|"
-                    "stat(?!ic|e)|verify|valid", re.I)
+_ROLES = {"alloc": _ALLOC, "free": _FREE, "create": "create|new|make",
+          "start": "(?<![deu][en])init(?:ialize)?|set_?up|start",
+          "self_test": f"(?:self_?)?(?:{TEST.pattern})"}
+_PREFIX = r"(?:(?:my|sl[uao]b|kmem|mem|obj|object|k?m?alloc|allocator|system|caches?)_?)*k?"
+_SUFFIX = r"(?:_?(?:obj|object|bytes|size|sized|mem|memory|sl[ua]b))?"
 _SIZE = re.compile("size|sz|byte|len|^n$", re.I)
-_NO_SIZE = re.compile("order|idx|index|class|page|flag|gfp|^align|^(?:i|k|id|cls|level|cpu)$", re.I)
-_ROLE_NAMES = {
-    "alloc": re.compile(r"(?<!de)alloc|(?:^|_)(?:new|acquire|obtain|request|take)(?:_|$)|"
-                        r"get_?(?:obj|mem|block)|_get$", re.I),
-    "free": re.compile(r"free|release|dealloc|(?:^|_)(?:put|delete|give|return|dispose)(?:_|$)",
-                       re.I),
-    "start": re.compile("init|set_?up|start|boot", re.I),
-    "create": re.compile("create|new|make|init|set_?up", re.I),
-    "look up": re.compile("get|find|look|select|choose|pick|_for|size_?(to|2)", re.I),
-}
-
-
-class Unclear(ToolFailed):
-    """The file's functions cannot be told without its author's help."""
 
 
 @dataclass
 class Entries:
-    alloc: Symbol
-    free: Symbol
-    create: Optional[Symbol]  # of a file that has only caches
-    instance: Optional[Type]  # of an allocator whose functions all take a pointer to its state
-    others: List[str]  # functions that allocate from the same caches, and would have done too
+    alloc: Definition
+    free: Definition
+    size_at: int  # which parameter is the size: of `create` if there is one, or of `alloc`
+    create: Optional[Definition] = None  # of a file that has only caches
 
     @property
     def names(self) -> List[str]:
         return [each.name for each in (self.alloc, self.free, self.create) if each is not None]
 
+    @property
+    def instance(self) -> Optional[str]:
+        """The kind of the pointer to its state, for an allocator whose functions all take one."""
+        return None if self.create else _structure(self.alloc)
+
+
+def rank(function: Definition, role: str) -> int:
+    if re.fullmatch(f"{_PREFIX}(?:{_ROLES[role]}){_SUFFIX}", function.name, re.I):
+        return USUAL
+    return FITTING if re.search(_ROLES[role], function.name, re.I) and (
+        role == "self_test" or not TEST.search(function.name)) else ODD
+
 
 def how_to_name(key: str) -> str:
-    return f"{VARIABLES[key]}=NAME (in a rubric, the key `{key}`)"
+    return (f"a comment `// {VARIABLES[key]}=NAME` in the file, the make variable of that name, or "
+            f"a rubric's key `{key}`")
 
 
-# --- Signatures ---
-
-def size_position(function: Symbol) -> Optional[int]:
-    """Which parameter is a size in bytes."""
-    found = [(not _SIZE.search(name), index)
-             for index, (name, kind) in enumerate(function.parameters or []) if kind.is_integer
-             and not _NO_SIZE.search(name) and index != object_position(function)]
-    return min(found)[1] if found else None
-
-
-def object_position(function: Symbol) -> Optional[int]:
-    """Which parameter of a free function is the object."""
-    if function.type.stars > 0 or function.type.is_memory:
-        return None
-    return next((index for index, kind in enumerate(function.types)
-                 if kind.is_memory or kind == PAGE), None)
-
-
-def result_position(function: Symbol) -> Optional[int]:
-    """Which parameter receives the object, in an allocation function that returns a status."""
-    if function.type.stars > 0 or Type("void", 2) not in function.types:
-        return None
-    return function.types.index(Type("void", 2))
-
-
-def _structures(function: Symbol) -> List[Type]:
-    return [kind for kind in function.types if kind.is_structure]
-
-
-def _allocates_by_size(function: Symbol) -> bool:
-    others = [kind for kind in function.types if not kind.is_integer and kind != TEXT]
-    gives_object = (function.type.is_memory and not others) or (
-        result_position(function) is not None and len(others) == 1)
-    return gives_object and size_position(function) is not None
-
-
-def _allocates_from(function: Symbol) -> bool:
-    """From a cache, or from an allocator that is passed by pointer."""
-    others = [kind for kind in function.types if not kind.is_integer]
-    return function.type.is_memory and len(others) == 1 and others[0].is_structure
-
-
-def _takes_bytes(program: Program, function: Symbol) -> bool:
-    """Whether a manager's alloc_pages measures its argument against the size of a page."""
-    if function.type != PAGE and not function.type.is_memory:
-        return False
-    if [kind.is_integer for kind in function.types] != [True]:
-        return False
-    assert function.parameters is not None
-    name = function.parameters[0].name
-    body = " ".join(token for token in function.body if token not in ("(", ")"))
-    passed_to = re.findall(rf"(\w+) {name} (?!\*|<<)", body)
-    reached = " ".join(token for each in program.reach([function.name])
-                       for token in program.body(each))
-    against_page = rf"(?<![.>*] )\b{name} (?:[+/%]|[<>]=?) (?:uintptr_t )?(?:409[56]|PGSIZE)\b"
-    return bool(
-        re.search(against_page, body)
-        or any(_allocates_by_size(program.symbols[each]) for each in passed_to
-               if each in program.homes)
-        or (re.search("size|byte", name, re.I) and re.search("slab|obj", reached, re.I)))
-
-
-def managers_taking_bytes(program: Program) -> List[Dict[str, str]]:
-    return [slots for slots in map(program.slots, program.managers())
-            if slots.get("alloc_pages") in program.homes
-            and _takes_bytes(program, program.symbols[slots["alloc_pages"]])]
-
-
-def _frees(function: Symbol, structure: Optional[Type]) -> bool:
-    others = [kind for kind in function.types if not kind.is_integer or kind.is_memory]
-    memory = [kind for kind in others if kind != structure]
-    return object_position(function) is not None and len(memory) == 1 and memory[0].is_memory
-
-
-def _creates(function: Symbol, cache: Type) -> bool:
-    return size_position(function) is not None and (
-        function.type == cache or (function.types[:1] == [cache] and function.type.stars == 0))
-
-
-# --- Choosing ---
-
-def is_usual(function: Symbol) -> bool:
-    """Whether it has one of the names that most students give to a function of its kind."""
-    return _USUAL.fullmatch(function.name) is not None
-
-
-def best(program: Program, found: List[Symbol]) -> List[Symbol]:
-    """Narrows the candidates down to the outermost, and then to the likeliest."""
-    def prefer(is_good: Callable[[Symbol], object]) -> List[Symbol]:
-        return [each for each in found if is_good(each)] or found
-
-    def is_inside(inner: Symbol, outer: Symbol) -> bool:
-        """A static function with an odd name that calls a usual one is a test's helper."""
-        return (program.calls(outer.name, [inner.name])
-                and (is_usual(outer) or not outer.is_static or not is_usual(inner)))
-
-    found = prefer(lambda each: not HELPER.search(each.name))
-    found = prefer(lambda each: not any(is_inside(each, other) for other in found))
-    found = prefer(lambda each: not each.is_static or is_usual(each))
-    return prefer(lambda each: not each.is_static)
-
-
-def _fullest(program: Program, found: List[Symbol]) -> List[Symbol]:
-    """Of several usual names for one allocator, the one that does the most. Otherwise all."""
-    states = [program.variables(program.reach([each.name])) for each in found]
-    if len(found) < 2 or not all(map(is_usual, found)) or not set.intersection(*states):
-        return found
-    return [max(found, key=lambda each: len(set(program.reach([each.name])) & set(program.homes)))]
-
-
-def named(program: Program, key: str, name: str, fitting: List[Symbol]) -> Symbol:
+def named(program: Program, key: str, name: str, fitting: List[Definition]) -> Definition:
     for function in fitting:
         if function.name == name:
             return function
     problem = ("its signature does not suit" if name in program.homes
-               else f"{program.files[0].name} defines no such function")
-    choices = " ".join(each.name for each in fitting) or "none"
-    raise Unclear(f"{VARIABLES[key]}={name} (in a rubric, `{key}`): {problem}; "
-                  f"the candidates are: {choices}")
+               else f"{program.main.name} defines no such function")
+    raise Hopeless(f"{VARIABLES[key]}={name} (in a rubric, `{key}`): {problem}; the candidates "
+                   f"are: {' '.join(dict.fromkeys(each.name for each in fitting)) or 'none'}")
 
 
-def by_name(found: List[Symbol], role: str) -> List[Symbol]:
-    return [each for each in found
-            if _ROLE_NAMES[role].search(each.name) and not TEST.search(each.name)]
+# --- Signatures ---
+
+def _structure(function: Definition) -> Optional[str]:
+    return next((kind for kind in function.takes if is_structure(kind)), None)
 
 
-def only(program: Program, key: str, doing: str, found: List[Symbol]) -> Symbol:
-    if len(found) > 1:
-        raise Unclear(f"{program.files[0].name}: it is unclear which function {doing}. The "
-                      f"candidates are: {' '.join(each.name for each in found)}. "
-                      f"Name one with {how_to_name(key)}.")
-    return found[0]
+def sizes(function: Definition) -> List[int]:
+    """The parameters that are likeliest to be a size in bytes."""
+    odds = {at: (not _SIZE.search(each.name), each.type.size < 8)
+            for at, each in enumerate(function.parameters or []) if function.takes[at] == INTEGER}
+    return [at for at in odds if odds[at] == min(odds.values())]
 
 
-def _creators(program: Program, alloc: Symbol) -> List[Symbol]:
-    found = [each for each in program.functions() if _structures(alloc)
-             and _creates(each, _structures(alloc)[0])]
-    found = by_name(found, "create") or by_name(found, "look up")
-    return best(program, [each for each in found if each.type.stars > 0] or found)
+def extra_size(function: Definition, surely: bool = False) -> Optional[int]:
+    """Where a function that could do without the size seems to take it."""
+    names = [each.name for each in function.parameters or []]
+    return next((at for at in sizes(function) if _SIZE.search(names[at])
+                 or not (surely or re.search("flag|gfp|cpu", names[at]))), None)
 
 
-def _takes_instance(alloc: Symbol) -> bool:
-    position = size_position(alloc)
-    return _allocates_from(alloc) and position is not None and alloc.parameters is not None and (
-        _SIZE.search(alloc.parameters[position].name) is not None)
+def _gives_objects(function: Definition) -> bool:
+    """It takes numbers, and at most a name and a structure."""
+    takes = function.takes
+    others = [kind for kind in takes if kind not in (INTEGER, RESULT, _structure(function))]
+    is_named = others == [MEMORY] and takes[0] == INTEGER
+    return ((function.gives == MEMORY or (RESULT in takes and function.gives in (VOID, INTEGER)))
+            and (not others or is_named) and (INTEGER in takes or bool(_structure(function))))
 
 
-def _see_through_object_types(functions: List[Symbol]) -> None:
-    """Where a `slub_alloc` returns a pointer to a structure, takes that type for `void *`."""
-    for alloc in by_name(functions, "alloc"):
-        kind = alloc.type
-        if (is_usual(alloc) and kind.is_structure and [each.is_integer for each in alloc.types]
-                == [True] and not re.search("sl[au]b|cache|page", kind.base, re.I)):
-            alloc.type = MEMORY
-            for free in by_name(functions, "free"):
-                free.parameters = [each._replace(type=MEMORY) if each.type == kind else each
-                                   for each in free.parameters or []]
+def may_take_bytes(program: Program, function: Definition) -> bool:
+    """Whether a function like alloc_pages rounds its argument to pages, or looks inside them."""
+    size = function.parameters[0].name if function.parameters else ""
+    rounds = re.search(rf"(?<![\w.>]){size} (\+ 409[56]|[/%] 4096|>> 12)\b", function.code)
+    return bool(rounds) or any(
+        program.symbols[name].works_out_addresses or _gives_objects(program.symbols[name])
+        for name in program.reach([function.name]) if name in program.homes)
 
 
-def _alloc_candidates(program: Program) -> List[Symbol]:
-    """The likeliest kind of allocation function that the main file has, with a free to match."""
-    functions = program.functions(program.files[0])
-    _see_through_object_types(functions)
-    through_caches = [each for each in functions
-                      if _allocates_from(each) and _creators(program, each)]
-    in_tables = [program.symbols[slots["alloc_pages"]] for slots in managers_taking_bytes(program)]
-    by_size = by_name(list(filter(_allocates_by_size, functions)), "alloc")
-    creating = program.reach(creator.name for each in through_caches
-                             for creator in _creators(program, each))
-    through_instance = by_name(list(filter(_takes_instance, functions)), "alloc")
-    under_others = program.reach(each.name for each in in_tables + through_instance)
-
-    def is_private(function: Symbol) -> bool:
-        """It only makes caches' descriptors, or only serves an entry point of another kind."""
-        callers = {each.name for each in functions if function.name in program.mentions(each.name)}
-        uses_caches = program.calls(function.name, [each.name for each in through_caches])
-        return bool(callers) and ((callers <= set(creating) and not uses_caches)
-                                  or (callers <= set(under_others) and function.is_static))
-
-    kinds = [[each for each in by_size if not HELPER.search(each.name) and not is_private(each)],
-             in_tables, through_instance, by_name(through_caches, "alloc"),
-             [each for each in functions if is_usual(each) and _takes_bytes(program, each)],
-             by_size]
-    paired = [[each for each in kind if _free_candidates(program, each)] for kind in kinds]
-    return best(program, next(filter(None, paired + kinds), []))
+def _stem(function: Definition) -> str:
+    return re.sub(f"{_FREE}|{_ALLOC}|_", "", function.name.lower())
 
 
-def _stem(name: str) -> str:
-    return re.sub(f"{_FREE}|{_ALLOC}|_", "", name.lower())
+def _fitting_frees(program: Program, alloc: Definition) -> List[Definition]:
+    kind = alloc.gives if alloc.gives.endswith(" *") else MEMORY
+    return [each for each in program.functions() if each.gives in (VOID, INTEGER)
+            and [other for other in each.takes if other not in (INTEGER, _structure(alloc))]
+            in ([kind], [MEMORY])]
 
 
-def _fitting_frees(program: Program, alloc: Symbol) -> List[Symbol]:
-    structure = next(iter(_structures(alloc)), None)
-    return [each for each in program.functions() if _frees(each, structure)
-            or (alloc.type == PAGE and each.types[:1] == [PAGE] and each.type.stars == 0)]
+# --- Choosing ---
+
+def outermost(program: Program, found: List[Definition], role: str) -> List[Definition]:
+    """Without those that another calls, and without odd names that only wrap a usual one."""
+    def hides(outer: Definition, inner: Definition) -> bool:
+        return rank(inner, role) > USUAL or rank(outer, role) == USUAL
+
+    return [each for each in found if not any(
+        hides(other, each) if program.calls(other.name, [each.name])
+        else program.calls(each.name, [other.name]) and not hides(each, other)
+        for other in found if other is not each)] or found
 
 
-def _free_candidates(program: Program, alloc: Symbol) -> List[Symbol]:
-    for slots in map(program.slots, program.managers()):
+def _frees(program: Program, alloc: Definition) -> List[Definition]:
+    for slots in program.managers().values():
         if slots.get("alloc_pages") == alloc.name and slots.get("free_pages") in program.homes:
             return [program.symbols[slots["free_pages"]]]
-    found = by_name(_fitting_frees(program, alloc), "free")
-    found = [each for each in found if _stem(each.name) == _stem(alloc.name)] or found
-    found = [each for each in found if _structures(each) == _structures(alloc)] or found
-    return best(program, found)
+    found = [each for each in _fitting_frees(program, alloc)
+             if rank(each, "free") < ODD or program.has_effect(each.name)]
+    found = [each for each in found if _stem(each) == _stem(alloc)] or found
+    found = [each for each in found if _structure(alloc) in each.takes
+             and rank(each, "free") < ODD] or found
+    found = sorted(outermost(program, found, "free"),
+                   key=lambda each: (rank(each, "free"), each.is_static))
+    return found[:1 if found and rank(found[0], "free") == USUAL else MOST_RIVALS]
 
 
-def _none_found(program: Program, key: str, example: str, fitting: List[Symbol]) -> Unclear:
-    hint = (f" By their signatures the candidates are: {' '.join(each.name for each in fitting)}."
-            if fitting else "")
-    return Unclear(f"{program.files[0].name} defines no object allocator that can be found: it "
-                   f"needs a function like `{example}`.{hint} Name yours with {how_to_name(key)}.")
+def _creators(program: Program, alloc: Definition) -> List[Definition]:
+    cache = _structure(alloc)
+    found = [each for each in program.functions() if sizes(each) and (each.gives == cache or (
+        each.takes[0] == cache and each.gives in (VOID, INTEGER) and MEMORY not in each.takes[2:]
+        and each not in _frees(program, alloc)))]
+    found.sort(key=lambda each: (rank(each, "create"), each.gives != cache, each.is_static))
+    return found[:1 if found and rank(found[0], "create") == USUAL else MOST_RIVALS]
 
 
-def find(program: Program, names: Dict[str, str]) -> Entries:
-    """The functions that allocate and free. Raises Unclear."""
-    found = _alloc_candidates(program)
+def _ways(program: Program, alloc: Definition, frees: List[Definition]) -> Iterator[Entries]:
+    """A structure among the parameters is a cache, or else the whole allocator's state."""
+    creators = _creators(program, alloc) if _structure(alloc) else []
+    by_size = [(at, None) for at in sizes(alloc) if not _structure(alloc)
+               or _SIZE.search((alloc.parameters or [])[at].name) or not creators]
+    ways: List[Tuple[int, Optional[Definition]]] = [
+        *by_size, *((at, create) for create in creators for at in sizes(create))]
+    return (Entries(alloc, free, at, create) for at, create in ways for free in frees)
+
+
+def _reach(program: Program, found: Entries) -> Set[str]:
+    return set(program.reach(each.name for each in (found.alloc, found.create) if each is not None))
+
+
+def _is_front(program: Program, outer: Entries, inner: Entries) -> bool:
+    """Whether a user would call the outer one, and not the inner one that it calls."""
+    if outer.create is not None and inner.create is None:  # It may only make caches' descriptors.
+        return not program.calls(inner.alloc.name, [
+            each.name for each in program.functions()
+            if _gives_objects(each) and _structure(each) == _structure(outer.alloc)])
+    own = set(program.reach([outer.alloc.name], stop=[inner.alloc.name]))
+    has_own_free = outer.free is not inner.free
+    if has_own_free and (inner.create is not None or own & PAGE_SOURCES):
+        return True
+    is_hidden = outer.alloc.is_static and not inner.alloc.is_static  # as a test's helper is
+    if rank(inner.alloc, "alloc") == USUAL:
+        return not is_hidden and (rank(outer.alloc, "alloc") == USUAL
+                                  or (has_own_free and not outer.alloc.is_static))
+    only_zeroes = "memset" in own and not has_own_free and not program.variables([outer.alloc.name])
+    return rank(outer.alloc, "alloc") == USUAL or not (is_hidden or only_zeroes)
+
+
+def _in_order(program: Program, found: List[Entries]) -> List[Entries]:
+    """The likeliest first, and without those that are only other ways into the same allocator."""
+    best = {each.alloc.name: each for each in reversed(found)}
+    reach = {name: _reach(program, each) & set(best) for name, each in best.items()}
+    passed_over = {inner if _is_front(program, best[outer], best[inner]) else outer
+                   for outer in best for inner in reach[outer] - {outer}
+                   if best[inner].alloc.gives == MEMORY or best[outer].alloc.gives != MEMORY}
+    kept: List[Entries] = []
+    for each in sorted(found, key=lambda each: (
+            each.alloc.name in passed_over, rank(each.alloc, "alloc") == ODD,
+            each.create is not None, rank(each.alloc, "alloc"), each.alloc.is_static,
+            -len(reach[each.alloc.name]))):
+        name, is_idle = each.alloc.name, not program.has_effect(each.alloc.name)
+        if not any(other.name in reach[name] or name in reach[other.name] or (
+                rank(other, "alloc") == USUAL and (is_idle or reach[name] & reach[other.name]))
+                for other in (first.alloc for first in kept)
+                if other.name != name and other.gives != PAGE):
+            kept.append(each)
+    return kept
+
+
+def find(program: Program, names: Dict[str, str]) -> List[Entries]:
+    """Perhaps none. Raises Hopeless if a function that is named will not do."""
     functions = program.functions()
-    fitting = [each for each in functions if _allocates_by_size(each) or _takes_instance(each)
-               or (_allocates_from(each) and _creators(program, each))]
-    fitting += [each for each in functions
-                if each.type == PAGE and [kind.is_integer for kind in each.types] == [True]]
+    fitting = list(filter(_gives_objects, functions))
+    # These may give objects too, but more often pages, slabs or caches.
+    others = [each for each in functions if each.takes == [INTEGER]
+              and (each.gives == PAGE or is_structure(each.gives))]
+    likely = fitting + [each for each in others if rank(each, "alloc") == USUAL or (
+        each.gives == PAGE and may_take_bytes(program, each) and any(
+            each.name == slots.get("alloc_pages") for slots in program.managers().values()))]
     if "alloc" in names:
-        found = [named(program, "alloc", names["alloc"], fitting)]
-    elif "free" in names:
-        found = [each for each in fitting if _stem(each.name) == _stem(names["free"])] or found
-    if not found:
-        raise _none_found(program, "alloc", "void *slub_alloc(size_t size)", fitting)
-    alloc = only(program, "alloc", "allocates objects", _fullest(program, found))
-    others = [each.name for each in found if each is not alloc]
-
-    structure = next(iter(_structures(alloc)), None)
-    fitting = _fitting_frees(program, alloc)
-    found = ([named(program, "free", names["free"], fitting)] if "free" in names
-             else _free_candidates(program, alloc))
-    if not found:
-        raise _none_found(program, "free", "void slub_free(void *object)", fitting)
-    free = only(program, "free", f"frees what {alloc.name} returns", _fullest(program, found))
-    if structure is None or _takes_instance(alloc):
-        return Entries(alloc, free, None, structure, others)
-    return Entries(alloc, free, _creators(program, alloc)[0], None, others)
+        likely = [named(program, "alloc", names["alloc"], fitting + others)]
+    free = None
+    if "free" in names:
+        free = named(program, "free", names["free"],
+                     [each for alloc in likely for each in _fitting_frees(program, alloc)])
+        likely = [each for each in likely if free in _fitting_frees(program, each)]
+        likely = [each for each in likely if _stem(each) == _stem(free)] or likely
+    unlikely = [each for each in others if not fitting and "alloc" not in names
+                and (each.gives != PAGE or may_take_bytes(program, each))]
+    for allocs in (likely, unlikely):
+        if found := [way for alloc in allocs
+                     for way in _ways(program, alloc, [free] if free else _frees(program, alloc))]:
+            return _in_order(program, found)
+    return []
 
 
-def is_in(source: str) -> bool:
-    """Whether the text of a .c file looks like an object allocator. It runs no compiler."""
-    program = Program()
-    program.add(Path(), csource.symbols(source))
-    return any(_free_candidates(program, alloc) for alloc in _alloc_candidates(program))
+def seems_meant(program: Program, found: Entries) -> bool:
+    """Whether these seem to be an object allocator, so far as can be told with no trial."""
+    if found.alloc.gives == PAGE:
+        return may_take_bytes(program, found.alloc)
+    if is_structure(found.alloc.gives):
+        return rank(found.alloc, "alloc") == USUAL
+    return (max(rank(found.alloc, "alloc"), rank(found.free, "free")) < ODD
+            or program.has_effect(found.alloc.name))
+
+
+def are_in(program: Program) -> bool:
+    return any(seems_meant(program, each) for each in find(program, {}))
+
+
+def why_none(program: Program) -> str:
+    for alloc in sorted(filter(_gives_objects, program.functions()),
+                        key=lambda each: rank(each, "alloc")):
+        if rank(alloc, "alloc") < ODD and not _frees(program, alloc):
+            return f"nothing frees what {alloc.name} returns"
+        if rank(alloc, "alloc") < ODD:
+            return (f"{alloc.name} takes a cache, but no function makes one from a size, and none "
+                    "allocates by size")
+    return "it needs functions like `void *slub_alloc(size_t)` and `void slub_free(void *)`"

@@ -1,21 +1,20 @@
-"""Writes the C that presents a student's object allocator as a `struct student_objects`.
+"""Writes the C that presents a student's object allocator as a `struct student_file`.
 
 The student's functions may be static, so each file exports pointers to them. The glue is compiled
-apart, against kern/mm/object/student/student_file.h, and passes every argument in a register.
+apart, after tools/course/object_glue.h, and passes every argument in a register. It has a part for
+each plan, so that one image serves both the trial and the plan that wins it.
 """
 
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Dict, List, Optional, Set
+from typing import Dict, List, Optional, Set, Tuple
 
 from . import entries, page_layer
-from .csource import PAGE, VOID, Symbol, Type
 from .entries import Entries
 from .page_layer import PageLayer
-from .program import MANAGER, Program, overlap, spelling
+from .program import MANAGER, MEMORY, PAGE, RESULT, VOID, Definition, Program, is_structure, overlap
 
-FIRST_EXPORT = "slubcore_student_export_0"
 PAGE_LAYER = {name: f"file_{name}" for name in
               ("pages", "alloc_pages", "free_pages", "nr_free_pages", "pmm_manager")}
 # The kernel's allocators are not running under the grader, so whole pages stand in for them.
@@ -24,272 +23,217 @@ BORROWED = {"kmalloc": "file_borrowed_alloc", "kzalloc": "file_borrowed_alloc",
             "slub_free": "file_borrowed_free"}
 SOURCE = {"alloc_pages": "file_take", "free_pages": "file_give", "nr_free_pages": "file_count",
           "init_memmap": "file_add_region"}
+SKIPPED = "skipped"  # in place of a slot, for a self-test that a start would run
 # What the lines that are put into the file use. It cannot include student_file.h.
-_DECLARATIONS = ("extern _Bool file_layer_is_replaced; extern struct Page *file_take(size_t); "
+_DECLARATIONS = ("extern const char *file_detours; extern struct Page *file_take(size_t); "
                  "extern size_t file_count(void), file_pages_taken_at(struct Page *); extern void "
                  "file_give(struct Page *, size_t), file_add_region(struct Page *, size_t);")
-SKIP_TEST = " extern _Bool file_is_testing; if (!file_is_testing) return; "
 _SIBLINGS_CHORE = re.compile(r"(default|(first|best)_fit|buddy)\w*_(init|check)")
 
 
 @dataclass
 class Plan:
-    """All that has been decided about a file."""
+    """One way to drive a file."""
 
     program: Program
     found: Entries
     layer: PageLayer
-    starts: List[Symbol]
-    self_test: Optional[Symbol] = None
-    tests_within: List[str] = field(default_factory=list)  # which a plain start skips
+    starts: List[Definition]
+    tests_within: List[str]  # which a plain start skips
+    tests: List[Definition] = field(default_factory=list)  # the first is run
     test_starts_it: bool = False
     test_needs_layer: bool = False
-    largest: Optional[int] = None
     sets_property: bool = False
     extends_manager: bool = False  # no stand-in has the members that it added
-    mended: List[str] = field(default_factory=list)  # the functions that were given a `break`
+    needs_all_ram: bool = False
+
+    @property
+    def roots(self) -> List[str]:
+        """What the glue calls, but for the self-test."""
+        return [*self.found.names, *(each.name for each in self.starts),
+                *(name for slot, name in self.layer.slots.items() if slot != "check")]
+
+    @property
+    def detours(self) -> Dict[str, str]:
+        """The functions that must not run their own code, with the slot whose job each does."""
+        return {**self.layer.replaced, **dict.fromkeys(self.tests_within, SKIPPED)}
 
 
-def detour(function: Symbol, slot: str) -> str:
-    """What goes just inside a replaced function's opening brace, on the same line."""
+def detour(function: Definition, slot: str, number: int) -> str:
+    """What goes just inside a function's opening brace, on the same line."""
     arguments = [parameter.name for parameter in function.parameters or []]
-    if page_layer.takes_order(function):
-        arguments[-1] = f"(size_t)1 << {arguments[-1]}"
     if slot == "free_pages" and (len(arguments) == 1 or not re.search(
-            rf"\b{function.parameters[1].name if function.parameters else ''} (?!(>|==|<=) 0)",
-            " ".join(function.body))):
+            rf"(?<![\w.>]){arguments[1]}\b(?! [=!]= 0)", function.code)):
         arguments[1:] = [f"file_pages_taken_at({arguments[0]})"]  # It works the count out itself.
-    call = f"{SOURCE[slot]}({', '.join(arguments)})"
+    elif page_layer.takes_order(function):
+        arguments[-1] = f"(size_t)1 << {arguments[-1]}"
+    call = "" if slot == SKIPPED else f"{SOURCE[slot]}({', '.join(arguments)})"
     leave = (f"return {call};" if slot in ("alloc_pages", "nr_free_pages")
-             else f"{call}; return{'' if function.type == VOID else ' 0'};")
-    return f" {_DECLARATIONS} if (file_layer_is_replaced) {{ {leave} }} "
+             else f"{call}; return{'' if function.gives == VOID else ' 0'};")
+    return f" {_DECLARATIONS} if (file_detours[{number}] == '1') {{ {leave} }} "
 
 
 def stand_ins(program: Program, missing: Set[str]) -> Dict[str, str]:
     """Definitions, under the name slubcore_for_NAME, of what belongs to a sibling page layer."""
     found = {}
     for name in sorted(missing - set(PAGE_LAYER)):
-        symbol, ours = program.symbols.get(name), f"slubcore_for_{name}"
-        role = page_layer.role_by_name(symbol) if symbol is not None else None
-        if name.endswith("_pmm_manager") or (symbol is not None and symbol.type == MANAGER):
-            found[name] = f'const struct pmm_manager {ours} = FILE_STAND_IN("{name}");'
+        role = page_layer.role_of(program, name)
+        if name.endswith("_manager"):
+            found[name] = f"STAND_IN_MANAGER({name})"
         elif name == "free_area":
-            found[name] = (f"free_area_t {ours} = "
-                           f"{{{{&{ours}.free_list, &{ours}.free_list}}, 0}};")
-        elif name in BORROWED or role is not None or _SIBLINGS_CHORE.fullmatch(name):
+            found[name] = f"STAND_IN_AREA(slubcore_for_{name})"
+        elif name in BORROWED or (role and not name.startswith("file_")) or (
+                _SIBLINGS_CHORE.fullmatch(name)):
             target = BORROWED.get(name) or SOURCE.get(role or "", "file_do_nothing")
-            found[name] = f"long {ours}(long a, long b) {{ return CALL({target})(a, b); }}"
+            found[name] = f"STAND_IN_FUNCTION({name}, {target})"
     return found
 
 
 class Glue:
-    def __init__(self, plan: Plan):
-        self.plan = plan
+    def __init__(self, plans: List[Plan]):
+        self.program = plans[0].program
         self.exports: Dict[Path, Dict[str, str]] = {}  # by file, the value of each name
-        self._names: List[str] = []
-        self._the_instance = ""
-        self._start = self._starting(bool(plan.layer.kept_because), plan.starts)
-        self._body = "\n".join([self._memmap(), *self._entries(), self._self_test(),
-                                self._own_count()])
-        self._layout = self._descriptors()
+        self.detours = list(dict.fromkeys(each for plan in plans for each in plan.detours.items()))
+        self._names: Dict[Tuple[Path, str], str] = {}
+        self._parts = [self._part(plan).replace("#", str(at)) for at, plan in enumerate(plans)]
 
-    def _export(self, value: str, home: Optional[str] = None) -> str:
+    def _export(self, value: str, home: str = "") -> str:
         """The glue's name for a constant, which is worked out in the file that defines `home`."""
-        program = self.plan.program
-        name = f"export_{len(self._names)}"
-        self._names.append(f"slubcore_student_{name}")
-        path = program.homes.get(home or "", program.files[0])
+        path = self.program.homes.get(home, self.program.main)
+        name = self._names.setdefault((path, value), f"export_{len(self._names)}")
         self.exports.setdefault(path, {})[name] = re.sub(r"@\d+", "", value)
-        return self._names[-1]
+        return f"slubcore_student_{name}"
 
-    def _call(self, name: str, arguments: str = "") -> str:
-        return f"CALL({self._export(spelling(name), name)})({arguments})"
-
-    def _storage(self, kind: Type, count: str) -> str:
+    def _storage(self, function: Definition, kind: str, count: int) -> str:
         """Zeroed room among the file's own variables, so that each start finds it fresh."""
-        return self._export(f"({kind.spelled}[{count}]){{}}")
+        return self._export(f"({kind[:-2]}[{count}]){{}}", function.name)
 
-    def _instance(self) -> str:
-        kind, program = self.plan.found.instance, self.plan.program
-        assert kind is not None
-        if not self._the_instance:
-            own = [name for name in program.homes if program.symbols[name].type == (kind.base, 0)
-                   and program.symbols[name].parameters is None]
-            self._the_instance = (self._export(f"&{own[0]}", own[0]) if own
-                                  else self._storage(kind, "1"))
-        return self._the_instance
+    def _call(self, plan: Plan, name: str, given: Optional[Dict[Optional[int], str]] = None) -> str:
+        """Arguments that are not given by position get what a plain caller would pass."""
+        function = self.program.symbols.get(name)
 
-    def _arguments(self, function: Symbol, given: Dict[Optional[int], str]) -> str:
-        """Those that are not given by position get what a plain caller would pass."""
-        def usual(name: str, kind: Type) -> str:
-            if kind == self.plan.found.instance:
-                return self._instance()
-            if kind == (MANAGER.base, 1):
-                return "file_pmm_manager"
-            if kind.is_structure:
-                return "cache"
-            if kind == entries.TEXT:
-                return "name" if function is self.plan.found.create else '"slubcore"'
-            return "8L" if re.search("align|count|num|per_", name, re.I) else "0L"
+        def usual(parameter: str, kind: str) -> str:
+            if kind == plan.found.instance:
+                own = [each.name for each in self.program.symbols.values()
+                       if f"{each.gives} *" == kind and each.parameters is None]
+                return (self._export(f"&{own[0]}", own[0]) if own
+                        else self._storage(plan.found.alloc, kind, 1))
+            if is_structure(kind):
+                return "file_pmm_manager" if kind == f"{MANAGER} *" else "cache"
+            if kind == MEMORY:
+                return "name" if function is plan.found.create else '"slubcore"'
+            return "8L" if re.search("align|count|num|per_", parameter, re.I) else "0L"
 
-        return ", ".join(given.get(index) or usual(*parameter)
-                         for index, parameter in enumerate(function.parameters or []))
+        arguments = dict(given or {}) if function is None else {
+            at: (given or {}).get(at) or usual(each.name, function.takes[at])
+            for at, each in enumerate(function.parameters or [])}
+        return f"CALL({self._export(name, name)})({', '.join(arguments.values())})"
 
-    def _entries(self) -> List[str]:
-        found = self.plan.found
+    def _entries(self, plan: Plan) -> List[str]:
+        found = plan.found
         alloc, free, create = found.alloc, found.free, found.create
-        size = None if create is not None else entries.size_position(alloc) or 0
-        result = entries.result_position(alloc)
-        given = {size: "size"} if result is None else {size: "size", result: "&result"}
-        call = self._call(alloc.name, self._arguments(alloc, given))
-        allocation = (f"(void *){call}" if result is None
-                      else f"({{ void *result = NULL; {call}; result; }})")
+        given = {entries.extra_size(alloc, surely=True) if create else found.size_at: "size"}
+        if RESULT in alloc.takes:
+            given[alloc.takes.index(RESULT)] = "&result"
+        allocation = self._call(plan, alloc.name, given)
+        allocation = (f"({{ void *result = NULL; {allocation}; result; }})" if RESULT in alloc.takes
+                      else f"(void *){allocation}")
         thing = "object"
-        if alloc.type == PAGE:
+        if alloc.gives == PAGE:
             allocation, thing = f"file_object_of({allocation})", "file_result_of(object)"
-        freeing = self._call(free.name, self._arguments(free, {
-            entries.object_position(free): thing, free_size_position(free): "size"}))
+        at = max(at for at, kind in enumerate(free.takes) if kind in (MEMORY, alloc.gives))
+        freeing = self._call(plan, free.name, {at: thing, entries.extra_size(free): "size"})
         look_up, refusal, functions = "", "false", []
         if create is not None:
             look_up, refusal = "void *cache = file_cache_for(size);", "cache == NULL"
-            functions.append(self._create(create))
-        elif limit := _widest(alloc.types[size or 0]):
-            refusal = f"size > {limit}"
+            body = f"return (void *){self._call(plan, create.name, {found.size_at: 'size'})};"
+            if not is_structure(create.gives):  # It fills in a structure of its caller's.
+                size = self._export(f"sizeof({create.takes[0][:-2]})", create.name)
+                body = (f"void *cache = {self._storage(create, create.takes[0], 16)} + number * "
+                        f"(size_t){size}; {body.partition(')')[2]} return cache;")
+            functions.append("static void *create_#(const char *name, size_t size, size_t number) "
+                             f"{{ {body} }}")
+        elif (width := (alloc.parameters or [])[found.size_at].type.size) < 8:
+            refusal = f"size > {(1 << 8 * width - 1) - 1}"
         return functions + [
-            f"static void *alloc(size_t size) {{ {look_up} "
+            f"static void *alloc_#(size_t size) {{ {look_up} "
             f"return {refusal} ? NULL : {allocation}; }}",
-            f"static void release(void *object, size_t size) {{ {look_up} "
+            f"static void free_#(void *object, size_t size) {{ {look_up} "
             f"{'if (cache != NULL)' if create else ''} status = {freeing}; }}"]
 
-    def _create(self, create: Symbol) -> str:
-        call = self._call(create.name,
-                          self._arguments(create, {entries.size_position(create): "size"}))
-        body = f"return (void *){call};"
-        if create.type.stars == 0:  # It fills in a structure of its caller's.
-            room = self._storage(create.types[0], "16")
-            size = self._export(f"sizeof({create.types[0].spelled})")
-            body = f"void *cache = {room} + number * (size_t){size}; {call}; return cache;"
-        return f"static void *create(const char *name, size_t size, size_t number) {{ {body} }}"
+    def _memmap(self, plan: Plan) -> str:
+        name, given = plan.layer.slots.get("init_memmap"), ["base", "n"]
+        function = self.program.symbols.get(name or "")
+        if function is not None and function.parameters and function.takes[0] != PAGE:
+            in_pages = "page" in function.parameters[-1].name.lower()
+            given = ["file_page_address(base)", "n" if in_pages else "n * PGSIZE"]
+        call = self._call(plan, name, dict(enumerate(given))) if name else ""
+        return f"static void add_region_#(struct Page *base, size_t n) {{ {call}; }}"
 
-    def _most_caches(self, create: Symbol) -> str:
-        """A file may keep its caches in an array, and panic when that is full."""
-        program = self.plan.program
-        for name in program.reach([create.name]):
-            symbol = program.symbols.get(name)
-            if (symbol is not None and name in program.homes and symbol.is_array
-                    and symbol.type.base == create.type.base and "__panic" in create.body):
-                return "(size_t)" + self._export(f"sizeof {name} / sizeof {name}[0]", name)
-        return "FILE_CLASSES"
-
-    def _memmap(self) -> str:
-        name = self.plan.layer.slots.get("init_memmap")
-        if name is None:
-            return ""
-        symbol = self.plan.program.symbols.get(name)
-        arguments = "base, n"
-        if symbol is not None and symbol.types[:1] != [PAGE]:
-            assert symbol.parameters is not None
-            in_pages = "page" in symbol.parameters[-1].name.lower()
-            arguments = f"file_page_address(base), n{'' if in_pages else ' * PGSIZE'}"
-        return (f"static void add_region(struct Page *base, size_t n) "
-                f"{{ {self._call(name, arguments)}; }}")
-
-    def _starting(self, keeps_layer: bool, starts: List[Symbol], in_charge: bool = False) -> str:
+    def _starting(self, plan: Plan, is_testing: bool) -> str:
         """The course's order: init, then init_memmap, and then whatever else the file needs."""
-        layer, program = self.plan.layer, self.plan.program
-        in_charge = in_charge or keeps_layer or self.plan.extends_manager
-        manager = (self._export(f"&{layer.table}", layer.table) if layer.table and in_charge
-                   else "CHOSEN")
-        steps = [f"file_begin({manager}, {int(not keeps_layer)})"]
+        layer, program = plan.layer, self.program
+        keeps_layer = bool(layer.kept_because) or (is_testing and plan.test_needs_layer)
+        starts = [] if is_testing and plan.test_starts_it else plan.starts
+        # Where the table's alloc_pages takes bytes, a test's alloc_pages must lead to it.
+        serves_test = is_testing and plan.found.alloc.name in layer.slots.values() and (
+            not program.calls(plan.found.alloc.name, ["alloc_pages", "pmm_manager"]))
+        manager = (self._export(f"&{layer.table}", layer.table) if layer.table and (
+            keeps_layer or serves_test or plan.extends_manager) else "&CHOSEN")
+        detours = "".join(str(int(plan.detours.get(name) == slot and not (
+            is_testing if slot == SKIPPED else keeps_layer))) for name, slot in self.detours)
+        steps = [f'file_begin({manager}, {int(not keeps_layer)}, "{detours}")']
         # With no table, a start function may be what empties the page layer's lists.
-        early = [each for each in starts if layer.table is None and (
+        early = [each.name for each in starts if layer.table is None and (
             overlap(layer.state, program.variables(program.reach([each.name], layer.replaced))))]
-        if "init" in layer.slots:
-            steps += [self._call(layer.slots["init"]), "file_update_count()"]
-        steps += [self._call(each.name, self._arguments(each, {})) for each in early]
+        steps += [self._call(plan, name) for name in [layer.slots.get("init"), *early] if name]
         way = ("give_region" if keeps_layer else "lend_region" if layer.keeps_part
                else "tell_span" if layer.needs_span else None)
-        if way is not None and "init_memmap" in layer.slots:
-            steps.append(f"file_{way}(add_region)")
-        for each in starts:
-            if each not in early:
-                steps += ["file_update_count()", self._call(each.name, self._arguments(each, {}))]
-        return "".join(f"{step}; " for step in steps + ["file_update_count()"])
+        steps += [f"file_{way}(add_region_#)"] * (way is not None and "init_memmap" in layer.slots)
+        steps += [self._call(plan, each.name) for each in starts if each.name not in early]
+        return "".join(f"{step}; file_update_count(); " for step in steps)
 
-    def _self_test(self) -> str:
-        plan = self.plan
-        classes = ""
-        if plan.found.create is not None:
-            classes = (f"file_create_classes(create, {self._most_caches(plan.found.create)}, "
-                       f"{plan.largest or 0});")
-        start = f"static void start(void) {{ file_is_testing = false; {self._start}{classes} }}\n"
-        if plan.self_test is None:
-            return start + "#define self_test NULL"
-        starting = self._starting(bool(plan.layer.kept_because) or plan.test_needs_layer,
-                                  [] if plan.test_starts_it else plan.starts,
-                                  page_layer.serves_objects(plan.program, plan.layer))
-        call = "" if plan.self_test.name in plan.tests_within else self._call(plan.self_test.name)
-        return start + (f"static void self_test(void) {{ file_is_testing = true; {starting}{call}; "
-                        "file_is_testing = false; }")
-
-    def _own_count(self) -> str:
-        layer = self.plan.layer
-        if not layer.kept_because:
-            return "#define own_count NULL"
-        counter = layer.slots.get("nr_free_pages")
-        count = self._call(counter) if counter else "0"
-        return f"static size_t own_count(void) {{ return {count}; }}"
-
-    def _descriptors(self) -> str:
-        values = {"page_size": "sizeof(struct Page)"}
-        for member in ["ref", "flags"] + ["property"] * self.plan.sets_property:
+    def _part(self, plan: Plan) -> str:
+        """The functions of one plan, in whose names # stands for its number."""
+        layer, test = plan.layer, next(iter(plan.tests), None)
+        start = self._starting(plan, False) + "file_create_classes(create_#);" * bool(
+            plan.found.create)
+        functions = [self._memmap(plan), *self._entries(plan),
+                     f"static void start_#(void) {{ {start} file_end_start(); }}"]
+        fields = {f"objects.{name}": f"{name}_#" for name in ("start", "alloc", "free")}
+        fields["objects.status"] = "NULL" if plan.found.free.gives == VOID else "&status"
+        fields["objects.needs_all_ram"] = str(int(plan.needs_all_ram))
+        if test is not None:
+            call = "" if test.name in plan.tests_within else self._call(plan, test.name)
+            call = call if test.gives == VOID else f"student_test_returned({call})"
+            functions.append(f"static void test_#(void) {{ {self._starting(plan, True)}{call}; }}")
+            fields["objects.self_test"] = "test_#"
+        if layer.kept_because:
+            counter, taker = (layer.slots.get(slot) for slot in ("nr_free_pages", "alloc_pages"))
+            fields["objects.own_free_pages"] = (self._export(counter, counter) if counter
+                                                else "count_nothing")
+            fields["own_take"] = self._export(taker, taker) if taker else "NULL"
+        values = {"page_size": "sizeof(struct Page)", "flags_size": "sizeof pages->flags"}
+        for member in ["ref", "flags"] + ["property"] * plan.sets_property:
             values[f"{member}_offset"] = f"__builtin_offsetof(struct Page, {member})"
-        fields = [f".{name} = (size_t){self._export(value)}," for name, value in values.items()]
-        count = self.plan.layer.count
-        if count is not None and (home := count.partition(".")[0]) in self.plan.program.homes:
-            fields += [f".free_count = {self._export(f'&{count}', home)},",
-                       f".free_count_size = (size_t){self._export(f'sizeof {count}', home)},"]
-        return " ".join(fields)
+        fields.update({name: f"(size_t){self._export(value)}" for name, value in values.items()})
+        if layer.count and (home := layer.count.partition(".")[0]) in self.program.homes:
+            fields["free_count"] = self._export(f"&{layer.count}", home)
+            fields["free_count_size"] = f"(size_t){self._export(f'sizeof {layer.count}', home)}"
+        settings = "".join(f"file->{name} = {value}; " for name, value in fields.items())
+        return "\n".join([*functions,
+                          f"static void describe_#(struct student_file *file) {{ {settings}}}"])
 
-    def source(self, definitions: Dict[str, str], words: Set[str]) -> str:
-        """`definitions` come from stand_ins. `words` are the file's, those in strings too."""
+    def source(self, definitions: Dict[str, str], text: str) -> str:
+        """`definitions` come from stand_ins. `text` is the files' own."""
         # Some files insist on a manager that they know.
         usual = ["best_fit_pmm_manager", "default_pmm_manager"]
-        others = [name for name in definitions if name.endswith("_pmm_manager")]
-        chosen = ([name for name in usual if name in words] + others + usual)[0]
-        definitions = {**stand_ins(Program(), {chosen}), **definitions}
-        layout = self._layout
-        if "free_area" in definitions and ".free_count " not in layout:
-            layout += (" .free_count = &slubcore_for_free_area.nr_free,"
-                       " .free_count_size = sizeof slubcore_for_free_area.nr_free,")
-        has_status = self.plan.found.free.type != VOID
+        others = [name for name in definitions if name.endswith("_manager")]
+        chosen = ([name for name in usual if name in text] + others + usual)[0]
         return "\n".join([
-            '#line 1 "the glue"', "#include <service.h>\n#include <student.h>",
-            "#include <student_file.h>\n#include <student_front.h>",
-            "#define CALL(function) ((long (*)())(void *)(function))",
-            f"#define CHOSEN (&slubcore_for_{chosen})",
-            f"extern void *const {', *const '.join(self._names)};",
-            "static long status;", *definitions.values(), self._body,
-            "static void reserve(void) { static struct student_file file;",
-            "file = (struct student_file){",
-            ".objects = {start, alloc, release, self_test, own_count, file_is_descriptor,",
-            f"{'&status' if has_status else 'NULL'}, {self.plan.largest or 0}}},", layout,
-            ".save_variables = student_save_variables,",
-            ".restore_variables = student_restore_variables,",
-            ".limit_output = student_limit_output};",
-            "student_attach(&file); student_front_reserve(); }",
-            "REGISTER_SERVICE(student_file, .reserve = reserve);",
-            "REGISTER_KMEM(student, student_allocator);", ""])
-
-
-def free_size_position(free: Symbol) -> Optional[int]:
-    """A manager's free_pages has a size, whatever it calls it."""
-    return 1 if page_layer.gives(free) else entries.size_position(free)
-
-
-def _widest(kind: Type) -> str:
-    """The largest size that can be passed in a parameter of this type, or "" for any."""
-    if re.search("long|64|size_t|ptr", kind.base):
-        return ""
-    bits = 8 if re.search("char|8", kind.base) else 16 if re.search("short|16", kind.base) else 32
-    return str((1 << bits - 1) - 1)
+            '#line 1 "the glue"', "#include <object_glue.h>",
+            f"#define CHOSEN slubcore_for_{chosen}",
+            *(f"extern void *const slubcore_student_{name};" for name in self._names.values()),
+            *{**stand_ins(self.program, {chosen}), **definitions}.values(), *self._parts,
+            f"PLANS({'&slubcore_for_free_area' if 'free_area' in definitions else 'NULL'}, "
+            f"{', '.join(f'describe_{at}' for at in range(len(self._parts)))})", ""])

@@ -1,9 +1,16 @@
-"""Tells which kinds of allocator a .c file defines."""
+"""Tells which kinds of allocator a .c file defines, as the compiler reads it."""
 
+import re
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from . import dropin, managers, staging
+from . import compiler, entries, lexer, staging
+from .program import Program
+from ..errors import MissingTool, UserError
+
+# A file with none of these in it or in its header can get no memory to hand out.
+_SIGNS = re.compile(r'alloc|page|pmm|slu?a?b|\.c"', re.I)
 
 
 class Layers(NamedTuple):
@@ -14,5 +21,21 @@ class Layers(NamedTuple):
 
 def defined_in(source: Path) -> Layers:
     """Raises MissingTool, and nothing for a fault of the file's."""
-    return Layers(bool(dropin.DEFINITION.search(staging.peek(source))),
-                  managers.looks_like_objects(source))
+    source = source.resolve()
+    if not any(_SIGNS.search(lexer.without_comments(staging.peek(path)))
+               for path in (source, source.with_suffix(".h"))):
+        return Layers()
+    with tempfile.TemporaryDirectory() as folder:
+        def read(makes_allowances: bool) -> Program:
+            stage = staging.Stage(source, Path(folder).resolve(), makes_allowances, True)
+            return Program((source, compiler.Workshop(stage).read(source)))
+
+        try:
+            program = compiler.first_success(read, (True, False))
+        except MissingTool:
+            raise
+        except UserError as problem:
+            compiler.require_sound_host(Path(folder), links=False)
+            return Layers(problem=str(problem))
+    # In later labs the course's own pmm.c has a kmalloc.
+    return Layers(bool(program.managers()), source.name != "pmm.c" and entries.are_in(program))

@@ -1,4 +1,7 @@
-"""Turns the value of PMM or KMEM into a kernel image that holds that allocator."""
+"""Turns the value of PMM or KMEM into a kernel image that holds that allocator.
+
+The modules that build a student's file are imported only for one, so that other boots start sooner.
+"""
 
 import hashlib
 import os
@@ -9,9 +12,10 @@ from pathlib import Path
 from typing import Dict, Iterable, Optional, Sequence, Tuple
 
 from .. import BUILD, ROOT, catalog, text
-from . import compiler, dropin, entries, link, objects, staging
+from .result import VARIABLES as VARIABLES, Build
 from ..errors import UserError
 
+KERNEL = BUILD / "kernel.elf"
 DEFAULT = "slub"  # of PMM and of KMEM
 
 
@@ -22,7 +26,7 @@ class Manager:
     name: str  # for people to read
     image: Path
     word: str  # selects it on the kernel command line
-    build: Optional[dropin.Build] = None  # of a student's file
+    build: Optional[Build] = None  # of a student's file
 
 
 def callers_folder() -> Path:
@@ -74,6 +78,7 @@ def folder_name(source: Path) -> str:
 
 def from_source(source: Path, folder: Path) -> Manager:
     """Builds a student's file into a kernel in `folder`. Raises UserError."""
+    from . import dropin
     folder.mkdir(parents=True, exist_ok=True)
     image = folder / "kernel.elf"
     return Manager(name_of(source), image, "pmm=student", dropin.build(source, image))
@@ -84,7 +89,7 @@ def resolve(value: str) -> Manager:
     """A student's file is built only once, however often one command asks for it."""
     source = source_of(value)
     if source is None:
-        return Manager(value, link.KERNEL, f"pmm={value}")
+        return Manager(value, KERNEL, f"pmm={value}")
     return from_source(source, BUILD / "students" / folder_name(source))
 
 
@@ -93,6 +98,7 @@ def instrumented(manager: Manager, flags: Sequence[str], folder: Path) -> Manage
 
     Raises UserError.
     """
+    from . import compiler
     assert manager.build is not None and manager.build.recipe is not None
     folder.mkdir(parents=True, exist_ok=True)
     image = folder / "instrumented.elf"
@@ -101,12 +107,6 @@ def instrumented(manager: Manager, flags: Sequence[str], folder: Path) -> Manage
 
 
 # --- Object allocators ---
-
-def looks_like_objects(source: Path) -> bool:
-    """Whether a .c file seems to hold an object allocator. It runs no compiler, and never fails."""
-    # In later labs the course's own pmm.c has a kmalloc.
-    return source.name != "pmm.c" and entries.is_in(staging.peek(source))
-
 
 def objects_source_of(value: str) -> Optional[Path]:
     """The student's file that KMEM names, or None for a built-in allocator. Raises UserError."""
@@ -117,7 +117,7 @@ def objects_source_of(value: str) -> Optional[Path]:
 
 def object_names(from_rubric: Optional[Dict[str, str]] = None) -> Dict[str, str]:
     """The functions that a rubric names, and over those the ones that make variables do."""
-    given = {key: os.environ.get(variable, "") for key, variable in entries.VARIABLES.items()}
+    given = {key: os.environ.get(variable, "") for key, variable in VARIABLES.items()}
     return {key: name.strip() for names in (from_rubric or {}, given)
             for key, name in names.items() if name.strip()}
 
@@ -127,6 +127,7 @@ def objects_from_source(source: Path, folder: Path, names: Dict[str, str]) -> Ma
 
     `names` may say which functions to take, by the keys alloc, free, start and self_test.
     """
+    from . import objects, staging
     registered = re.search(r"^REGISTER_KMEM\((\w+),", staging.peek(source), re.M)
     if registered:
         raise UserError(f"{source.name} registers itself, so it is built into the kernel: keep it "
@@ -141,7 +142,7 @@ def objects_from_source(source: Path, folder: Path, names: Dict[str, str]) -> Ma
 def _resolve_objects(value: str, **names: str) -> Manager:
     source = objects_source_of(value)
     if source is None:
-        return Manager(value, link.KERNEL, f"kmem={value}")
+        return Manager(value, KERNEL, f"kmem={value}")
     return objects_from_source(source, BUILD / "students" / folder_name(source), names)
 
 
@@ -155,12 +156,13 @@ def resolve_both(pmm: str, kmem: str) -> Tuple[Manager, Manager]:
     """What PMM and KMEM name, in one image. Boot it with the word of each. Either may be ""."""
     kmem = kmem or DEFAULT
     if objects_source_of(kmem) is not None and not pmm:
-        pages = Manager(DEFAULT, link.KERNEL, f"pmm={DEFAULT}")  # even beside a kern/mm/slub_pmm.c
+        pages = Manager(DEFAULT, KERNEL, f"pmm={DEFAULT}")  # even beside a kern/mm/slub_pmm.c
     else:
         pages = resolve(pmm or DEFAULT)
     allocator = resolve_objects(kmem)
     image = pages.image if allocator.build is None else allocator.image
     if pages.build is not None and allocator.build is not None:
+        from . import compiler
         assert pages.build.recipe is not None and allocator.build.recipe is not None
         image = image.with_name(f"on-{pages.image.parent.name}.elf")
         compiler.link_together(pages.build.recipe, allocator.build.recipe, image)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Dict, Iterator, List, Optional, Set
 
 from .. import ROOT, text
-from . import additions, csource, makefile
+from . import additions, lexer, makefile
 from ..errors import UserError
 
 COURSE = ROOT / "tools" / "course"
@@ -47,7 +47,7 @@ _RESPELLINGS = [
     # Masking interrupts would blind the grader's watchdog, so it goes to a harmless register.
     (re.compile(r"(csr[^;\n]{0,40}?)\bsstatus\b"), r"\1scounteren"),
 ]
-# For tools/course/own_pages.c.
+# For tools/course/entry.c.
 _PAGE_LAYOUT = ('const size_t slubcore_student_page[] __attribute__((weak, section(".exported")'
                 ')) = {sizeof(struct Page), offsetof(struct Page, flags)};')
 
@@ -57,10 +57,13 @@ def is_ours(path: Path) -> bool:
     return path.parent in KERNEL_FOLDERS and b"#ifndef SLUBCORE_" in path.read_bytes()
 
 
+def shown(path: Path) -> bytes:
+    """What the compiler calls a file: its path, shortened if it lies in the project."""
+    return os.fsencode(path.relative_to(ROOT) if ROOT in path.parents else path)
+
+
 def _literal(path: Path) -> str:
-    """The path as a C string, shortened if it lies in the project."""
-    shown = path.relative_to(ROOT) if ROOT in path.parents else path
-    return '"' + "".join(f"\\{byte:03o}" for byte in os.fsencode(shown)) + '"'
+    return '"' + "".join(f"\\{byte:03o}" for byte in shown(path)) + '"'
 
 
 def tree_of(source: Path) -> Optional[Path]:
@@ -110,7 +113,7 @@ def peek(path: Path) -> str:
 def _kernels_names() -> Set[str]:
     ours = [folder / name for folder in KERNEL_FOLDERS
             for name in EDITED_HEADERS + ["assert.h", "riscv.h"] if (folder / name).is_file()]
-    return additions.words("\n".join(map(_read, ours))) | COMPILERS_NAMES | MACHINES_NAMES
+    return lexer.words("\n".join(map(_read, ours))) | COMPILERS_NAMES | MACHINES_NAMES
 
 
 def _find(name: str, folders: Iterator[Path]) -> Optional[Path]:
@@ -143,7 +146,36 @@ def interface() -> Set[str]:
     """The names that always mean the kernel's, even where a student's tree defines them too."""
     headers = [folder / name for folder in KERNEL_FOLDERS + [COURSE]
                for name in ("pmm.h", "assert.h", "stdio.h", "string.h", "stdlib.h", "sbi.h")]
-    return {each.name for path in headers for each in csource.symbols(peek(path))}
+    return {name for path in headers for name in lexer.declared(peek(path))}
+
+
+def came_with_the_course(path: Path) -> bool:
+    return path.name in ("pmm.c", "init.c") or path.parent.name == "libs"
+
+
+def excerpt(original: Path, wanted: Set[str]) -> str:
+    """The text with only these definitions, and those that they use. Raises UserError."""
+    source = _read(original)
+    dropped = [each for each in lexer.declarations(source)
+               if each.is_definition and each.tokens[-2:] != ["}", ";"] or "=" in each.tokens]
+    kept: List[lexer.Declaration] = []
+    while more := [each for each in dropped if each.names & wanted - interface()]:
+        kept, dropped = kept + more, [each for each in dropped if each not in more]
+        wanted = wanted.union(*(each.tokens for each in more))
+    for each in dropped:
+        for name in (name for other in kept for name in other.names & wanted - interface()):
+            if each.body and re.search(rf"(?<![.>])\b{name}\s*=[^=]", each.text):
+                raise UserError(f"Your {original.name} sets {name} in {min(each.names)}, but this "
+                                "kernel's own code takes its place. Move the variable out of "
+                                f"{original.name}, into your allocator's file, and set it there.")
+    for each in kept + dropped:
+        part = source[each.start:each.start + len(each.text)]
+        for name in each.names & interface():  # It must not hide the kernel's.
+            part = re.sub(rf"\b{name}\b", "_" + name[1:], part)
+        part = part if each in kept else re.sub(r"(?m)^(?![ \t]*#).+", lambda line: " " * len(
+            line[0]), part)
+        source = source[:each.start] + part + source[each.start + len(part):]
+    return source
 
 
 class Stage:
@@ -166,7 +198,6 @@ class Stage:
         self.has_own_page = False  # it is compiled with a struct Page that is not ours
         self.extends_manager = False  # its struct pmm_manager has members after the course's
         self.hints: List[str] = []  # why something that it needs was not brought in
-        self._tried: Set[Path] = set()
 
     def add(self, original: Path, source: Optional[str] = None) -> Path:
         """Copies a file, or this part of it, and in turn what it includes. Returns the copy."""
@@ -183,7 +214,7 @@ class Stage:
             copy.write(source)
 
     def words(self) -> Set[str]:
-        return additions.words("\n".join(map(_read, self.copies.values())))
+        return lexer.words("\n".join(map(_read, self.copies.values())))
 
     def options(self) -> List[str]:
         """What the compiler needs for the files copied so far, besides -I for the stage."""
@@ -223,79 +254,22 @@ class Stage:
         theirs = [_read(path) for path in found if path is not None and not is_ours(path)]
         tables = list(filter(None, map(additions.extended_manager, theirs)))
         self.extends_manager = bool(tables)
-        used = self.words().union(*map(additions.words, tables)) if theirs else set()
+        used = self.words().union(*map(lexer.words, tables)) if theirs else set()
         added = additions.pick(theirs, _kernels_names(), used)
         # The table may use the additions of the headers before pmm.h, and pmm.h's may use it.
         ahead = len(additions.pick(theirs[:-1], _kernels_names(), used)) if tables else 0
         return added[:ahead] + tables[:1] + added[ahead:]
 
-    def next_companion(self, missing: Set[str], surely: bool = False) -> Optional[Path]:
-        """Adds a .c file that may define something that is missing, or surely does, and returns it.
-
-        Outside a course tree, a neighbour may be another student's, so only one that goes with a
-        copied header will do.
-        """
-        if not missing:
-            return None
-        names = re.compile(rf"\b({'|'.join(map(re.escape, missing))})\b")
-        beside = [path.with_suffix(".c") for path in self.copies]
-        in_tree = [path for path in tree_sources(self.main)
-                   if path.parent.name not in MACHINE_FOLDERS]
-        in_tree.sort(key=lambda path: path.name == "pmm.c")
-        for path in beside + in_tree + [COURSE / "machine.c"]:
-            source = "" if path in self.copies or path in self._tried else peek(path)
-            if names.search(source) and ((path in beside and not surely)
-                                         or missing & csource.exported(source)):
-                self._tried.add(path)
-                if self.add_for(path, missing):
-                    return path
-        return None
-
-    def add_for(self, original: Path, wanted: Set[str]) -> bool:
-        """Adds a file. Of one that came with the course, it adds only what is wanted."""
-        if "\0" in peek(original):
-            return False
-        is_courses = original.name in ("pmm.c", "init.c") or original.parent.name == "libs"
-        source = self._excerpt(original, wanted) if is_courses else _read(original)
-        if source is not None:
-            self.add(original, source)
-        return source is not None
-
-    def _excerpt(self, original: Path, wanted: Set[str]) -> Optional[str]:
-        """The text with all else blanked, or None if that leaves out what sets a variable."""
-        source = _read(original)
-        found = [each for each in csource.symbols(source) if each.is_defined]
-        kept: List[csource.Symbol] = []
-        while more := [each for each in found if each.name in wanted - interface()
-                       and each not in kept]:
-            kept += more
-            wanted = wanted.union(*(each.body for each in more))
-        dropped = [each for each in found if each.span not in [other.span for other in kept]]
-        for function in dropped:
-            for variable in kept:
-                if (variable.name, "=") in zip(function.body, function.body[1:]):
-                    self.hints.append(
-                        f"Your {original.name} sets {variable.name} in {function.name}, but this "
-                        f"kernel's own code takes its place. Move the variable out of "
-                        f"{original.name}, into {self.main.name}, and set it there.")
-                    return None
-        for each in reversed(found):
-            if each not in kept and each not in dropped and each.name in interface():
-                # It shares its declaration with a wanted one, and must not hide the kernel's.
-                start, end = each.span
-                renamed = re.sub(rf"\b{each.name}\b", "_" + each.name[1:], source[start:end])
-                source = source[:start] + renamed + source[end:]
-        for start, end in (each.span for each in dropped):
-            source = source[:start] + re.sub(r"[^\n]", " ", source[start:end]) + source[end:]
-        return source
+    def originals(self) -> List[Path]:
+        return [path for path in self.copies if path.parent != COURSE]
 
     def _would_clash(self, header: Path) -> bool:
         """Whether one of our headers only has the name of one of the student's that is missing."""
         if not self.for_objects:
             return header.name == "slub_pmm.h"
         return header.name in ("slab.h", "slub.h") or bool(
-            additions.words(_read(header)) & {each.name for each in csource.symbols(
-                _read(self.main)) if each.is_defined and each.parameters is not None})
+            lexer.words(_read(header)) & {name for each in lexer.declarations(_read(self.main))
+                                          if each.body for name in each.names})
 
     def _redirect(self, name: str, including: Path) -> str:
         name = name.replace("\\", "/")

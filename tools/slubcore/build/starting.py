@@ -1,96 +1,115 @@
-"""Finds the functions that start an object allocator, and those that test it."""
+"""Finds the functions that may start an object allocator, and those that test an allocator."""
 
 import re
-from pathlib import Path
-from typing import Dict, List, Optional
+from itertools import combinations, permutations
+from typing import Collection, Dict, List, Optional
 
-from .csource import PAGE, VOID, Symbol, Type
-from .entries import HELPER, NONE, TEST, Entries, best, by_name, is_usual, named, only
-from .program import MANAGER, Program
+from . import lexer, staging
+from .entries import FITTING, ODD, USUAL, Entries, named, outermost, rank
+from .program import INTEGER, MANAGER, MEMORY, PAGE, VOID, Definition, Program
+from .result import NONE
 
-_NO_START = re.compile("re_?(init|start)|[du][en]init|(^|_)is_|i[sz]ed$|inited|destroy|shrink|reap|"
-                       "reclaim|reset|clea[rn]|exit|free|drain|flush|show|info|count|lock", re.I)
+MOST_STARTS = 3  # that are tried in every order, or of odd ones that are tried at all
 
-
-def takes_region(function: Symbol) -> bool:
-    kinds = function.types
-    return len(kinds) == 2 and (kinds[0] == PAGE or kinds[0].is_memory) and kinds[1].is_integer
+_CHOICE = re.compile(r"(?:KMEM|PMM)_(ALLOC|FREE|START|SELF_TEST) *[=＝] *"
+                     r"(\w+(?: *[,，] *(?!KMEM_)\w+)*)")
 
 
-def _can_start(function: Symbol, instance: Optional[Type]) -> bool:
-    return function.types in ([], [Type(MANAGER.base, 1)], [instance]) or takes_region(function)
+def names_in_comments(stage: staging.Stage) -> Dict[str, str]:
+    """Such as `// KMEM_START=a,b`, for a student who cannot set a make variable."""
+    return {key.lower(): name for comment in lexer.comments(staging.peek(stage.main))
+            for key, name in _CHOICE.findall(comment)}
 
 
-def may_start(function: Symbol) -> bool:
-    return bool(by_name([function], "start"))
+def takes_region(function: Definition) -> bool:
+    return function.takes in ([PAGE, INTEGER], [MEMORY, INTEGER])
 
 
-def starts(program: Program, entries: Entries, by_manager: List[str],
-           names: Dict[str, str]) -> List[Symbol]:
-    """What must be called first, in order, besides the manager's functions. Raises Unclear."""
-    fitting = [each for each in program.functions() if _can_start(each, entries.instance)]
-    if "start" in names:
-        return [named(program, "start", name, fitting)
-                for name in names["start"].replace(",", " ").split() if name != NONE]
+def _actions(program: Program) -> List[Definition]:
+    return [each for each in program.functions() if each.gives in (VOID, INTEGER)]
+
+
+def _possible_starts(program: Program, entries: Entries, slots: Dict[str, str],
+                     fitting: List[Definition]) -> List[Definition]:
+    by_manager = [slots[slot] for slot in ("init", "init_memmap") if slot in slots]
     used = program.reach(entries.names)
     state = {name.partition(".")[0] for name in program.variables(used)}
-    called = set(used + program.reach(by_manager))
+    called = {*used, *program.reach(by_manager), *slots.values()}
 
-    def matters(function: Symbol) -> bool:
+    def matters(function: Definition) -> bool:
         touched = program.variables(program.reach([function.name]))
-        return (entries.instance in function.types or is_usual(function)
-                or any(name.partition(".")[0] in state for name in touched))
+        if takes_region(function) and slots and rank(function, "start") == ODD:
+            return False
+        return rank(function, "start") == USUAL or program.has_effect(function.name) and (
+            entries.instance in function.takes
+            or any(name.partition(".")[0] in state for name in touched))
 
     # One that calls the manager's own would start the file a second time.
-    possible = [each for each in fitting if each.name not in called and matters(each)
-                and not program.calls(each.name, by_manager) and not _NO_START.search(each.name)
-                and (each.type == VOID or each.type.is_integer)]
-    found = by_name(possible, "start")
-    if not found and not by_manager and not any(
-            may_start(each) for each in fitting if each.name in called):
-        # Whatever it is called, the function that makes the lists empty must run first.
-        found = [each for each in possible if not TEST.search(each.name) and not each.parameters
-                 and not HELPER.search(each.name)
-                 and "list_init" in program.reach([each.name], stop=used)]
-    if called & {each.name for each in by_name(fitting, "start") if is_usual(each)}:
-        found = [each for each in found if is_usual(each) or not each.is_static]
-    found = best(program, found)
-    if len(found) > 1:
-        # A self-test that calls them all shows their order.
-        for test in self_tests(program, entries, program.files[0]):
-            ordered = [program.symbols[name] for name in program.reach([test.name])
-                       if any(name == each.name for each in found)]
-            if len(ordered) == len(found):
-                return ordered
-        only(program, "start", "starts the allocator (several may be named, with commas)", found)
-    return found
+    return [each for each in fitting if each.name not in called and matters(each)
+            and not program.calls(each.name, by_manager)]
 
 
-def self_tests(program: Program, entries: Entries, home: Path) -> List[Symbol]:
-    """The outermost tests of one file that allocate objects, the likeliest first."""
-    inside = set(program.reach(entries.names))
-    allocators = [each.name for each in program.functions() if each.name in inside
-                  and (each is entries.alloc or each.type.is_memory)]
-    found = [each for each in program.functions(home) if not each.parameters
-             and TEST.search(each.name) and each.name not in inside
-             and (program.calls(each.name, allocators) or is_usual(each))]
-    found = [each for each in found if program.calls(each.name, allocators)] or found
-    found = [each for each in found
-             if not any(program.calls(other.name, [each.name]) for other in found)]
-    return sorted(found, key=lambda each: (each.is_static, not is_usual(each),
-                                           "check" not in each.name))
+def sequences(program: Program, entries: Entries, slots: Dict[str, str], boot: List[str],
+              names: Dict[str, str]) -> List[List[Definition]]:
+    """What may have to be called first, besides the manager's functions. The likeliest first."""
+    fitting = [each for each in _actions(program) if takes_region(each)
+               or each.takes in ([], [f"{MANAGER} *"], [entries.instance])
+               or (set(each.takes) <= {INTEGER, entries.instance} and rank(each, "start") < ODD)]
+    if "start" in names:
+        return [[named(program, "start", name, fitting)
+                 for name in re.findall(r"\w+", names["start"]) if name != NONE]]
+    possible = _possible_starts(program, entries, slots, fitting)
+    # An odd name that frees objects is a test's, even if it calls a start.
+    tests = [each for each in possible
+             if rank(each, "start") == ODD and program.calls(each.name, [entries.free.name])]
+    found = outermost(program, [each for each in possible if each not in tests], "start")
+    # What the author's boot or test calls before its first allocation shows their order.
+    shown = [name for calls in [boot, *(program.reach([each.name]) for each in tests)]
+             for name in calls[:(calls + entries.names).index(entries.alloc.name)]]
+    found.sort(key=lambda each: (shown + [each.name]).index(each.name))
+    sure = [each for each in found if rank(each, "start") == USUAL or (
+        rank(each, "start") == FITTING and each.name in shown
+        and not program.calls(each.name, [entries.free.name]))]
+    others = sorted((each for each in found if each not in sure),
+                    key=lambda each: (rank(each, "start"), each.name not in shown))[:MOST_STARTS]
+    # A shrinker, say, is worth a trial only if nothing is known to start the file.
+    others = [each for each in others if not (sure or slots) or rank(each, "start") < ODD
+              or each.name in shown or not program.calls(
+                  each.name, ["free_pages", "->free_pages", entries.alloc.name])]
+    extras = [more for count in range(len(others) + 1) for more in combinations(others, count)]
+    if not sure and not slots:  # Then calling nothing is the least likely.
+        extras.sort(key=lambda more: (not more, any((each in more) != (each.name in shown)
+                                                    for each in others)))
+    options = [[each for each in found if each in sure or each in more] for more in extras]
+    options += [[each] for each in tests[:1] if not sure and not slots]
+    options += [list(order) for each in options if len(each) <= MOST_STARTS
+                for order in permutations(each)]
+    return [each for number, each in enumerate(options) if each not in options[:number]]
 
 
 def tests_within(program: Program, entries: Entries, starters: List[str]) -> List[str]:
     """The self-tests that starting the file runs."""
     inside = program.reach(entries.names)
-    return [name for name in program.reach(starters) if name in program.homes
-            and TEST.search(name) and name not in starters + inside
-            and program.symbols[name].parameters == [] and program.symbols[name].type == VOID
-            and any(program.symbols[each].type.is_memory for each in program.reach([name])
-                    if each in inside and each in program.homes)]
+    allocators = [name for name in inside if name in program.homes
+                  and program.symbols[name].gives == MEMORY]
+    return [each.name for each in program.functions() if each.name in program.reach(starters)
+            and each.name not in starters + inside and not each.parameters and each.gives == VOID
+            and program.calls(each.name, allocators) and (
+                rank(each, "self_test") < ODD or entries.free.name in program.mentions(each.name))]
 
 
-def named_self_test(program: Program, name: str) -> Symbol:
-    return named(program, "self_test", name,
-                 [each for each in program.functions() if not each.parameters])
+def self_tests(program: Program, allocators: Collection[str], taken: Collection[str],
+               name: Optional[str]) -> List[Definition]:
+    """The outermost functions that allocate and have no other job, the likeliest first."""
+    found = [each for each in _actions(program) if not each.parameters]
+    if name is not None:
+        return [] if name == NONE else [named(program, "self_test", name, found)]
+    found = [each for each in found if each.name not in taken
+             and rank(each, "self_test") <= rank(each, "start")]
+    found = ([each for each in found if program.calls(each.name, allocators)]
+             or [each for each in found if rank(each, "self_test") == USUAL
+                 and program.homes[each.name] == program.main])
+    return sorted((each for each in found
+                   if not any(program.calls(other.name, [each.name]) for other in found)),
+                  key=lambda each: (rank(each, "self_test") == ODD, each.is_static,
+                                    rank(each, "self_test"), "check" not in each.name))

@@ -4,7 +4,6 @@ import re
 from typing import List
 
 from . import entries, glue, page_layer
-from .csource import Symbol
 from .glue import Plan
 from .program import spelling
 
@@ -37,33 +36,37 @@ def _where_pages_come_from(plan: Plan, stood_in: List[str]) -> str:
             else "nowhere: it never asks for any")
 
 
-def lines(plan: Plan, other_tests: List[Symbol], stood_in: List[str]) -> List[str]:
+def _others(chosen: str, names: List[str], saying: str, key: str) -> str:
+    others = [spelling(name) for name in dict.fromkeys(names) if name != chosen]
+    return f". {saying}: {' '.join(others)}; choose with {entries.how_to_name(key)}" * bool(others)
+
+
+def lines(plan: Plan, plans: List[Plan], stood_in: List[str], no_test: str,
+          mended: List[str]) -> List[str]:
+    """`no_test` says why a self-test is left out. `mended` were given a `break`."""
     found, layer, program = plan.found, plan.layer, plan.program
-    size = " (which takes the size too)" if glue.free_size_position(found.free) is not None else ""
-    objects = f"{found.alloc.name} and {found.free.name}{size}"
+
+    def placed(name: str) -> str:
+        return spelling(name) + f", in {program.homes[name].name}" * (
+            program.homes[name] != program.main)
+
+    objects = f"{spelling(found.alloc.name)} and {placed(found.free.name)}"
+    objects += " (which takes the size too)" * (entries.extra_size(found.free) is not None)
     if found.create is not None:
         objects += f", on a cache from {found.create.name} for each size class"
-    if plan.largest is not None:
-        objects += f", up to {plan.largest} bytes"
-    if found.others:
-        objects += (f". Not called: {' '.join(found.others)}; choose with "
-                    + entries.how_to_name("alloc"))
+    objects += _others(found.alloc.name, [
+        each.found.alloc.name for each in plans
+        if entries.rank(each.found.alloc, "alloc") < entries.ODD], "Not called", "alloc")
     starts = [layer.slots[slot] for slot in ("init", "init_memmap") if slot in layer.slots and (
         slot == "init" or layer.kept_because or layer.needs_span)]
     starts += [each.name for each in plan.starts]
-    test = "none found"
-    others = f"{' '.join(each.name for each in other_tests)}; choose with " + entries.how_to_name(
-        "self_test")
-    if plan.self_test is not None:
-        home = program.homes[plan.self_test.name]
-        test = spelling(plan.self_test.name) + (
-            f", in {home.name}" if home != program.files[0] else "") + (
-            ", on the file's own page layer" if plan.test_needs_layer else "") + (
-            f". Not run: {others}" if other_tests else "")
-    elif other_tests:
-        test = f"unclear, so none is run. The candidates are: {others}"
+    tests = [each.name for each in plan.tests]
+    test = no_test or "none found" if not tests else (
+        placed(tests[0]) + ", on the file's own page layer" * plan.test_needs_layer
+        + _others(tests[0], tests, "Not run", "self_test"))
     return [f"objects: {objects}",
-            f"start: {', then '.join(map(spelling, starts)) or 'nothing to call'}",
+            f"start: {', then '.join(map(spelling, starts)) or 'nothing to call'}"
+            + ", with all of RAM" * plan.needs_all_ram,
             f"self-test: {test}", f"pages: {_where_pages_come_from(plan, stood_in)}"] + [
         f"page layer: {name} lacks a `break` after its last list_add, so it runs with one here"
-        for name in plan.mended]
+        for name in mended]

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Dict, List, Set
 
 from .. import ROOT, cli
-from . import csource, entries, staging
+from . import layers, lexer, staging
+from ..errors import MissingTool
 
 _REGISTERS = re.compile(r"^\s*(REGISTER_\w+|TABLE_ENTRY)\s*\(", re.M)
 _SUGGESTIVE = re.compile(r"sl[uao]b|kmalloc|kmem", re.I)
@@ -17,22 +18,30 @@ _SUGGESTIVE = re.compile(r"sl[uao]b|kmalloc|kmem", re.I)
 
 def _calls(source: str) -> Set[str]:
     """The functions that a file calls and does not define."""
-    defined = {each.name for each in csource.symbols(source) if each.is_defined}
-    return set(re.findall(r"(?<![.>\w])(\w+)\s*\(", source)) - defined
+    found = list(lexer.declarations(source))
+    return {name for each in found for name in each.calls} - {
+        name for each in found if each.is_definition for name in each.names}
+
+
+def _has_objects(path: Path) -> bool:
+    try:
+        return layers.defined_in(path).has_objects
+    except MissingTool:
+        return False  # Make asks again once set-up has run.
 
 
 def students_files(root: Path = ROOT) -> List[Path]:
     sources: Dict[Path, str] = {path: staging.peek(path) for path in staging.sources_in(
         [root / "kern" / "mm"])}
-    loose = {path: csource.exported(source) for path, source in sources.items()
+    loose = {path: lexer.exported(source) for path, source in sources.items()
              if not _REGISTERS.search(source)}
     found = {path for path in loose if path.name.endswith("_pmm.c") or _SUGGESTIVE.search(path.stem)
-             or entries.is_in(sources[path])}
+             or _has_objects(path)}
     if not found:
         return []
-    ours = {each.name for path in root.glob("kern/**/*.h")
+    ours = {name for path in root.glob("kern/**/*.h")
             if "#ifndef SLUBCORE_" in (header := staging.peek(path))
-            for each in csource.symbols(header)}
+            for name in lexer.declared(header)}
     # A test of one of them goes with it.
     theirs = set().union(*(loose[path] for path in found)) - ours
     found |= {path for path in loose if _calls(sources[path]) & theirs}

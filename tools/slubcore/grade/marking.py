@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Dict, List, Optional
 
 from .. import ROOT, evidence, trace
-from ..build import entries, managers
+from ..build import managers
 from ..build.managers import Manager
 from ..errors import MissingTool, UserError
 from . import conform, diagnosis, explain, marks, notes, page_init
@@ -75,7 +75,7 @@ class _Marker:
 
     def _commands(self, failure: Failure, case: str) -> List[str]:
         variables = [f"{self.layer.variable}={self.value}",
-                     *(f"{entries.VARIABLES[key]}={name}"
+                     *(f"{managers.VARIABLES[key]}={name}"
                        for key, name in self.rubric.names.items()),
                      f"TRACE={explain.short_path(self._save(failure, case))}"]
         memory = conform.memory_for(failure.finding.regions)

@@ -35,6 +35,7 @@ def on_the_build(notes: Notes, manager: Manager, command: List[str]) -> None:
         notes.shown += build.objects.lines
     elif build.has_objects:
         notes.shown.append(OBJECTS_NOT_SCORED + shlex.join(command))
+    notes.shown += build.remarks
     warnings = [line for line in build.warnings.splitlines() if "warning: " in line]
     if warnings:
         notes.shown += ["The compiler warns:", *_quote(warnings)]
@@ -50,8 +51,10 @@ def on_its_own_test(notes: Notes, manager: Manager, witness: Optional[Witness],
     if objects is not None and objects.self_test is None:
         return
     test = conform.run_own_check(manager)
-    name = "check" if objects is None else f"test, {objects.self_test},"
-    notes.shown.append(f"Its own {name} {'failed' if test.finding else 'returned'}, "
+    name = (f"test, {objects.self_test}," if objects is not None else
+            f"check, with {manager.build.test} after it," if manager.build.test else "check")
+    value = f" {test.figures['returned']}" if "returned" in test.figures else ""
+    notes.shown.append(f"Its own {name} {'failed' if test.finding else 'returned' + value}, "
                        "which does not count towards the score.")
     if test.finding is not None:
         notes.shown += [f"  {line}" for line in explain.fault(manager, test.finding)]

@@ -175,7 +175,7 @@ def _names(path: Path, keys: Keys) -> Dict[str, str]:
     for key in FUNCTIONS:
         variable = f"KMEM_{key.upper()}"
         name = settings.text(variable, keys.get(key, ""))
-        if name and not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
+        if name and not re.fullmatch(r"[^\W\d]\w*" + r"([ ,]+\w+)*" * (key == "start"), name):
             origin = f"{variable}=" if settings.text(variable) else f"{path}: {key} = "
             raise UserError(f"{origin}{name}: expected the name of a function")
         if name:

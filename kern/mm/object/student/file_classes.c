@@ -1,4 +1,5 @@
 /* Size classes for a student's file that has only caches: one of its caches for each. */
+#include <fault.h>
 #include <student_file.h>
 
 #define CLASS(size)                                                                                \
@@ -19,13 +20,32 @@ static const struct {
 static uint8_t class_of[LARGEST / STEP + 1];
 static void *caches[FILE_CLASSES + 1];
 
-void file_create_classes(void *(*create)(const char *name, size_t size, size_t number),
-                         size_t most_caches, size_t largest) {
+struct creation {
+    void *(*create)(const char *name, size_t size, size_t number);
+    size_t number;
+};
+
+static void create_class(void *argument) {
+    const struct creation *creation = argument;
+    size_t i = creation->number;
+    caches[i + 1] = creation->create(classes[i].name, classes[i].size, i);
+}
+
+size_t file_class_size(size_t number) {
+    return caches[number + 1] != NULL ? classes[number].size : 0;
+}
+
+void file_create_classes(void *(*create)(const char *name, size_t size, size_t number)) {
     for (size_t step = 0; step < ARRAY_LENGTH(class_of); step++)
         class_of[step] = 0;
-    for (size_t i = 0; i < MIN(most_caches, FILE_CLASSES); i++) {
+    for (size_t i = 0; i < FILE_CLASSES; i++) {
         size_t size = classes[i].size;
-        caches[i + 1] = largest == 0 || size <= largest ? create(classes[i].name, size, i) : NULL;
+        struct fault fault;
+        caches[i + 1] = NULL;
+        /* A panic may be its way to say that a size is too large, or its table of caches full. */
+        if (fault_catch(create_class, &(struct creation){create, i}, &fault) &&
+            (fault.is_trap || i == 0))
+            fault_raise(&fault);
         for (size_t step = 1; caches[i + 1] != NULL && step <= size / STEP; step++)
             if (class_of[step] == 0 || classes[class_of[step] - 1].size > size)
                 class_of[step] = i + 1;

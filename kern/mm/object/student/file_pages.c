@@ -12,11 +12,13 @@
 
 const struct student_objects *student_objects;
 const struct student_file *student_file;
+size_t (*student_narrow_source)(void);
 
 char *file_pages;
 const struct pmm_manager *file_pmm_manager;
-bool file_layer_is_replaced, file_is_testing;
+const char *file_detours;
 
+static bool layer_is_replaced;
 static size_t page_size;
 /* The descriptors that the next start must reset, as indices. Resetting all would be too slow. */
 static size_t used_first, used_end;
@@ -58,7 +60,11 @@ void *file_page_address(const void *address) {
 static void set_state(size_t first, size_t n, uint64_t flags) {
     for (char *page = descriptor(first); n > 0; n--, page += page_size) {
         *(int *)(page + student_file->ref_offset) = 0;
-        *(uint64_t *)(page + student_file->flags_offset) = flags;
+        char *word = page + student_file->flags_offset;
+        if (student_file->flags_size == sizeof flags)
+            *(uint64_t *)word = flags;
+        else
+            memcpy(word, &flags, MIN(student_file->flags_size, sizeof flags));
     }
 }
 
@@ -89,7 +95,7 @@ void student_attach(const struct student_file *file) {
 /* --- Taking and giving --- */
 
 void file_update_count(void) {
-    if (student_file->free_count != NULL && file_layer_is_replaced) {
+    if (student_file->free_count != NULL && layer_is_replaced) {
         size_t count = student_page_source.count();
         /* The low bytes come first, so this suits an integer of any width. */
         memcpy(student_file->free_count, &count, MIN(student_file->free_count_size, sizeof count));
@@ -154,15 +160,28 @@ size_t file_nr_free_pages(void) {
 
 /* --- Starting --- */
 
-void file_begin(const struct pmm_manager *manager, bool replace) {
+void file_begin(const struct pmm_manager *manager, bool replace, const char *detours) {
     if (used_first < used_end)
         reset(used_first, used_end);
     used_first = page_count();
     used_end = 0;
     phase = RUNNING;
     file_pmm_manager = manager;
-    file_layer_is_replaced = replace;
+    layer_is_replaced = replace;
+    file_detours = detours;
     file_update_count();
+}
+
+/* A page layer of its own cannot be told to make do with less, so the surplus is allocated. */
+void file_end_start(void) {
+    size_t left = student_narrow_source != NULL ? student_narrow_source() : SIZE_MAX;
+    if (left == SIZE_MAX || student_file->own_take == NULL)
+        return;
+    size_t taken = 0;
+    for (size_t n = 512; n > 0; n /= 2)
+        while (taken < page_count() && student_objects->own_free_pages() >= left + n &&
+               student_file->own_take(n) != NULL)
+            taken += n;
 }
 
 void file_tell_span(region_adder *init_memmap) {

@@ -9,6 +9,11 @@
 #include <object_front.h>
 #include <student_front.h>
 
+#define LEAST_TABLE 64 /* pages, as the grader asks */
+#define PLENTY_OF_PAGES                                                                            \
+    16 /* for a file that looks at the count of free pages, and does not ask                       \
+        */
+
 struct cache_header {
     const struct kmem_cache *cache;
     void *block; /* as the file returned it */
@@ -17,6 +22,7 @@ struct cache_header {
 struct call {
     void *object;
     size_t size;
+    size_t pages_refused;
 };
 
 struct spinlock student_lock;
@@ -62,9 +68,11 @@ static const char *fault_of(const void *object, size_t size) {
 
 static void allocate_and_check(void *argument) {
     struct call *call = argument;
+    student_pages_refused = 0;
     note_overhead(1);
     call->object = student_objects->alloc(call->size);
     note_overhead(-1);
+    call->pages_refused = student_pages_refused;
     if (call->object == NULL)
         return;
     const char *fault = fault_of(call->object, call->size);
@@ -74,19 +82,45 @@ static void allocate_and_check(void *argument) {
     live_add(call->object, call->size);
 }
 
+/*
+ * The file could not reclaim, since it ran under the lock. So this asks for the pages in its place,
+ * which reclaims a batch, and leaves them free. It may need more than it was seen to ask for.
+ */
+static void reclaim_and_retry(struct call *call) {
+    size_t n = MAX(call->pages_refused, call->size / PGSIZE + 1);
+    for (bool had_room = true; had_room && call->object == NULL; n *= 2) {
+        struct Page *room = alloc_pages(n);
+        had_room = room != NULL;
+        if (had_room)
+            free_pages(room, n);
+        call_and_unlock(allocate_and_check, call, spin_lock(&student_lock));
+        if (call->pages_refused == 0 && nr_free_pages() > PLENTY_OF_PAGES + n)
+            break; /* Its own table or page layer is full. */
+    }
+}
+
+static void *ask_the_file(size_t size) {
+    note_overhead(-1);
+    struct call call = {.size = ROUNDUP(size, KMEM_ALIGN)};
+    call_and_unlock(allocate_and_check, &call, spin_lock(&student_lock));
+    if (call.object == NULL)
+        reclaim_and_retry(&call);
+    note_overhead(1);
+    return call.object;
+}
+
+/* A sound file may have a fixed table of slabs, or a region of its own. Whole pages serve beyond.
+ */
+static bool may_be_full(void) {
+    return student_pages_held >= LEAST_TABLE;
+}
+
 static void *student_alloc(size_t size) {
     /* Until the file has been started, max_size is 0. */
     if (size > student_allocator.max_size)
         return whole_pages_allocator.alloc(size);
-    note_overhead(-1);
-    struct call call = {NULL, ROUNDUP(size, KMEM_ALIGN)};
-    call_and_unlock(allocate_and_check, &call, spin_lock(&student_lock));
-    if (call.object == NULL) {
-        pmm_reclaim_all();
-        call_and_unlock(allocate_and_check, &call, spin_lock(&student_lock));
-    }
-    note_overhead(1);
-    return call.object;
+    void *object = ask_the_file(size);
+    return object == NULL && may_be_full() ? whole_pages_allocator.alloc(size) : object;
 }
 
 /* --- Freeing --- */
@@ -113,12 +147,12 @@ static const struct cache_header *header_of(const void *object) {
 static void student_cache_free(struct kmem_cache *cache, void *object, struct Page *page) {
     note_overhead(-1);
     unsigned long irq = spin_lock(&student_lock);
-    struct call call = {object, live_size(object)};
+    struct call call = {.object = object, .size = live_size(object)};
     const struct kmem_cache *owner = call.size != 0 ? &student_cache : NULL;
     const struct cache_header *header = owner == NULL ? header_of(object) : NULL;
     if (header != NULL) {
         owner = header->cache;
-        call = (struct call){header->block, live_size(header->block)};
+        call = (struct call){.object = header->block, .size = live_size(header->block)};
     }
     if (owner == cache) {
         if (!cache->is_general)
@@ -158,9 +192,10 @@ static size_t block_size(const struct kmem_cache *cache) {
 }
 
 static void *student_cache_alloc(struct kmem_cache *cache) {
-    char *block = student_alloc(block_size(cache));
+    bool fits = block_size(cache) <= student_allocator.max_size;
+    char *block = fits ? ask_the_file(block_size(cache)) : NULL;
     if (block == NULL)
-        return NULL;
+        return !fits || may_be_full() ? whole_pages_allocator.cache_alloc(cache) : NULL;
     char *object = ROUNDUP(block + sizeof(struct cache_header), cache->align);
     ((struct cache_header *)object)[-1] = (struct cache_header){cache, block};
     __atomic_fetch_add(&cache->guest_objects, 1, __ATOMIC_RELAXED);

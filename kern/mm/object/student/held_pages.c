@@ -1,18 +1,45 @@
 /* The page front as a student's page source, and what the pages that the file holds look like. */
+#include <bits.h>
 #include <kmem_inspect.h>
 #include <student_file.h>
 #include <student_front.h>
 
 static list_entry_t held = {&held, &held};
+size_t student_pages_held, student_pages_refused;
 
 void student_pages_init(void) {
     list_init(&held);
+    student_pages_held = 0;
+}
+
+/* Some files sit on a buddy system, and find a slab's start by rounding down. */
+static struct Page *take_aligned(size_t n, gfp_t flags) {
+    struct Page *base = alloc_pages_node(NUMA_NO_NODE, n, flags);
+    size_t align = (size_t)1 << order_for(n);
+    if (base == NULL || page2ppn(base) % align == 0 || pmm_current()->is_students)
+        return base;
+    struct Page *wide = alloc_pages_node(NUMA_NO_NODE, n + align - 1, GFP_NOWAIT);
+    if (wide == NULL && !is_power_of_two(n))
+        return base;
+    free_pages(base, n);
+    if (wide == NULL)
+        return NULL;
+    size_t before = -page2ppn(wide) % align, after = align - 1 - before;
+    if (before > 0)
+        free_pages(wide, before);
+    if (after > 0)
+        free_pages(wide + before + n, after);
+    return wide + before;
 }
 
 /* Under the lock there is no reclaiming, which might free objects or wait for another hart. */
 static struct Page *take(size_t n) {
     gfp_t flags = spin_is_held(&student_lock) ? GFP_NOWAIT : GFP_KERNEL;
-    struct Page *base = alloc_pages_node(NUMA_NO_NODE, n, flags);
+    struct Page *base = n > 0 ? take_aligned(n, flags) : NULL;
+    if (base == NULL)
+        student_pages_refused = n;
+    else
+        student_pages_held += n;
     for (size_t i = 0; base != NULL && i < n; i++) {
         base[i].owner = OWNER_STUDENT;
         base[i].owner_data = &student_cache;
@@ -40,6 +67,7 @@ static void give(struct Page *base, size_t n) {
     }
     for (size_t i = 0; i < n; i++)
         list_del(&base[i].owner_link);
+    student_pages_held -= n;
     slab_pages_free(base, n);
 }
 

@@ -66,13 +66,12 @@ static bool serves(size_t size) {
 }
 
 static size_t find_largest_size(void) {
-    size_t limit = student_objects->largest != 0 ? student_objects->largest : LARGEST_TRIED;
-    size_t good = 0, bad = ROUNDDOWN(limit, KMEM_ALIGN) + KMEM_ALIGN;
+    size_t good = 0, bad = LARGEST_TRIED + KMEM_ALIGN;
     for (size_t size = SMALLEST_SIZE; size > good && size < bad;) {
         *(serves(size) ? &good : &bad) = size;
         /* Double until one is refused, and then halve the gap. */
-        size =
-            bad > limit ? MIN(2 * good, bad - KMEM_ALIGN) : ROUNDUP((good + bad) / 2, KMEM_ALIGN);
+        size = bad > LARGEST_TRIED ? MIN(2 * good, bad - KMEM_ALIGN)
+                                   : ROUNDUP((good + bad) / 2, KMEM_ALIGN);
     }
     return good;
 }

@@ -12,18 +12,22 @@
 
 struct student_file {
     struct student_objects objects;
-    size_t page_size, ref_offset, flags_offset; /* of its struct Page */
+    size_t page_size, ref_offset, flags_offset, flags_size; /* of its struct Page */
     /* Not 0 if its own tree's manager leaves the count in `property`, which it relies on. */
     size_t property_offset;
     /* If the file reads the replaced layer's count of free pages, that variable. */
     void *free_count;
     size_t free_count_size;
+    struct Page *(*own_take)(size_t n); /* of a page layer that it keeps, or NULL */
     /* The kernel's care of a student's variables and output. */
     void (*save_variables)(void), (*restore_variables)(void);
     void (*limit_output)(size_t bytes);
 };
 
-/* Sets student_objects. It calls boot_alloc. */
+/*
+ * Sets student_objects, and calls boot_alloc. There is one of these for each plan of how to drive
+ * the file, in an array that ends with an empty one.
+ */
 void student_attach(const struct student_file *file);
 extern const struct student_file *student_file;
 
@@ -33,9 +37,11 @@ typedef void region_adder(struct Page *base, size_t n);
 
 /*
  * Forgets all earlier runs, and makes `manager` the file's pmm_manager. With `replace`, the
- * functions of its page layer go to the page source in place of running their own code.
+ * page source takes the place of its page layer. `detours` has a digit for each function that may
+ * leave out its own code, to call the page source or to skip a self-test; those with a 1 do.
  */
-void file_begin(const struct pmm_manager *manager, bool replace);
+void file_begin(const struct pmm_manager *manager, bool replace, const char *detours);
+void file_end_start(void);
 
 /* Three ways to call init_memmap: with where the source's pages lie, which it must not touch; */
 void file_tell_span(region_adder *init_memmap);
@@ -51,9 +57,7 @@ void file_update_count(void);
 
 extern char *file_pages;
 extern const struct pmm_manager *file_pmm_manager;
-extern bool file_layer_is_replaced;
-extern bool
-    file_is_testing; /* a self-test that the file runs as it starts is skipped without this */
+extern const char *file_detours;
 
 struct Page *file_alloc_pages(size_t n);
 void file_free_pages(struct Page *base, size_t n);
@@ -66,10 +70,6 @@ size_t file_count(void);
 size_t file_pages_taken_at(const struct Page *base); /* for a layer whose free needs no count */
 void file_add_region(struct Page *base, size_t n);
 void file_do_nothing(void);
-
-/* A manager that takes the place of a sibling's. */
-#define FILE_STAND_IN(name)                                                                        \
-    { name, file_do_nothing, file_add_region, file_take, file_give, file_count, file_do_nothing }
 
 bool file_is_descriptor(const void *address);
 void *file_page_address(const void *descriptor);
@@ -86,9 +86,11 @@ void file_borrowed_free(void *object);
 
 #define FILE_CLASSES 13
 
-/* `create` is told which class it is making, and returns NULL if it cannot. */
-void file_create_classes(void *(*create)(const char *name, size_t size, size_t number),
-                         size_t most_caches, size_t largest);
+/* `create` is told which class it is making. It returns NULL, or panics, if it cannot. */
+void file_create_classes(void *(*create)(const char *name, size_t size, size_t number));
+
+/* The size of the class with this number, or 0 if the file has no cache for it. */
+size_t file_class_size(size_t number);
 
 /* The cache of the smallest class that holds this size, or NULL. */
 void *file_cache_for(size_t size);

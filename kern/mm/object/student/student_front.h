@@ -31,6 +31,9 @@ extern uint64_t *student_overhead;
 extern struct spinlock student_lock;
 extern struct kmem_cache student_cache; /* to which all its pages belong */
 
+extern size_t student_pages_held;
+extern size_t student_pages_refused; /* the size of its last request that got no pages */
+
 /* Takes back all the file's pages, and puts its variables back as they were at boot. */
 void student_forget(void);
 void student_pages_init(void);

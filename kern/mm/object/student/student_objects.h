@@ -20,7 +20,8 @@ struct student_objects {
     /* Whether the address lies in the array of struct Page that the file sees. */
     bool (*is_descriptor)(const void *address);
     const long *status; /* what the last free returned; NULL if it returns nothing */
-    size_t largest;     /* the largest size that the file states, or 0 */
+    size_t largest;
+    bool needs_all_ram; /* to start: it sizes a table by the course's machine, say */
 };
 
 /* NULL in an image with no such file. It is set by a service's `reserve` step. */
@@ -39,5 +40,9 @@ struct page_source {
 };
 
 extern struct page_source student_page_source;
+
+/* May be NULL. Called once the file has started. It returns how many free pages the file may keep.
+ */
+extern size_t (*student_narrow_source)(void);
 
 #endif
