@@ -12,8 +12,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Collection, Dict, Iterable, List, Optional, Set, Tuple
 
-from .. import ROOT, toolchain
-from . import debuginfo, staging
+from .. import ROOT, debuginfo, toolchain
+from . import staging
 
 # The kinds of type. Any other structure is of the kind that C would write, such as "struct slab *".
 VOID, INTEGER, MEMORY, RESULT, OTHER = "void", "integer", "void *", "void **", "other"
