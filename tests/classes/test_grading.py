@@ -254,8 +254,7 @@ class RealTest(ClassTest):
                    f"RUBRIC={marks}"]
         with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
                               encoding="utf-8", start_new_session=True) as process:
-            self.assertTrue(any(line.startswith("[1/") or line.startswith("[2/")
-                                for line in process.stdout))
+            self.assertTrue(any(line.startswith("[1/") for line in process.stdout))
             os.killpg(process.pid, signal.SIGINT)
             self.assertNotIn("Traceback", process.stdout.read())
         self.assertRegex(support.run(command).stdout, "[1-4] unchanged")

@@ -79,14 +79,15 @@ def _mark_one(cache: Cache, versions: Versions, attempt: Attempt) -> None:
 
 def _mark(gradings: Sequence[Grading], cache: Cache) -> None:
     every = [each for grading in gradings for each in grading.versions]
-    numbers, new = itertools.count(1), 0
+    numbers, new, total = itertools.count(1), 0, sum(bool(each.choice.own) for each in every)
 
     def keep(done: Versions) -> None:
         nonlocal new
-        number, count, best = next(numbers), cache.keep(done.attempts), done.counted
+        count, best = cache.keep(done.attempts), done.counted
+        number = next(numbers) if best.copies else 0
         new += count
         if count:
-            print(f"[{number}/{len(every)}] {best.card.score:5g}  {one_line(best.copies[0].shown)}")
+            print(f"[{number}/{total}] {best.card.score:5g}  {one_line(best.copies[0].shown)}")
 
     try:
         parallel.run_all([partial(each.mark, partial(_mark_one, cache, each)) for each in every],
