@@ -37,6 +37,7 @@ static struct run {
     struct course_machine machine;
     unsigned checked; /* properties */
     bool may_stop;    /* there is no page to give */
+    bool must_give;   /* on the other machines, COVERAGE sees to that */
     bool has_given;
     struct range_set given;
     struct range wrong; /* for the report to mark */
@@ -245,7 +246,7 @@ static void run_and_judge(void *unused) {
         judge_offset();
     }
     judge_descriptors();
-    if (run.checked & ~(VARIABLES | DESCRIPTORS) && !run.has_given) {
+    if (run.must_give && !run.has_given) {
         judge_what_is_set();
         expected("page_init to call init_memmap");
         but("no_region", "it returns without doing so");
@@ -297,7 +298,9 @@ static struct run on(uintptr_t ram_end, uintptr_t kernel_end, unsigned checked) 
 }
 
 static struct run on_the_courses(unsigned checked) {
-    return on(COURSE_RAM_END, COURSE_END, checked);
+    struct run chosen = on(COURSE_RAM_END, COURSE_END, checked);
+    chosen.must_give = checked & ~(VARIABLES | DESCRIPTORS);
+    return chosen;
 }
 
 /* The properties that the other machines are held to. It also decides on presets_offset. */
@@ -350,7 +353,11 @@ static struct run with_room_for(size_t bytes) {
     uintptr_t end = ALIGNED_END;
     while (ALIGNED_END + PPN(end + bytes + PGSIZE - 1 - DRAM_BASE) * subject->descriptor_size > end)
         end += PGSIZE;
-    return on(end + bytes, ALIGNED_END, 0);
+    return on(end + bytes, ALIGNED_END - 8, 0);
+}
+
+static void require_one_free_page(void) {
+    require_machine(with_room_for(PGSIZE), !(survey() & COVERAGE));
 }
 
 static void require_no_free_page(void) {
@@ -382,7 +389,7 @@ REGISTER_PAGE_INIT_CASE(partial_page, require_ram(DRAM_BASE + 90 * MIB + 1000, C
 REGISTER_PAGE_INIT_CASE(end_aligned, require_ram(COURSE_RAM_END, ALIGNED_END));
 REGISTER_PAGE_INIT_CASE(end_just_before, require_ram(COURSE_RAM_END, ALIGNED_END - 8));
 REGISTER_PAGE_INIT_CASE(end_just_after, require_ram(COURSE_RAM_END, ALIGNED_END + 8));
-REGISTER_PAGE_INIT_CASE(one_free_page, require_machine(with_room_for(PGSIZE), false));
+REGISTER_PAGE_INIT_CASE(one_free_page, require_one_free_page());
 REGISTER_PAGE_INIT_CASE(no_free_page, require_no_free_page());
 REGISTER_PAGE_INIT_CASE(invalid_ram, require_invalid_ram());
 

@@ -1,13 +1,16 @@
 """Builds a kernel around the page_init of a student's pmm.c, and what that needs of the file."""
 
+import re
 import tempfile
 from pathlib import Path
 from typing import List
 
 from .. import text
 from ..toolchain import ToolFailed
-from . import compiler, dropin, staging
+from . import compiler, lexer, neighbours, staging
 from .managers import Manager, name_of
+from .program import Program
+from .result import Build
 
 WORD = "layer=page_init"
 EXPORTED = "slubcore_student_page_init"
@@ -36,25 +39,51 @@ class _Stage(staging.Stage):
         return ["-fPIE", "-include", "tools/course/course_layout.h", *super().options()]
 
 
-def _build(source: Path, code: str, image: Path, makes_allowances: bool) -> "dropin.Build":
+def _what_it_uses(code: str) -> str:
+    """The rest of the file names the student's managers and tests, which need not build."""
+    unused, wanted = list(lexer.declarations(code)), {"page_init", *OWN_VARIABLES}
+    while used := [each for each in unused if each.names & wanted]:
+        unused = [each for each in unused if each not in used]
+        wanted = wanted.union(*(lexer.words(each.text) for each in used))
+    for each in unused:
+        start, end = each.start, each.start + len(each.text)
+        blank = re.sub(r"(?m)^(?![ \t]*#).+", lambda line: " " * len(line[0]), each.text)
+        code = code[:start] + blank + code[end:] if each.tokens else code
+    return code
+
+
+def _without_own_headers(code: str) -> str:
+    return re.sub(r'(?m)^[ \t]*#[ \t]*include[ \t]*[<"](.*?)[>"]',
+                  lambda line: line[0] * (Path(line[1]).name in staging.INTERFACE), code)
+
+
+def _build(source: Path, code: str, image: Path) -> Build:
     with tempfile.TemporaryDirectory(dir=image.parent) as folder:
-        stage = _Stage(source.resolve(), Path(folder).resolve(), makes_allowances, for_objects=True)
-        stage.add(stage.main, f"{_OPENING}{code}\n{_CLOSING}")
+        stage = _Stage(source.resolve(), Path(folder).resolve(), True, for_objects=True)
+        stage.add(stage.main, f"{_OPENING}{code}\n")
         shop = compiler.Workshop(stage, EXPORTED)
-        shop.compile(stage.main)
+        program = Program((stage.main, shop.read(stage.main)))
+        neighbours.add_needed(stage, program, ["page_init"], MACHINE.get)
+        if missing := [name for name in ("page_init", *OWN_VARIABLES) if name not in program.homes]:
+            raise ToolFailed(f"{source.name} defines no {', '.join(missing)}")
+        stage.append(stage.main, _CLOSING)
+        for path in program.files:
+            shop.compile(path)
         shop.join()
-        shop.add_companions(set(MACHINE))
-        if missing := [name for name in OWN_VARIABLES if name in shop.needed]:
-            raise compiler.Hopeless(f"{source.name} does not define {', '.join(missing)}")
         recipe = shop.link(image, staging.COURSE / "end.c", MACHINE)
-    paths = dropin.originals(stage)
-    return dropin.Build("page_init", "", [path.name for path in paths], shop.warnings, [],
-                        paths=paths, recipe=recipe)
+    paths = stage.originals()
+    return Build("page_init", "", [path.name for path in paths], shop.warnings, [], paths=paths,
+                 recipe=recipe)
 
 
 def build(source: Path, folder: Path) -> Manager:
     """Raises UserError."""
-    image, code = folder / "kernel.elf", text.read(source)
-    made = compiler.first_success(lambda lenient: _build(source, code, image, lenient),
-                                  (True, False))
-    return Manager(name_of(source), image, WORD, made)
+    image, whole = folder / "kernel.elf", text.read(source)
+    used, failures = _what_it_uses(whole), []
+    for code in dict.fromkeys([used, _without_own_headers(used), whole]):
+        try:
+            return Manager(name_of(source), image, WORD, _build(source, code, image))
+        except ToolFailed as failure:
+            failures.append(failure)
+    compiler.require_sound_host(folder)
+    raise min(failures, key=lambda failure: str(failure).count("error: "))

@@ -4,7 +4,7 @@ import re
 import struct
 from functools import lru_cache
 from pathlib import Path
-from typing import Dict, List, Tuple
+from typing import Dict, Tuple
 
 from .. import toolchain
 
