@@ -93,10 +93,9 @@ static void run_function(void *chosen) {
     ((const struct conformance_case *)chosen)->run();
 }
 
-/* A bad pointer is a slip like any other. A jump to one, or a lost stack, may be worse. */
+/* A bad pointer is a slip like any other, but after a jump to one anything may have run. */
 static bool may_have_run_wild(const struct finding *finding) {
-    return finding->site != NULL && (finding->verdict.address == finding->backtrace.places[0] ||
-                                     strcmp(finding->site, "stack") == 0);
+    return finding->site != NULL && finding->verdict.address == finding->backtrace.places[0];
 }
 
 /* Returns whether the machine is fit for the next one. */

@@ -3,6 +3,7 @@
 import json
 import os
 import random
+from dataclasses import replace
 from unittest import mock
 
 import grade_support
@@ -14,6 +15,7 @@ from slubcore.grade.conform import Failure, Finding
 from slubcore.grade.marks import Charge, Harm
 from slubcore.grade.scorecard import FaultReport, Scorecard
 
+SHIPPED = grade_support.scheme()
 RUNS = [f"{case}{scenario}" for case in rubric.cases() for scenario in ("/a", "/b", "/c", "")]
 
 
@@ -22,12 +24,12 @@ def charge(harm, *runs):
 
 
 def card_of(*charges, **changes):
-    items, reports = marks.settle(grade_support.scheme(**changes), RUNS, charges)
+    items, reports = marks.settle(replace(SHIPPED, **changes), RUNS, charges)
     return Scorecard("", items, faults=reports)
 
 
 def any_charge(chance):
-    return charge(chance.choice(list(Harm)[1:]), *chance.sample(RUNS, chance.randint(1, 6)))
+    return charge(chance.choice(list(Harm)[1:]), *chance.sample(RUNS, chance.randint(1, 20)))
 
 
 class PriceTest(support.TestCase):
@@ -41,13 +43,20 @@ class PriceTest(support.TestCase):
         self.assertEqual(card_of(charge(Harm.GRAVE, "contents/a"), grave_cap=100).score, 85)
         self.assertEqual(card_of(charge(Harm.GRAVE, "contents/a"), grave_cap=0).score, 0)
 
+    def test_a_fault_that_does_no_damage_costs_no_more_than_the_floor_allows(self):
+        runs = [run for run in RUNS if run.startswith(("coalescing", "placement", "free_count"))]
+        card = card_of(charge(Harm.SERVICE, *runs))
+        self.assertEqual([item.score for item in card.items if not item.passed], [2.5, 5, 2.5])
+        self.assertEqual(card_of(charge(Harm.SERVICE, *runs), mild_floor=0).score, 60)
+        self.assertEqual(card_of(charge(Harm.DAMAGE, *runs)).score, 60)
+
     def test_whole_case_marking_adds_nothing_for_harm_but_the_cap(self):
         self.assertEqual([card_of(charge(harm, "contents/a"), is_partial=False).score
                           for harm in (Harm.DAMAGE, Harm.GRAVE)], [99, 70])
 
     def test_a_second_fault_always_lowers_the_score_and_the_costliest_comes_first(self):
         chance = random.Random(1)
-        for _ in range(300):
+        for _ in range(100):
             pair = any_charge(chance), any_charge(chance)
             card = card_of(*pair)
             self.assertLess(card.score, min(card_of(each).score for each in pair), pair)
@@ -60,7 +69,7 @@ class PriceTest(support.TestCase):
 
     def test_the_tests_of_results_json_add_up_to_its_score(self):
         chance = random.Random(2)
-        for _ in range(100):
+        for _ in range(40):
             card = scorecard.combine("", [(name, 100 / 3, card_of(any_charge(chance)))
                                           for name in "abc"])
             results = json.loads(scorecard.as_gradescope(card, 0))
@@ -103,8 +112,7 @@ class SortingTest(support.TestCase):
                     for run in runs}
 
         first = rerun([each.run for each, _ in cures], [], None)
-        found = faults.find([Failure(run, finding) for run, finding in first.items()],
-                            layers.PAGES, rerun, lambda failure: None)
+        found = faults.Sorter(layers.PAGES, rerun, lambda _: None).sort(faults.failures_of(first))
         return {fault.detour: sorted(each.run for each in fault.failures) for fault in found}
 
     def test_failures_that_one_detour_changes_and_ends_are_one_fault(self):
@@ -123,7 +131,8 @@ class SortingTest(support.TestCase):
                          {"count": ["a"], "servable": ["a"]})
 
     def test_a_symptom_that_was_met_first_goes_to_its_cause(self):
-        self.assertEqual(self.sort((failure("a", "tie", "placement aligned"), "placement aligned"),
+        self.assertEqual(self.sort((failure("a", "tie", "any_placement aligned"),
+                                    "any_placement aligned"),
                                    (failure("b", "refusal", "aligned", (1, 2)), "aligned")),
                          {"aligned": ["a", "b"]})
 

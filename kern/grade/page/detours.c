@@ -20,6 +20,14 @@ static bool fills_memory(size_t n) {
     return n > shadow.given / 16 || shadow.pages_charged + n > shadow.given / 4;
 }
 
+static bool fits_tightly(size_t n) {
+    shadow_for_each_run(run) {
+        if (run.length - n <= 1)
+            return true;
+    }
+    return false;
+}
+
 static bool lies_above_all_free(const void *block, size_t n) {
     size_t first = (const struct Page *)block - pages;
     return shadow_next_free(first) == shadow_end() && shadow_next_free(0) < first;
@@ -27,7 +35,9 @@ static bool lies_above_all_free(const void *block, size_t n) {
 
 static bool has_a_free_neighbour(const void *block, size_t n) {
     size_t first = (const struct Page *)block - pages;
-    return shadow_is_free(first - 1) || shadow_is_free(first + shadow.blocks[first].charge);
+    size_t length = shadow.blocks[first].charge; /* a buddy starts so far away */
+    return shadow_is_free(first - 1) || shadow_is_free(first - length) ||
+           shadow_is_free(first + length);
 }
 
 static bool any_block(const void *block, size_t n) {
@@ -88,11 +98,14 @@ const struct detour page_detours[] = {
     /* To init_memmap, a second region is such a block too. */
     {"not_last", .avoids_giving = lies_above_all_free, .moves = first_region},
     {"no_merging", .avoids_giving = has_a_free_neighbour},
+    /* The survey must take the last pages, so the map may be a page out. */
+    {"loose", .kinds = " stranded lost placement tie ", .drops = RULE_LAST_PAGE | RULE_PLACEMENT,
+     .adds = RULE_ANY_REFUSAL, .avoids_taking = fits_tightly},
     {"roomy", .moves = roomy},
     {"any_refusal", .kinds = " refusal stranded placement tie ",
      .drops = RULE_SERVICE | RULE_PLACEMENT, .adds = RULE_ANY_REFUSAL},
     {"sparing", .drops = RULE_PLACEMENT | RULE_THRIFT | RULE_LAST_PAGE,
      .avoids_taking = fills_memory},
-    {"no_frees", .avoids_giving = any_block},
+    {"no_frees", .avoids_giving = any_block, .moves = first_region},
     {.name = NULL},
 };

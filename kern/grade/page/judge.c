@@ -123,9 +123,23 @@ static struct run run_that_must_serve(size_t n) {
     return shadow_aligned_block(rounded(n));
 }
 
+static bool has_an_unheld_run(size_t n) {
+    for (size_t i = 0; i < shadow.arena.count; i++) {
+        struct range region = shadow.arena.ranges[i];
+        for (size_t at = region.start; (at = shadow_next_free(at)) + n <= region.end;) {
+            size_t held = shadow_find_held(at, at + n);
+            if (held == at + n)
+                return true;
+            at = held;
+        }
+    }
+    return false;
+}
+
 bool judge_may_refuse(size_t n) {
     if (!shadow.is_surveyed)
-        return n > LEAST_LARGEST_BLOCK || shadow.pages_charged + n > count_at_start;
+        return n > LEAST_LARGEST_BLOCK || shadow.pages_charged + n > count_at_start ||
+               !has_an_unheld_run(n);
     return n > shadow.given || run_that_must_serve(n).length == 0;
 }
 
@@ -286,7 +300,9 @@ static bool lacks_only_the_last_page(void) {
 static void judge_thrift(void) {
     size_t least = shadow.given - MIN(shadow.given, pages_it_may_keep());
     bool is_strict = applies(RULE_THRIFT) && shadow.is_surveyed;
-    if (is_strict && shadow.usable < least) {
+    /* A fault that is overlooked may have cut the survey short. */
+    bool is_in_doubt = applies(RULE_ANY_COUNT | RULE_ANY_REFUSAL) && judge.count >= least;
+    if (is_strict && shadow.usable < least && !is_in_doubt) {
         expected("at least %zu of the %zu pages given to init_memmap to be on offer", least,
                  shadow.given);
         with_values(least, shadow.usable);

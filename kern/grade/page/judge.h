@@ -24,7 +24,7 @@ enum rule {
     RULE_GENTLE = 64,        /* asks for nothing that may be refused, or that is over 512 pages */
     RULE_DIRTY_RAM = 128,    /* the arena starts with data in it, and not with zeroes */
     RULE_ANY_COUNT = 512,    /* the count may even be so low that it causes a refusal */
-    RULE_ANY_REFUSAL = 1024, /* NULL is always a right answer */
+    RULE_ANY_REFUSAL = 1024, /* only RULE_SERVICE can fault a refusal */
     RULE_UNFENCED = 2048,    /* it may write just past pages[]; see fence.h */
 };
 

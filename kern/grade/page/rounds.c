@@ -6,6 +6,8 @@
 
 /* A prime that divides no count of rounds, so that stepping by it visits each once. */
 #define STRIDE 7919
+/* Blocks that a detour has kept. To drain the holes between more would take long. */
+#define MOST_KEPT 64
 
 void take_the_rest(void) {
     for (size_t most = shadow.largest; most > 0;) {
@@ -20,7 +22,7 @@ void take_the_rest(void) {
 
 void end_round(bool newest_first) {
     give_all(newest_first);
-    if (judge.rules & RULE_SERVICE) {
+    if (applies(RULE_SERVICE) && shadow.blocks_held <= MOST_KEPT) {
         take_the_rest();
         give_all(!newest_first);
     }
@@ -193,7 +195,9 @@ void sweep_sizes(uint64_t instructions) {
         take(n);
         take(1);
         give_all(n % 2);
-        trial_next_round();
+        /* After a detour has kept a block the next round starts afresh, which is slow. */
+        if (shadow.blocks_held == 0 || shadow.pages_charged > shadow.given / 2)
+            trial_next_round();
     }
     end_round(false);
 }

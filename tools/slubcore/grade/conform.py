@@ -58,6 +58,9 @@ class Finding:
     last_size: Optional[int] = None  # its largest size fails up to here, if that ends soon
 
 
+Findings = Dict[str, Optional[Finding]]  # by run; None for a pass
+
+
 @dataclass(eq=False)
 class Failure:
     run: str  # CASE, or CASE/SCENARIO
@@ -235,14 +238,15 @@ def _boot(manager: Manager, words: List[str], initrd: bytes = b"",
 
 
 def _run(manager: Manager, words: List[str], runs: Sequence[str],
-         is_enough: Callable[[str, Finding], bool]) -> Dict[str, Optional[Finding]]:
+         is_enough: Callable[[str, Finding], bool], until: str = "") -> Findings:
     """A boot may end at a failure, and what is left then gets a new machine."""
-    findings: Dict[str, Optional[Finding]] = {}
+    findings: Findings = {}
     names = ",".join(run.rpartition("/")[2] for run in runs)
     stalls = 0
     while runs and runs[-1] not in findings and not any(
             finding and is_enough(run, finding) for run, finding in findings.items()):
-        boot = _boot(manager, [*words, f"cases={names}", f"skip={len(findings)}"])
+        boot = _boot(manager, [*words, f"cases={names}", f"skip={len(findings)}",
+                               f"until={'' if findings else until}"])
         fresh = {run: outcome.finding for run, outcome in boot.outcomes if run not in findings
                  and (run in (FIRST_CALLS, *runs) or run.partition("/")[0] in runs)}
         findings.update(fresh)
@@ -254,14 +258,8 @@ def _run(manager: Manager, words: List[str], runs: Sequence[str],
     return findings
 
 
-def _found_on(detours: Sequence[str],
-              findings: Dict[str, Optional[Finding]]) -> Dict[str, Optional[Finding]]:
-    return {run: finding and replace(finding, steer=",".join(detours))
-            for run, finding in findings.items()}
-
-
 def run_cases(manager: Manager, policy: str, cases: Sequence[str], with_scenarios: bool = False,
-              largest: int = LEAST_LARGEST) -> Dict[str, Optional[Finding]]:
+              largest: int = LEAST_LARGEST) -> Findings:
     """What each run found, or None. After a failure of FIRST_CALLS nothing else is run."""
     words = [f"policy={policy}", f"largest={largest}", *["scenarios"] * with_scenarios]
     return _run(manager, words, cases, lambda run, _: run == FIRST_CALLS)
@@ -269,11 +267,11 @@ def run_cases(manager: Manager, policy: str, cases: Sequence[str], with_scenario
 
 def run_again(manager: Manager, policy: str, largest: int, runs: Sequence[str],
               detours: Sequence[str], until: str,
-              is_enough: Callable[[str, Finding], bool]) -> Dict[str, Optional[Finding]]:
+              is_enough: Callable[[str, Finding], bool]) -> Findings:
     """Makes some runs on detours. `is_enough` may end that, at a failure of the kind `until`."""
-    words = [f"policy={policy}", f"largest={largest}", "steer=" + ",".join(detours),
-             f"until={until}"]
-    return _found_on(detours, _run(manager, words, runs, is_enough))
+    words = [f"policy={policy}", f"largest={largest}", "steer=" + ",".join(detours)]
+    return {run: finding and replace(finding, steer=",".join(detours))
+            for run, finding in _run(manager, words, runs, is_enough, until).items()}
 
 
 def run_in_large_ram(manager: Manager, policy: str,

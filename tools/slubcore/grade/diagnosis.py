@@ -67,7 +67,7 @@ KINDS: Dict[str, Dict[str, Kind]] = {trace.PAGE: {
                     "check the start and length of each block that you split or merge, and its "
                     "links"),
     "oversized": _TOO_LARGE,
-    "placement": Kind(SLIGHT, "placement", "it picks another block than its policy does"),
+    "placement": Kind(SLIGHT, "", "it picks another block than its policy does"),
     "range": Kind(DAMAGE, "basics", "it hands out pages that it was not given"),
     "refusal": Kind(SERVICE, "splitting", "it refuses a request that it could serve",
                     "check exact fits, and the remainder of each block that you split"),
@@ -75,7 +75,7 @@ KINDS: Dict[str, Dict[str, Kind]] = {trace.PAGE: {
                      "it counts pages as free that it cannot hand out",
                      "check exact fits, remainders of one, each region's ends, and charges for "
                      "rounding"),
-    "tie": Kind(SLIGHT, "placement", "a tie does not go to the lowest address",
+    "tie": Kind(SLIGHT, "", "a tie does not go to the lowest address",
                 "scan in address order, and replace the best so far only with a strictly smaller "
                 "block"),
     "unused": Kind(SLIGHT, "unused_pages", "it leaves much of RAM unused",
@@ -84,6 +84,8 @@ KINDS: Dict[str, Dict[str, Kind]] = {trace.PAGE: {
     "aligned": Kind(None, "regions", "it fails when init_memmap's region is not aligned",
                     "a region may start at any page; align the blocks that init_memmap cuts in "
                     "the way that a free looks for their buddies"),
+    # A manager that has lost sight of a block cannot pick it, which is no fault of its policy.
+    "any_placement": Kind(None, "placement"),
     "any_refusal": Kind(None, "splitting exhaustion"),
     "band": Kind(None, "splitting"),
     "even_region": Kind(None, "small_ram", "it fails when a region's length is no power of two",
@@ -92,6 +94,8 @@ KINDS: Dict[str, Dict[str, Kind]] = {trace.PAGE: {
                       "a request may be for any number of pages, and free_pages is given the "
                       "count that alloc_pages was, not the rounded one; round both up yourself"),
     "larger": _TOO_LARGE._replace(harm=None, owners="huge_requests splitting"),
+    "loose": Kind(None, "splitting", "it fails when a request fits a free block exactly, or nearly",
+                  "check exact fits, remainders of one, and the very last free page"),
     "no_frees": Kind(None, "basics coalescing exhaustion many_blocks"),
     "no_merging": Kind(None, "coalescing"),
     "not_last": Kind(None, "coalescing"),
@@ -199,7 +203,7 @@ def kind_of(failure: Failure, detour: str, layer: Layer) -> Kind:
     if name == "oversized":
         return own
     is_vague = (own.harm == DAMAGE and own.owners == "basics" and name not in ("stray", "physical")
-                or detour in ("zeroed", "unfilled", "aligned", "one_region", "ample"))
+                or detour in ("zeroed", "unfilled", "aligned", "one_region", "ample", "loose"))
     told = cause if is_vague and cause.title else own
     return Kind(own.harm, f"{own.owners} {cause.owners}", told.title, told.advice)
 
@@ -228,8 +232,9 @@ def owned(failures: Sequence[Failure], detour: str, layer: Layer) -> List[Failur
         return case_of(failure.run) in kind_of(failure, detour, layer).owners.split()
 
     own = list(filter(is_owned, failures))
-    first = case_of(min(failures, key=lambda each: (each.run == EVERYTHING_TOGETHER,
-                                                    each.length)).run)
+    first = case_of(min(failures, key=lambda each: (
+        case_of(each.run) not in _by_detour(detour, layer).owners.split(),
+        each.run == EVERYTHING_TOGETHER, each.length)).run)
     return (own or [each for each in failures if case_of(each.run) == first]) + [
         each for each in failures
         if each.run == EVERYTHING_TOGETHER and _own_kind(each, layer) != "oversized"]

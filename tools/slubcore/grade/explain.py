@@ -42,6 +42,7 @@ def _call(manager: Manager, op: trace.Op, block: str, size: int) -> str:
     objects = manager.build.objects if manager.build is not None else None
     if op.kind != trace.FREE:
         cache = "cache of " if objects is not None and objects.through_caches else ""
+        size = objects.cache_size(size) if objects is not None and cache else size
         return f"{block} = {objects.alloc if objects else 'alloc_pages'}({cache}{_size(size)})"
     has_size = objects is None or objects.free_takes_size
     return f"{objects.free if objects else 'free_pages'}({block}{f', {size}' * has_size})"

@@ -10,8 +10,8 @@ from typing import List, Sequence
 from .. import trace
 from ..build.managers import Manager
 from . import conform, diagnosis, faults, page_layer
-from .conform import FIRST_CALLS, LARGE_RAM_CASE, Failure, Finding
-from .faults import Fault, Findings
+from .conform import FIRST_CALLS, LARGE_RAM_CASE, Failure, Finding, Findings
+from .faults import Fault
 from .layers import LAYERS
 from .marks import Harm
 from .rubric import Rubric
@@ -76,12 +76,12 @@ class Judge:
             if each in owned or each in fault.unavoided or not self.rubric.is_partial])
 
     def rulings(self, findings: Findings, scratch: Path) -> List[Ruling]:
-        failures = [Failure(run, finding) for run, finding in findings.items() if finding]
+        failures = faults.failures_of(findings)
         if findings.get(FIRST_CALLS):
             return [self._rule(Fault(failures, unavoided=failures))]
         below = page_layer.its_failures(self.manager, failures, scratch)
-        found = faults.find([each for each in failures if each not in below], self.layer,
-                            self._rerun, self.shrink)
+        found = faults.Sorter(self.layer, self._rerun, self.shrink).sort(
+            [each for each in failures if each not in below])
         rulings = list(map(self._rule, found + self._in_large_ram(found)))
         below.sort(key=lambda each: each.length)
         return rulings + [Ruling(below, "", Harm.NONE, [])] * bool(below)

@@ -5,9 +5,9 @@ A run is a case in full, named CASE, or one of its scenarios, named CASE/SCENARI
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import Dict, List, Sequence, Set, Tuple
+from typing import Dict, Iterable, List, Sequence, Tuple
 
-from .rubric import TOTAL, Rubric
+from .rubric import TOTAL, Criterion, Rubric
 from .scorecard import FaultReport, Item
 
 FULL_RUN_SHARE = 0.5  # of a case's marks; its scenarios share the rest
@@ -48,9 +48,12 @@ def _worths(rubric: Rubric, runs: Sequence[str]) -> Dict[str, float]:
     return worths
 
 
-def _least_cost(rubric: Rubric, harm: Harm, is_first_grave: bool) -> float:
-    by_harm = LEAST_COST[harm] if rubric.is_partial else 0
-    return max(by_harm, TOTAL - rubric.grave_cap if harm == Harm.GRAVE and is_first_grave else 0)
+def _price(rubric: Rubric, harm: Harm, in_cases: float, has_grave: bool = False) -> float:
+    """What its runs are worth, within the bounds for its harm. The cap is paid for only once."""
+    least = max(LEAST_COST[harm] if rubric.is_partial else 0,
+                TOTAL - rubric.grave_cap if harm == Harm.GRAVE and not has_grave else 0)
+    is_mild = rubric.is_partial and harm in (Harm.SLIGHT, Harm.SERVICE)
+    return max(least, min(in_cases, TOTAL - rubric.mild_floor) if is_mild else in_cases)
 
 
 def _item(name: str, title: str, marks: float, charges: Sequence[Tuple[Charge, str]]) -> Item:
@@ -58,6 +61,17 @@ def _item(name: str, title: str, marks: float, charges: Sequence[Tuple[Charge, s
     details = [line for charge, _ in charges
                for line in (f"Fault: {charge.report.title}", *charge.report.lines)]
     return Item(name, title, marks, not charges, charges[0][1] if charges else "", details)
+
+
+def _case_item(criterion: Criterion, charges: Sequence[Charge], lost: Dict[str, float]) -> Item:
+    def is_own(run: str) -> bool:
+        return case_of(run) == criterion.case
+
+    shown = [(charge, charge.runs[run]) for charge in charges
+             for run in list(filter(is_own, charge.runs))[:1]]
+    loss = sum(lost[run] for run in filter(is_own, lost))
+    return replace(_item(criterion.case, criterion.title, criterion.marks, shown),
+                   share=max(0.0, 1 - loss / criterion.marks))
 
 
 def settle(rubric: Rubric, runs: Sequence[str],
@@ -68,33 +82,30 @@ def settle(rubric: Rubric, runs: Sequence[str],
     """
     worths = _worths(rubric, runs)
 
-    def worth(some: Set[str]) -> float:
-        return sum(marks for run, marks in worths.items() if run in some)
+    def worth(some: Iterable[str]) -> float:
+        return sum(worths.get(run, 0) for run in some)
 
-    paid: Set[str] = set()
-    reports, topped_up, extra, has_grave = [], [], 0.0, False
-    left = worth(set(worths)) - worth({run for charge in charges for run in charge.runs})
-    for charge in sorted(charges, key=lambda each: (
-            -max(worth(set(each.runs)), _least_cost(rubric, each.harm, True)), -each.harm)):
-        in_cases = worth(set(charge.runs) - paid)
-        more = min(_least_cost(rubric, charge.harm, not has_grave) - in_cases, left - extra)
+    lost: Dict[str, float] = {}  # by run
+    priced, has_grave = [], False
+    for charge in sorted(charges, key=lambda each: (-_price(rubric, each.harm, worth(each.runs)),
+                                                    -each.harm)):
+        unpaid = [run for run in charge.runs if run in worths and run not in lost]
+        price = _price(rubric, charge.harm, worth(unpaid), has_grave)
+        lost.update({run: worths[run] * min(1, price / worth(unpaid)) for run in unpaid})
+        priced.append((charge, price, max(0.0, price - worth(unpaid))))
+        has_grave |= charge.harm == Harm.GRAVE
+
+    reports, topped_up, extra = [], [], 0.0
+    for charge, price, beyond in priced:
+        more = min(beyond, worth(worths) - sum(lost.values()) - extra)  # no score is below 0
         cases = [each.case for each in rubric.criteria if each.case in map(case_of, charge.runs)]
         if more > 1e-6:
             extra += more
             cases.append(HARM_ITEM)
             topped_up.append((charge, charge.report.title))
-        reports.append(replace(charge.report, cases=cases, cost=in_cases + max(more, 0)))
-        paid |= set(charge.runs)
-        has_grave |= charge.harm == Harm.GRAVE
+        reports.append(replace(charge.report, cases=cases, cost=price - beyond + more))
 
-    items = []
-    for criterion in rubric.criteria:
-        summaries = [(charge, [summary for run, summary in charge.runs.items()
-                               if case_of(run) == criterion.case]) for charge in charges]
-        item = _item(criterion.case, criterion.title, criterion.marks,
-                     [(charge, own[0]) for charge, own in summaries if own])
-        lost = worth({run for run in paid if case_of(run) == criterion.case})
-        items.append(replace(item, share=max(0.0, 1 - lost / criterion.marks)))
+    items = [_case_item(criterion, charges, lost) for criterion in rubric.criteria]
     if topped_up:
         items.append(replace(_item(HARM_ITEM, "what faults cost for their harm, beyond their cases",
                                    0, topped_up), penalty=extra))

@@ -26,7 +26,7 @@ MEASURED_CASES = OBJECTS.measured_cases
 FUNCTIONS = ("alloc", "free", "start", "self_test")
 
 _SCHEME_KEYS = ("policy", "file", "files", "lab", "layer", "scoring", "hints", "largest",
-                "grave_cap", *FUNCTIONS)
+                "grave_cap", "mild_floor", *FUNCTIONS)
 _CASE_KEYS = ("marks", "title")
 _SWITCH = {"on": True, "off": False, "yes": True, "no": False, "true": True, "false": False}
 _PART = "part "
@@ -62,6 +62,7 @@ class Rubric:
     names: Dict[str, str] = field(default_factory=dict)  # those of FUNCTIONS that were given
     lab: str = ""  # the number of the lab whose copy of a file counts
     grave_cap: float = TOTAL  # the most for a file that does damage in a few ordinary calls
+    mild_floor: float = 0  # the least for a file whose one fault does no damage
 
     def policy_for(self, manager: managers.Manager) -> Tuple[str, str]:
         """The policy, and where it came from."""
@@ -156,10 +157,10 @@ def _largest(path: Path, keys: Keys) -> int:
     return int(value)
 
 
-def _grave_cap(path: Path, keys: Keys) -> float:
-    value = keys.get("grave_cap", str(TOTAL))
+def _score(path: Path, keys: Keys, key: str, default: int) -> float:
+    value = keys.get(key, str(default))
     if not re.fullmatch(r"[0-9]{1,3}(\.[0-9]+)?", value) or float(value) > TOTAL:
-        raise UserError(f"{path}: grave_cap = {value}: expected a score from 0 to {TOTAL}")
+        raise UserError(f"{path}: {key} = {value}: expected a score from 0 to {TOTAL}")
     return float(value)
 
 
@@ -207,7 +208,8 @@ def _scheme(path: Path, keys: Keys, layer: str, marked: Sections) -> Rubric:
                   _choice(path, keys, "scoring", ("partial", "whole"), "whole") == "partial",
                   _SWITCH[_choice(path, keys, "hints", list(_SWITCH), "on")],
                   _largest(path, keys), _names(path, keys) if layer == trace.OBJECT else {},
-                  _lab(path, keys), _grave_cap(path, keys))
+                  _lab(path, keys), _score(path, keys, "grave_cap", TOTAL),
+                  _score(path, keys, "mild_floor", 0))
 
 
 def _keys(sections: Sections, name: str) -> Keys:

@@ -128,6 +128,8 @@ def without_commands(card: Scorecard) -> Scorecard:
 def printable(text: str) -> str:
     """Text that a student may have written, with nothing that a terminal or a script would obey."""
     text = re.sub(r"(?i)(total)\s+(score)", r"\1-\2", text)
+    if text.isprintable():
+        return text
     return "".join("?" if unicodedata.category(character) in ("Cc", "Cs", "Cn", "Zl", "Zp")
                    and character not in "\n\t" else character for character in text)
 
