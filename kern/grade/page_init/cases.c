@@ -236,9 +236,10 @@ static void run_and_judge(void *unused) {
     if (subject_catch(call_page_init, NULL, &fault))
         judge_stop(&fault);
     if (run.may_stop) {
+        /* It may have stopped before it chose a place for the descriptors. */
+        uintptr_t lowest = run.checked & DESCRIPTORS ? run.machine.kernel_end : KERNEL_LOAD_ADDRESS;
         if (run.checked & WRITES)
-            judge_writes(
-                course_stray_writes((struct range){run.machine.kernel_end, run.machine.ram.end}));
+            judge_writes(course_stray_writes((struct range){lowest, run.machine.ram.end}));
         return;
     }
     if (run.checked & VARIABLES) {
