@@ -1,10 +1,17 @@
 """Puts events into words. Every sentence says what the record holds, and none says why."""
 
-from typing import List, NamedTuple, Optional
+from itertools import islice
+from typing import Iterable, Iterator, List, NamedTuple, Optional
 
-from .events import CALL, LOAD, Event, Record
-from .provenance import Provenance
+from .events import CALL, LOAD, RETURN, STORE, Call, Event
+from .names import is_students_name
+from .provenance import Decision, Provenance, is_reached
 from .source import Line
+
+MOST_LINES = 4
+# The page layer's functions, as an object allocator's file reaches them.
+PAGE_CALLS = {"file_alloc_pages": "alloc_pages", "file_take": "alloc_pages",
+              "file_free_pages": "free_pages", "file_give": "free_pages"}
 
 
 class Fact(NamedTuple):
@@ -15,11 +22,25 @@ class Fact(NamedTuple):
     title: str = ""  # for a fault of which this is the first fact
 
 
-class Teller(Provenance):
-    def __init__(self, record: Record):
-        super().__init__(record)
-        self.last_step = record.failed_step if record.failure else -1
+Facts = Iterator[Fact]
 
+
+def choose(candidates: Iterable[Fact]) -> List[Fact]:
+    """The first facts, as far as four lines go, with those of one line together."""
+    chosen: List[Fact] = []
+    for fact in candidates:
+        kinds = [each.kind for each in chosen if each.line == fact.line]
+        if fact.line is None or any(each.event == fact.event for each in chosen):
+            continue
+        if not kinds and len({each.line for each in chosen}) == MOST_LINES:
+            break
+        if not kinds or len(kinds) == 1 and fact.kind not in (*kinds, "ingredient"):
+            chosen.append(fact)
+    order = [each.line for each in chosen]
+    return sorted(chosen, key=lambda each: order.index(each.line))
+
+
+class Teller(Provenance):
     def fact(self, kind: str, event: Event, text: str, title: str = "") -> Fact:
         return Fact(kind, self.record.line_of(event), text, event.number, title)
 
@@ -39,6 +60,10 @@ class Teller(Provenance):
             return ""
         return f", called from {f'line {caller.number}' if caller.file == line.file else caller}"
 
+    def setting(self, event: Event) -> str:
+        """The words that open a fact: "in step 2, called from line 40, "."""
+        return f"{self.when(event)}{self.called_from(event)}, "
+
     def change(self, store: Event) -> str:
         name, new = self.names.of(store), self.names.content(store)
         if store.size > 8:
@@ -48,8 +73,7 @@ class Teller(Provenance):
         return f"changes {name} from {self.names.content(store, store.other)} to {new}"
 
     def write(self, kind: str, store: Event) -> Fact:
-        return self.fact(kind, store,
-                         f"{self.change(store)}, {self.when(store)}{self.called_from(store)}")
+        return self.fact(kind, store, f"{self.setting(store)}{self.change(store)}")
 
     def last_write(self, read: Event) -> List[Fact]:
         store = self.writer(read, over_gaps=True)
@@ -59,13 +83,14 @@ class Teller(Provenance):
         name, change = self.names.of(read), self.change(store)
         if self.names.of(store).text == name.text:
             change = change.replace(f" {self.names.of(store)} ", " it ", 1)
-        return [self.fact("writer", store, f"is the {last} of {name.spelling or name.text}, "
-                          f"{self.when(store)}{self.called_from(store)}: {change}")]
+        return [self.fact("writer", store, f"{self.setting(store)}makes the {last} of "
+                          f"{name.spelling or name.text}: it {change}")]
 
-    def reading(self, read: Event) -> str:
-        words = f"reads {self.names.of(read)}"
+    def holding(self, read: Event) -> str:
+        """Such as "nr_free, which is 7". It says so if the file did not put that there."""
+        words = str(self.names.of(read))
         words += f", which is {self.names.content(read)}" * (read.size <= 8)
-        if self.writer(read, over_gaps=True) is not None:
+        if read.kind != LOAD or self.writer(read, over_gaps=True) is not None:
             return words
         if self.has_gap(read.writer, read.number):
             return f"{words}; its last write is not on record"
@@ -73,7 +98,96 @@ class Teller(Provenance):
             return f"{words}, and not what the file last wrote there"
         return f"{words}, and which no line of the file has written"
 
-    def read(self, kind: str, read: Event, lead: str = "") -> List[Fact]:
+    def read(self, kind: str, read: Event) -> List[Fact]:
         """The read, and the write that it found."""
-        assert read.kind == LOAD
-        return [self.fact(kind, read, lead + self.reading(read)), *self.last_write(read)]
+        return [self.fact(kind, read, f"reads {self.holding(read)}"), *self.last_write(read)]
+
+    # --- Decisions ---
+
+    def decider(self, decision: Decision) -> Optional[Event]:
+        """Of its reads, the one that says most: an item or a member, and lately written."""
+        return max(decision.reads[:4], default=None, key=lambda each: (
+            is_reached(each), self.names.of(each).type.kind != "pointer", each.writer))
+
+    def _skipping(self, decision: Decision, line: Optional[Line]) -> str:
+        lines = [each.number for each in decision.skipped.lines
+                 if line is not None and each.file == line.file and each != line]
+        if not decision.skipped.does_write and not self.does_page_call(decision) or not lines:
+            return ""
+        return (f", and so line {lines[0]} does not run" if len(lines) == 1 else
+                f", and so {len(lines)} lines from {lines[0]} to {lines[-1]} do not run")
+
+    def does_page_call(self, decision: Decision) -> bool:
+        return any(each in PAGE_CALLS for each in decision.skipped.callees)
+
+    def test(self, decision: Decision) -> List[Fact]:
+        """The test with the values that decided it, and then the writes of those."""
+        branch, read = decision.branch, self.decider(decision)
+        operands = [each for each in self.operands(branch.source, branch.other_source)
+                    if not self.names.is_kernels(each.address)]
+        operands = sorted({each.address: each for each in operands}.values(),
+                          key=lambda each: each != read)[:2]
+        words = ", and ".join(map(self.holding, operands))
+        if read is not None and read not in operands:
+            words = f"{words}, and comes from " if len(operands) == 1 else "what comes from "
+            words += self.holding(read)
+        line = self.record.line_of(branch)
+        words = f"tests {words}" if words else "makes this test"
+        return [self.fact("test", branch, f"{self.setting(branch)}{words}"
+                          + self._skipping(decision, line)),
+                *(self.last_write(read) if read else []),
+                *(self.write("ingredient", each) for each in operands
+                  if not read and each.kind == STORE and self.is_assignment(each))]
+
+    def deciding(self, call: Call, before: Optional[int] = None) -> Facts:
+        """The last test, and the last that looked at the file's memory."""
+        decisions = self.decisions(call, before)
+        for last in islice(decisions, 1):
+            facts = self.test(last)
+            yield from facts[:2 if last.reads else 1]
+            for other in islice((each for each in decisions if each.reads), not last.reads):
+                yield from self.test(other)
+            yield from facts
+
+    # --- Values ---
+
+    def ingredients(self, *origins: int) -> Facts:
+        """The assignments and the reads that these values were computed from."""
+        inputs = self.inputs(*origins)
+        reads = self.reads_among(inputs)
+        for each in inputs:
+            if each in reads:
+                yield from self.last_write(each) or self.read("ingredient", each)
+            elif self.is_assignment(each):
+                yield self.write("ingredient", each)
+
+    def _is_passing(self, event: Event) -> bool:
+        """Whether it stores an argument that one line of the student's passed to a function."""
+        return (event.kind == STORE and event.is_local and event.source < event.frame
+                and self.record.kinds[event.frame] == CALL and not self.is_assignment(event)
+                and self.record.line_at(event.place) is not None
+                and is_students_name(self.names.of(event).text))
+
+    def birth(self, trail: List[Event], what: str) -> Optional[Fact]:
+        """The first line that had the value."""
+        for event in reversed(trail):
+            words = f"{self.setting(event)}first has {what}: it "
+            if event.kind == RETURN and self.record.line_at(event.place):
+                return Fact("origin", self.line_of_return(event),
+                            f"{words}returns {self.names.result(event)}", event.number)
+            if self.is_assignment(event):
+                return self.fact("origin", event, words + self.change(event))
+            if self._is_passing(event):
+                call = self.record[event.frame]
+                return self.fact("origin", call, f"{self.setting(call)}first has {what}: it passes "
+                                 f"{self.names.content(event)} to {self.names.function(call)}")
+        return None
+
+    def origin(self, origin: int, what: str) -> Facts:
+        """Where a value was worked out, the last link that carried it, and its ingredients."""
+        trail = self.trail(origin)
+        if born := self.birth(trail, what):
+            yield born
+        for link in self.reads_among(trail)[:1]:
+            yield from self.read("link", link)
+        yield from self.ingredients(trail[-1].number if trail else origin)

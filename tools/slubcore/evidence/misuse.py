@@ -80,10 +80,10 @@ class Misuse(Teller):
             return [Fact(trip.kind, self.record.line_at(trip.place), words.format(trip.value), 0,
                          title)]
         if not trip.kind.startswith("list_"):
-            words = f"{self.when(call)}, {words.format(trip.value)}"
+            words = self.setting(call) + words.format(trip.value)
             return [self.fact(trip.kind, call, words, title)]
         entry = call.value if trip.kind in ("list_position", "list_unlinked") else call.other
-        words = f"{self.when(call)}{self.called_from(call)}, {words}"
+        words = self.setting(call) + words
         if trip.kind != "list_pointer":
             name = self.names.value(entry, Type("pointer", target=Type("struct", size=16)))
             words = words.replace("an entry" if "an entry" in words else "a position",
@@ -98,7 +98,7 @@ class Misuse(Teller):
                 name = self.names.of(access)
                 reach = (f", and so {self.names.value(access.other)}"
                          * (access.size > 8 and access.other != access.address))
-                yield self.fact("stray", access, f"{self.when(access)}, {_verb(access)} {name}"
+                yield self.fact("stray", access, f"{self.setting(access)}{_verb(access)} {name}"
                                 f"{reach}, {where}", titles[access.kind == STORE])
 
     def _past_a_variable(self) -> Iterator[Fact]:
@@ -109,7 +109,7 @@ class Misuse(Teller):
             what = (f"{self.names.of(access)}, but {name} has {whole.count} items"
                     if whole.kind == "array"
                     else f"byte {offset} of {name}, which has {whole.size} bytes")
-            yield self.fact("stray", access, f"{self.when(access)}, {_verb(access)} {what}",
+            yield self.fact("stray", access, f"{self.setting(access)}{_verb(access)} {what}",
                             OUT_OF_BOUNDS)
 
     def _access_through(self, edge: Event) -> Optional[Event]:
@@ -127,7 +127,7 @@ class Misuse(Teller):
         for number in islice(self.record.numbers_of(EDGE), EDGES_FOLLOWED):
             edge = self.record[number]
             if access := self._access_through(edge):
-                yield self.fact("stray", access, f"{self.when(access)}, {_verb(access)} item "
+                yield self.fact("stray", access, f"{self.setting(access)}{_verb(access)} item "
                                 f"{edge.value} of an array of {edge.value}, and so "
                                 f"{self.names.of(access)}", OUT_OF_BOUNDS)
                 return

@@ -57,9 +57,10 @@ class Names:
         self._record, self._build = record, record.build
         self._starts = [each.address for each in self._build.variables]
         self.page_pointer = Type("pointer", size=8, target=self._build.page_type)
+        self.are_in_hex = False  # for values that are addresses and page numbers of any machine
         spelt = {ours: theirs for theirs, ours in self._build.renames.items()}
-        self._kernels = {each.address: spelt.get(each.name, each.name)
-                         for each in self._build.symbols if each.kind != "NOTYPE"}
+        self._kernels = {address: spelt.get(name, name)
+                         for address, name in self._build.name_at.items()}
 
     # --- Addresses ---
 
@@ -164,6 +165,8 @@ class Names:
             return "NULL"
         if kind.is_signed and value >> (8 * size - 1):
             return str(value % (1 << 8 * size) - (1 << 8 * size))
+        if self.are_in_hex:
+            return hex(value) if value >= 1 << 16 else str(value)
         wanted = kind.target.size if kind.kind == "pointer" and kind.target is not None else 0
         target = self.at(value, wanted, True) if value >= RAM else None
         if target is not None:
@@ -182,7 +185,13 @@ class Names:
             return f"{value} ({PAGE_FLAGS[value]})"
         return self.value(value, name.type, access.size)
 
+    def _result_type(self, event: Event) -> Type:
+        function = self._build.functions.get(self._target(self._record[event.frame]))
+        return function.type if function else VOID
+
+    def gives_an_integer(self, event: Event) -> bool:
+        return self._result_type(event).kind == "integer"
+
     def result(self, event: Event) -> str:
         """Of a RETURN."""
-        function = self._build.functions.get(self._target(self._record[event.frame]))
-        return self.value(event.value, function.type if function else VOID)
+        return self.value(event.value, self._result_type(event))

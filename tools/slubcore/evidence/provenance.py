@@ -5,8 +5,9 @@ from itertools import islice
 from typing import Iterator, List, NamedTuple, Optional
 
 from ..trace import PAGE_SIZE
-from .events import (BRANCH, CONSTANT, ENTER, JOIN, JUMP, LOAD, RESULT, RETURN, STORE, Call, Event,
-                     Record)
+from .events import (BRANCH, CALL, CONSTANT, ENTER, JOIN, JUMP, LOAD, RESULT, RETURN, STORE, Call,
+                     Event, Record)
+from .flow import Flow, Skipped
 from .names import Names, is_students_name
 from .source import Line
 
@@ -19,12 +20,18 @@ class Decision(NamedTuple):
     branch: Event
     reads: List[Event]  # of the file's memory, that its operands came from; the latest first
     is_on_request: bool  # an operand comes from the call's arguments
+    skipped: Skipped
+
+
+def is_reached(access: Event) -> bool:
+    """Whether it goes through a pointer or an index, and not to a plain variable."""
+    return 0 < access.other_source < CONSTANT
 
 
 class Provenance:
     def __init__(self, record: Record):
         self.record, self.names = record, Names(record)
-        self.code_start = record.build.code_start
+        self.code_start, self._flow = record.build.code_start, Flow(record.build)
 
     def has_gap(self, start: int, end: int) -> bool:
         return any(start < each < end for each in self.record.gaps)
@@ -92,7 +99,7 @@ class Provenance:
         found: List[Event] = []
         while 0 < origin < CONSTANT and len(found) < LONGEST_TRAIL:
             event = self.record[origin]
-            if found and not self._is_same(event.value, found[0].value):
+            if found and not self.is_same(event.value, found[0].value):
                 break
             found.append(event)
             if event.kind == LOAD:
@@ -103,25 +110,48 @@ class Provenance:
                          key=lambda each: abs(self.record[each].value - event.value))
         return found
 
-    def _is_same(self, one: int, other: int) -> bool:
+    def is_same(self, one: int, other: int) -> bool:
         if self.names.is_descriptor(other):
             size, first = self.record.build.page_type.size, self.record.descriptors
             return (one - first) // size == (other - first) // size
         return abs(one - other) <= PAGE_SIZE if self.names.is_in_a_page(other) else one == other
 
-    def _is_passed_check(self, branch: Event) -> bool:
-        """An assertion that held decides nothing, and nor does any check of the compiler's."""
-        guarded = self.record.build.guards.get(branch.place, "")
-        has_held = branch.address - self.code_start != branch.place + 4
-        return guarded.startswith("__ubsan_") or guarded == "__panic" and has_held
+    def _decision(self, call: Call, branch: Event) -> Decision:
+        inputs = self.inputs(branch.source, branch.other_source)
+        skipped = self._flow.skipped(branch.place, branch.address - self.code_start)
+        # A function that answers with a constant has made the real test itself.
+        answer = next((each for each in inputs[:4] if each.kind == RETURN
+                       and each.source >= CONSTANT and self.record.line_at(each.place)), None)
+        if answer is not None and not self.reads_among(inputs) and self.names.gives_an_integer(
+                answer) and answer.frame > branch.frame:
+            inner = next(self.decisions(call, answer.number), None)
+            if inner is not None and inner.branch.number > answer.frame:
+                return inner._replace(skipped=inner.skipped if inner.skipped.does_write else skipped)
+        return Decision(branch, self.reads_among(inputs), call.enter in inputs, skipped)
 
     def decisions(self, call: Call, before: Optional[int] = None) -> Iterator[Decision]:
-        """The tests that the call made, the latest first."""
+        """The call's tests, the latest first. Assertions that held and helpers' own are not."""
         branches = self.record.backwards(BRANCH, call.enter.number, before or call.end)
-        own = (each for each in branches if not self._is_passed_check(each))
-        for branch in islice(own, MOST_DECISIONS):
-            inputs = self.inputs(branch.source, branch.other_source)
-            yield Decision(branch, self.reads_among(inputs), call.enter in inputs)
+        for branch in islice(branches, MOST_DECISIONS):
+            # The way into a panic is the last branch, and has only the panic's call after it.
+            is_last = self.record.kinds.find(BRANCH, branch.number + 1) < 0
+            went_to = self.record.kinds.find(CALL, branch.number, branch.number + 2)
+            is_check = went_to > 0 and self.names.function(self.record[went_to]).startswith("__ub")
+            decision = self._decision(call, branch)
+            if not (is_check or decision.skipped.is_a_complaint) and (
+                    self.record.line_at(branch.place) or is_last and self.record.failure == "panic"):
+                yield decision
+
+    def operands(self, *origins: int, depth: int = 0) -> List[Event]:
+        """The reads and the named local variables that an expression has in it."""
+        found = []
+        for event in (self.record[each] for each in origins if 0 < each < CONSTANT):
+            if event.kind == LOAD and not event.is_local or event.kind in (LOAD, STORE) and (
+                    self.record.line_at(event.place) and is_students_name(self.names.of(event).text)):
+                found.append(event)
+            elif event.kind != ENTER and depth < 8:
+                found += self.operands(*self._sources(event), depth=depth + 1)
+        return found
 
     def returning(self, call: Call) -> Optional[Event]:
         last = self.record[call.end - 1]

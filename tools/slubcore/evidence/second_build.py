@@ -25,7 +25,8 @@ _ARRAY_CHECK = re.compile(r"(?m)^\tli\t(\w+),(\d+)\n\tb(?:leu|geu)\t(\w+),(\w+),
                           r"(?=(?:\t(?!call).*\n)*?\tlla\ta0,(\.Lubsan_data\d+)\n)")
 _FUNCTION = re.compile(r"[0-9a-f]+ <(.+)>:$")
 _SOURCE_LINE = re.compile(r"(\S.*):(\d+)(?: \(discriminator \d+\))?$")
-_INSTRUCTION = re.compile(r" *[0-9a-f]+:\t(\S+)")
+_INSTRUCTION = re.compile(r" *([0-9a-f]+):\t(\S+)\s*(\S*)(?:.*<(.+)>)?")
+_WRITE = re.compile(r"(?:f?s[bhwd]|amo\S+) \S*\((?!s0|sp)")
 _SYMBOL = re.compile(r"(?m)^ *\d+: (\w+) +(\w+) (OBJECT|FUNC|NOTYPE) +\w+ +\w+ +\d+ ([^.$\s]\S*)$")
 
 
@@ -69,7 +70,9 @@ class Instruction(NamedTuple):
     line: Optional[Line]  # None in a helper, or in a file that is not the student's
     function: str
     mnemonic: str
-    callee: str  # of a direct call
+    callee: str = ""  # of a direct call
+    target: Optional[int] = None  # the place that a branch or a jump goes to
+    does_write: bool = False  # to anything but the stack
 
 
 class SecondBuild:
@@ -92,6 +95,7 @@ class SecondBuild:
         self.symbols = [Symbol(int(address, 16), int(size, 0), name, kind)
                         for address, size, kind, name in _SYMBOL.findall(table)]
         self.address_of = {each.name: each.address for each in self.symbols}
+        self.name_at = {each.address: each.name for each in self.symbols if each.kind != "NOTYPE"}
         self.code_start = self.address_of["slubcore_student_text"]
         self.code_size = self.address_of["slubcore_student_text_end"] - self.code_start
 
@@ -121,19 +125,26 @@ class SecondBuild:
                and each.type.target is not None and each.type.target.name == "struct Page"]
         return own[0] if own else self.address_of[self.renames.get("pages", "pages")]
 
+    def _instruction(self, line: Optional[Line], function: str, mnemonic: str, operands: str,
+                     label: str) -> Instruction:
+        has_target = mnemonic == "j" or mnemonic.startswith("b") and label != ""
+        return Instruction(
+            line, function, mnemonic, label * (mnemonic in ("jalr", "jal")),
+            int(operands.rpartition(",")[2], 16) - self.code_start if has_target else None,
+            bool(_WRITE.match(f"{mnemonic} {operands}")))
+
     @cached_property
     def code(self) -> List[Instruction]:
         """By place // 4."""
         listing = toolchain.run("objdump", [
             "-dlz", "--no-show-raw-insn", f"--start-address={self.code_start}",
             f"--stop-address={self.code_start + self.code_size}", str(self.image)])
-        code = [Instruction(None, "", "", "")] * (self.code_size // 4)
+        code = [Instruction(None, "", "")] * (self.code_size // 4)
         line, function = None, ""
         for row in listing.splitlines():
             if found := _INSTRUCTION.match(row):
-                callee = row.partition("<")[2][:-1] if found[1] in ("jalr", "jal") else ""
-                place = int(row.partition(":")[0], 16) - self.code_start
-                code[place // 4] = Instruction(line, function, found[1], callee)
+                code[(int(found[1], 16) - self.code_start) // 4] = self._instruction(
+                    line, function, *found.groups("")[1:])
             elif found := _FUNCTION.match(row):
                 function = function if found[1].startswith(".L") else found[1]
             elif found := _SOURCE_LINE.match(row):
@@ -141,19 +152,6 @@ class SecondBuild:
                 is_own = name in self.sources.files and name not in HELPERS
                 line = Line(name, int(found[2])) if is_own else None
         return code
-
-    @cached_property
-    def guards(self) -> Dict[int, str]:
-        """By the place of a branch, the first function that is called if it is not taken."""
-        callees: Dict[int, str] = {}
-        latest = None
-        for number, each in enumerate(self.code):
-            if each.mnemonic.startswith("b"):
-                latest = 4 * number
-            elif each.mnemonic.startswith(("j", "ret")) and not self.is_note(4 * number):
-                callees.update({} if latest is None else {latest: each.callee})
-                latest = None
-        return callees
 
     @cached_property
     def functions(self) -> Dict[int, debuginfo.Symbol]:

@@ -1,5 +1,6 @@
 """What the grader and the viewer ask about a student's file."""
 
+import re
 import textwrap
 from functools import cached_property
 from itertools import islice
@@ -14,6 +15,7 @@ from . import events, listing, misuse, unrun
 from .events import Record
 from .facts import Fact
 from .inquiry import Inquiry
+from .page_init import PageInit
 from .second_build import SecondBuild
 from .source import Line, Sources
 
@@ -109,12 +111,22 @@ class Witness:
         self._misused |= {each.line for each in facts if each.kind in misuse.TRIPS}
         return Evidence(facts, tell(facts, record.build.sources, "evidence"))
 
+    def on_page_init(self, case: str, finding: conform.Finding) -> Evidence:
+        if self._events_left <= 0:
+            return Evidence()
+        record = self.record([self._manager.word, "run=conform", f"cases={case}"])
+        self._events_left -= EVENTS_OF_A_BOOT + len(record or ())
+        if record is None or not record.calls or record.failure not in (finding.kind, "stop"):
+            return Evidence()
+        facts = PageInit(record, finding.figures).evidence(finding.kind)
+        return Evidence(facts, tell(facts, record.build.sources, "evidence"))
+
     def warnings(self) -> List[str]:
         """For a file with no fault: its stray accesses in a few dozen calls."""
         record = self._replay(_probe(conform.layer_of(self._manager)), EVENTS_OF_A_BOOT)
         if record is None or not misuse.may_have_any(record):
             return []
-        strays = [each._replace(text=each.text.partition(", ")[2] or each.text)
+        strays = [each._replace(text=re.sub(r"^in step \d+, ", "", each.text))
                   for each in misuse.Misuse(record).misuses() if each.kind in ("stray", "bounds")]
         lines = tell(strays[:MOST_WARNINGS], record.build.sources, "warning")
         return ["It touches memory that is not its own. That costs no marks.", *lines] * bool(lines)
