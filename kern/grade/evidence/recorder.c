@@ -6,8 +6,9 @@
 #include <stdio.h>
 #include <string.h>
 
-#define MOST_EVENTS (2 << 20)
-#define SLACK       16 /* more events than one instruction adds */
+#define MOST_EVENTS      (2 << 20)
+#define EVENTS_OF_A_STEP 300000 /* so that a hang is not recorded for long */
+#define SLACK            16     /* more events than one instruction adds */
 
 REGISTER_OPTION(record);
 REGISTER_OPTION(record_at);    /* the physical address of the extra RAM */
@@ -104,6 +105,8 @@ void record_pause(void) {
 void recorder_allow(size_t step, unsigned eighths) {
     recording.step = step;
     recording.event_limit = MAX(capacity / 8 * eighths, SLACK) - SLACK;
+    if (record != NULL && step > 0)
+        recording.event_limit = MIN(recording.event_limit, record->event_count + EVENTS_OF_A_STEP);
     if (record != NULL && !is_recording && record->event_count + SLACK < recording.event_limit)
         set_recording(true);
 }

@@ -30,7 +30,9 @@ def choose(candidates: Iterable[Fact]) -> List[Fact]:
     chosen: List[Fact] = []
     for fact in candidates:
         kinds = [each.kind for each in chosen if each.line == fact.line]
-        if fact.line is None or any(each.event == fact.event for each in chosen):
+        if fact.line is None or any(
+                each.event == fact.event or each.line == fact.line and fact.kind == "link"
+                and each.kind == "test" for each in chosen):
             continue
         if not kinds and len({each.line for each in chosen}) == MOST_LINES:
             break
@@ -75,16 +77,23 @@ class Teller(Provenance):
     def write(self, kind: str, store: Event) -> Fact:
         return self.fact(kind, store, f"{self.setting(store)}{self.change(store)}")
 
-    def last_write(self, read: Event) -> List[Fact]:
+    def last_write(self, read: Event, names_reader: bool = False) -> List[Fact]:
+        """`names_reader` is for a fact that may be shown without the read."""
         store = self.writer(read, over_gaps=True)
         if store is None:
             return []
-        last = "last write on record" if self.has_gap(store.number, read.number) else "last write"
-        name, change = self.names.of(read), self.change(store)
-        if self.names.of(store).text == name.text:
-            change = change.replace(f" {self.names.of(store)} ", " it ", 1)
-        return [self.fact("writer", store, f"{self.setting(store)}makes the {last} of "
-                          f"{name.spelling or name.text}: it {change}")]
+        last = "last on record" if self.has_gap(store.number, read.number) else "last"
+        name, line = self.names.of(read), self.record.line_of(read)
+        words = f"is the {last} to write {name.spelling or name.text}"
+        if names_reader and line is not None:
+            words += f" before line {line.number} reads it {self.when(read)}"
+        if self.names.of(store).text != name.text or store.size > 8:
+            change = f"it {self.change(store)}"
+        elif store.other == store.value:
+            change = f"it writes {self.names.content(store)}"
+        else:
+            change = f"from {self.names.content(store, store.other)} to {self.names.content(store)}"
+        return [self.fact("writer", store, f"{self.setting(store)}{words}: {change}")]
 
     def holding(self, read: Event) -> str:
         """Such as "nr_free, which is 7". It says so if the file did not put that there."""
@@ -109,32 +118,28 @@ class Teller(Provenance):
         return max(decision.reads[:4], default=None, key=lambda each: (
             is_reached(each), self.names.of(each).type.kind != "pointer", each.writer))
 
-    def _skipping(self, decision: Decision, line: Optional[Line]) -> str:
-        lines = [each.number for each in decision.skipped.lines
-                 if line is not None and each.file == line.file and each != line]
-        if not decision.skipped.does_write and not self.does_page_call(decision) or not lines:
-            return ""
-        return (f", and so line {lines[0]} does not run" if len(lines) == 1 else
-                f", and so {len(lines)} lines from {lines[0]} to {lines[-1]} do not run")
+    def _skipping(self, decision: Decision, line: Line) -> str:
+        lines = [each for each in decision.skipped.lines if each.file == line.file and each != line]
+        later = [each for each in lines if each > line] or lines
+        return f", and so does not go on to line {later[0].number}" if later else ""
 
-    def does_page_call(self, decision: Decision) -> bool:
-        return any(each in PAGE_CALLS for each in decision.skipped.callees)
-
-    def test(self, decision: Decision) -> List[Fact]:
+    def test(self, decision: Decision, tells_skipped: bool = False) -> List[Fact]:
         """The test with the values that decided it, and then the writes of those."""
         branch, read = decision.branch, self.decider(decision)
         operands = [each for each in self.operands(branch.source, branch.other_source)
                     if not self.names.is_kernels(each.address)]
         operands = sorted({each.address: each for each in operands}.values(),
                           key=lambda each: each != read)[:2]
+        if read in operands and self.names.of(operands[0]).type.kind == "pointer":
+            operands = operands[:1]  # A link's value names what it is compared with.
         words = ", and ".join(map(self.holding, operands))
         if read is not None and read not in operands:
             words = f"{words}, and comes from " if len(operands) == 1 else "what comes from "
             words += self.holding(read)
         line = self.record.line_of(branch)
         words = f"tests {words}" if words else "makes this test"
-        return [self.fact("test", branch, f"{self.setting(branch)}{words}"
-                          + self._skipping(decision, line)),
+        words += self._skipping(decision, line) if tells_skipped and line else ""
+        return [self.fact("test", branch, self.setting(branch) + words),
                 *(self.last_write(read) if read else []),
                 *(self.write("ingredient", each) for each in operands
                   if not read and each.kind == STORE and self.is_assignment(each))]
@@ -157,7 +162,7 @@ class Teller(Provenance):
         reads = self.reads_among(inputs)
         for each in inputs:
             if each in reads:
-                yield from self.last_write(each) or self.read("ingredient", each)
+                yield from self.last_write(each, True) or self.read("ingredient", each)
             elif self.is_assignment(each):
                 yield self.write("ingredient", each)
 
@@ -171,16 +176,16 @@ class Teller(Provenance):
     def birth(self, trail: List[Event], what: str) -> Optional[Fact]:
         """The first line that had the value."""
         for event in reversed(trail):
-            words = f"{self.setting(event)}first has {what}: it "
+            setting, becomes = self.setting(event), f", which becomes {what}"
             if event.kind == RETURN and self.record.line_at(event.place):
                 return Fact("origin", self.line_of_return(event),
-                            f"{words}returns {self.names.result(event)}", event.number)
+                            f"{setting}returns {self.names.result(event)}", event.number)
             if self.is_assignment(event):
-                return self.fact("origin", event, words + self.change(event))
+                return self.fact("origin", event, setting + self.change(event) + becomes)
             if self._is_passing(event):
                 call = self.record[event.frame]
-                return self.fact("origin", call, f"{self.setting(call)}first has {what}: it passes "
-                                 f"{self.names.content(event)} to {self.names.function(call)}")
+                return self.fact("origin", call, f"{self.setting(call)}passes "
+                                 f"{self.names.function(call)} {self.names.content(event)}{becomes}")
         return None
 
     def origin(self, origin: int, what: str) -> Facts:

@@ -8,7 +8,7 @@ from typing import Callable, Dict, Iterator, List, Optional
 
 from .. import trace
 from .endings import Endings
-from .events import CALL, GAP, RETURN, STORE, Call, Event, Record
+from .events import CALL, FOREIGN_PAGE, GAP, RETURN, STORE, Call, Event, Record
 from .facts import PAGE_CALLS, Fact, Facts, choose
 from .misuse import STRAYS
 from .names import number
@@ -50,6 +50,8 @@ class Inquiry(Endings):
     def _narrowing(self, call: Call) -> Facts:
         """Where the request first becomes a number too small for it."""
         request = self._ops[-1].size if self._ops else 0
+        if request < 1 << 16:
+            return
         least = request if self._layer == trace.PAGE else request // (2 * trace.PAGE_SIZE)
         stores = islice(self.record.numbers_of(STORE, call.enter.number, call.end), 300)
         for store in map(self.record.__getitem__, stores):
@@ -61,7 +63,7 @@ class Inquiry(Endings):
                 return
 
     def _left_undone(self) -> Facts:
-        """The last tests that kept a write from happening, in the call before and the last free."""
+        """The last tests that kept a write from happening, in the last free and the call before."""
         frees = [step for step, op in enumerate(self._ops[:-1], 1) if op.kind == trace.FREE]
         tests: List[List[Fact]] = []
         steps = sorted({len(self._ops) - 1, *frees[-1:]})
@@ -70,9 +72,9 @@ class Inquiry(Endings):
             by_place: Dict[str, Decision] = {}
             for each in islice(decisions, 8):
                 by_place.setdefault(f"{each.branch.place}{self.called_from(each.branch)}", each)
-            tests += map(self.test, list(by_place.values())[:2 // len(steps)])
+            tests += [self.test(each, True) for each in list(by_place.values())[:2 // len(steps)]]
         yield from (each[0] for each in tests)
-        yield from (fact for each in tests for fact in each[1:2])
+        yield from (fact for each in tests for fact in each[1:2] if fact.kind == "writer")
 
     def _last_writes(self, call: Optional[Call]) -> Facts:
         stores = self._latest(STORE, call) if call else ()
@@ -94,56 +96,105 @@ class Inquiry(Endings):
             yield from self.deciding(call, last.number)
         elif read and is_reached(read) and self._ops and self._ops[-1].size <= read.value < 1 << 32:
             yield from self._testing_request(call)
+        elif read and is_reached(read):
+            yield from self.last_write(read, True)
         yield from self._left_undone()
         if read and is_reached(read):
-            yield from reversed(list(self._testing_request(call)))
+            yield from self._testing_request(call)
+        yield from islice(self._last_writes(self._call_of(call.step - 1)), 1)
         yield from self.deciding(call, last.number)
-        yield from self._last_writes(self._call_of(call.step - 1))
 
     # --- The result ---
 
-    def _lengths(self, call: Call, result: Event) -> Facts:
-        """What the call tested on its way to the result, and the last write of that."""
-        def worth(decision: Decision) -> List[int]:
-            read = self.decider(decision)
-            is_length = read and is_reached(read) and self.names.of(read).type.kind != "pointer"
-            return [] if read is None or not is_length or read.writer > call.enter.number else [
-                self.is_same(read.address, result.value), read.writer]
-        best = max(self.decisions(call), key=worth, default=None)
-        if best is not None and worth(best):
-            yield from reversed(self.test(best)[:2])
+    def _length(self, call: Call, result: Event) -> Facts:
+        """The last write of what the call tested on its way to the result."""
+        reads = [read for read in map(self.decider, self.decisions(call))
+                 if read and is_reached(read) and read.writer < call.enter.number
+                 and self.names.of(read).type.kind != "pointer"]
+        if reads:
+            yield from self.last_write(max(reads, key=lambda each: (
+                self.is_same(each.address, result.value), each.writer)), True)
 
-    def _steering(self, trail: List[Event]) -> Facts:
-        """The assignment that chose which link the result was read from."""
+    def _index(self, call: Optional[Call]) -> Facts:
+        """The assignment that chose which link the call's result was read from."""
+        result = self.returning(call) if call else None
+        for link in self.reads_among(self.trail(result.number) if result else [])[:1]:
+            indices = [each for each in self.inputs(link.other_source) if self.is_assignment(each)
+                       and self.names.of(each).type.kind == "integer"]
+            for index in indices[:1]:
+                yield self.birth(self.trail(index.number), "the index of the list") or self.write(
+                    "index", index)
+
+    def _overlapped(self, result: Event) -> Optional[Call]:
+        """The earlier call whose block or object the result runs into."""
+        unit = self.record.build.page_type.size if self._layer == trace.PAGE else 1
+        live = {op.id: (step, op) for step, op in enumerate(self._ops[:-1], 1)}
+        for step, op in [each for each in live.values() if each[1].kind != trace.FREE][-200:]:
+            call = self._call_of(step)
+            start = self.record[call.end - 1].value if call else 0
+            if start - self._ops[-1].size * unit < result.value < start + op.size * unit:
+                return call
+        return None
+
+    def _block(self, call: Call, result: Event) -> Facts:
+        trail = self.trail(result.number)
+        born = self.birth(trail, "the result")
+        earlier = born and self._call_of(self.record.step_of(self.record[born.event]))
+        yield from self._length(call, result)
+        yield from [born] if born else []
+        yield from self._index(self._overlapped(result) or call)
+        yield from islice(self.deciding(earlier, born.event), 1) if born and earlier else ()
         for link in self.reads_among(trail)[:1]:
-            yield from islice((self.write("index", each) for each in self.inputs(link.other_source)
-                               if self.is_assignment(each)), 1)
+            yield from self.last_write(link, True)
+        yield from self.ingredients(trail[-1].number)
+
+    def _too_small(self, call: Optional[Call]) -> Facts:
+        """The test that settled on a size below the request's."""
+        test = self._test_of_request(call) if call else None
+        read = self.decider(test) if test else None
+        if call and test and read and is_reached(read) and read.value < self._ops[call.step - 1].size:
+            yield from self.test(test)
+
+    def _offsets(self, trail: List[Event]) -> Facts:
+        """The lines that moved a pointer within its page, and what they moved it by."""
+        stores = [each for each in reversed(trail) if self.is_assignment(each)]
+        moves = {self.record.line_of(store): store for before, store in reversed(list(zip(
+            stores, stores[1:]))) if store.value != before.value}
+        for store in sorted(moves.values())[:3]:
+            yield self.write("offset", store)
+            yield from (self.write("ingredient", each) for each in self.operands(store.source)
+                        if self.is_assignment(each) and self.names.of(each).type.kind == "integer")
+
+    def _object(self, call: Call, result: Event) -> Facts:
+        trail = self.trail(result.number, self.record.failure == "descriptor")
+        links = self.reads_among(trail)
+        if self.record.failure == "descriptor":
+            trail = [each for each in trail if each.kind != STORE and each is trail[0]
+                     or each.kind == STORE and self.names.of(each).type.target not in (
+                         None, self.record.build.page_type)]
+        born = self.birth(trail, "the result")
+        if born and (self.record.failure == "descriptor" or self.record.strays.count(FOREIGN_PAGE)
+                     or not self.names.is_in_a_page(result.value)):
+            yield born
+        yield from islice(self._too_small(self._overlapped(result) or call), 1)
+        for event in self._page_calls(call)[:1] if not links else ():
+            yield self._calling(event)
+            yield from islice(self.ingredients(event.source), 2)
+        for link in links[:1] if self.record.failure == "overlap" else ():
+            yield from self.last_write(link, True)
+        yield from self._offsets(trail)
+        yield from self._length(call, result)
+        yield from self.origin(result.number, "the result")
 
     def _result(self, call: Call) -> Facts:
-        result = self.returning(call)
-        if result is None:
-            return
-        trail = self.trail(result.source)
-        if self.record.failure == "descriptor":
-            trail = [each for each in trail if each.kind == STORE
-                     and self.names.of(each).type.target is not self.record.build.page_type]
-        born = self.birth(trail, "the result")
-        links = [self.read("link", each) for each in self.reads_among(trail)[:1]]
-        yield from self._narrowing(call)
-        yield from [born] if born else []
-        yield from islice(self._lengths(call, result), 1)
-        yield from islice(self.ingredients(*(each.number for each in trail[-1:])), 2)
-        yield from (each[-1] for each in links)
-        if born and (earlier := self._call_of(self.record.step_of(self.record[born.event]))):
-            yield from self.deciding(earlier, born.event)
-        yield from self._steering(trail)
-        yield from self._testing_request(call)
-        yield from self.origin(result.source, "the result")
+        if result := self.returning(call):
+            yield from self._narrowing(call)
+            yield from (self._block if self._layer == trace.PAGE else self._object)(call, result)
 
     def _choice(self, call: Call) -> Facts:
         """The assignment that picked the result, and the test that led there."""
         result = self.returning(call)
-        trail = self.trail(result.source if result else 0)
+        trail = self.trail(result.number if result else 0)
         if born := self.birth(trail, "the result"):
             yield born
             earlier = self._call_of(self.record.step_of(self.record[born.event]))
@@ -156,9 +207,8 @@ class Inquiry(Endings):
         yield from self._result(call)
 
     def _huge(self, call: Call) -> Facts:
-        result = self.returning(call)
         return chain(self._narrowing(call), islice(self._testing_request(call), 1),
-                     self._steering(self.trail(result.source if result else 0)), self._result(call))
+                     self._index(call), self._result(call))
 
     # --- The count ---
 
@@ -234,11 +284,11 @@ class Inquiry(Endings):
             yield from self._bad_page_call(call)
         for decision in islice((each for each in self.decisions(call) if any(
                 PAGE_CALLS.get(name) == "free_pages" for name in each.skipped.callees)), 1):
-            yield from self.test(decision)
-        if (result := self.returning(call)) and not self._page_calls(call):
-            yield self.fact("pages", result, f"ends step {call.step} with no call of free_pages")
+            yield from self.test(decision, True)
+        for fact in islice(self._last_writes(call), not self._page_calls(call)):
+            yield fact._replace(kind="pages", text=f"{fact.text}. That is the call's last write, "
+                                "and it gives no page back")
         yield from islice(self.deciding(call), 1)
-        yield from self._last_writes(call)
 
     def _growing(self, call: Call) -> Facts:
         """An allocation that should not have needed pages."""

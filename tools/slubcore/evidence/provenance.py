@@ -91,15 +91,17 @@ class Provenance:
         return (not is_in_prologue and self.record.line_at(event.place) is not None
                 and is_students_name(self.names.of(event).text))
 
-    def trail(self, origin: int) -> List[Event]:
+    def trail(self, origin: int, is_memory: bool = False) -> List[Event]:
         """The way by which a pointer or a number came, through variables and memory alike.
 
         It goes back to where the value was first worked out. A small offset leaves it the same.
+        With `is_memory`, so does any within pages[], which is being used as a page.
         """
         found: List[Event] = []
         while 0 < origin < CONSTANT and len(found) < LONGEST_TRAIL:
             event = self.record[origin]
-            if found and not self.is_same(event.value, found[0].value):
+            if found and not (self.names.is_descriptor(event.value) if is_memory
+                              else self.is_same(event.value, found[0].value)):
                 break
             found.append(event)
             if event.kind == LOAD:
