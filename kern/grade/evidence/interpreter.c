@@ -253,25 +253,6 @@ static origin_t add_call(enum event_kind kind, uint64_t address) {
                             .source = origins[REGISTER_A0], .other_source = origins[REGISTER_A1]));
 }
 
-static uintptr_t jump(uint32_t word, uintptr_t target) {
-    if (target == (uintptr_t)__sanitizer_cov_trace_pc)
-        return pc + 4;
-    if (RD != 0 && !is_files(target)) {
-        note_string_function(target);
-        frame = add_call(EVENT_CALL, target);
-        excursions[excursion_count++ % DEEPEST_NESTING] = (struct excursion){pc + 4, frame};
-    } else if (RD != 0) {
-        frame = add_call(EVENT_CALL, target);
-    } else if (BITS(0, 7) == JALR && RS1 == REGISTER_RA) {
-        origins[REGISTER_A0] = add_call(EVENT_RETURN, target);
-        frame = record->events[frame].frame;
-    } else {
-        record_add(EVENT(EVENT_JUMP, .address = target));
-    }
-    set(RD, pc + 4, 0);
-    return target;
-}
-
 /* The kernel has called the file, or has returned to it. */
 static SLOW_PATH void arrive(void) {
     const struct excursion *last = &excursions[(excursion_count - 1) % DEEPEST_NESTING];
@@ -292,6 +273,30 @@ static SLOW_PATH void arrive(void) {
     }
     frame = add_call(EVENT_ENTER, recording.step);
     origins[REGISTER_A0] = origins[REGISTER_A1] = frame;
+}
+
+static uintptr_t jump(uint32_t word, uintptr_t target) {
+    if (target == (uintptr_t)__sanitizer_cov_trace_pc)
+        return pc + 4;
+    if (RD != 0 && !is_files(target)) {
+        note_string_function(target);
+        frame = add_call(EVENT_CALL, target);
+        excursions[excursion_count++ % DEEPEST_NESTING] = (struct excursion){pc + 4, frame};
+    } else if (RD != 0) {
+        frame = add_call(EVENT_CALL, target);
+    } else if (BITS(0, 7) == JALR && RS1 == REGISTER_RA) {
+        origins[REGISTER_A0] = add_call(EVENT_RETURN, target);
+        bool skips_the_kernel = record->events[frame].kind == EVENT_ENTER && is_files(target);
+        frame = record->events[frame].frame;
+        if (skips_the_kernel) { /* which had passed the call on with a jump */
+            pc = target;
+            arrive();
+        }
+    } else {
+        record_add(EVENT(EVENT_JUMP, .address = target));
+    }
+    set(RD, pc + 4, 0);
+    return target;
 }
 
 /* --- Instructions that the processor runs for us --- */
