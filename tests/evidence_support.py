@@ -15,5 +15,7 @@ def slip_lines(text, variant):
 
 def reaches(report_lines, text, variant):
     """`report_lines` are those of a file's faults. Only the evidence among them counts."""
-    shown = re.findall(r"(?m)^(?:evidence:| {9}) \S+\.c:(\d+)  ", "\n".join(report_lines))
+    words = " ".join(" ".join(report_lines).split())
+    shown = [each for evidence in re.findall(r"evidence: (.*?)(?: hint: | replay: |$)", words)
+             for each in re.findall(r"(?:\.c:|called from line )(\d+)", evidence)]
     return bool(slip_lines(text, variant) & set(map(int, shown)))

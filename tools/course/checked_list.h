@@ -1,24 +1,23 @@
 /*
- * The course's list operations, each behind a check in kern/grade/checked_list.c. The grader forces
- * this into the build that it takes its hints from. They are macros so that __LINE__ is the
- * caller's.
+ * The course's list operations, each behind a check in kern/grade/evidence/checked_list.c. This is
+ * forced into the second build. They are macros so that each check is on its caller's line.
  */
 #include <list.h>
 
-void checked_list_add(list_entry_t *position, list_entry_t *entry, const char *file, int line);
-void checked_list_del(list_entry_t *entry, const char *file, int line);
+void checked_list_add(list_entry_t *position, list_entry_t *entry);
+void checked_list_del(list_entry_t *entry);
 
 #define CHECKED_ADD_(add, position, entry)                                                         \
     ({                                                                                             \
         list_entry_t *position_ = (position), *entry_ = (entry);                                   \
-        checked_list_add(position_, entry_, __FILE__, __LINE__);                                   \
+        checked_list_add(position_, entry_);                                                       \
         (add)(position_, entry_);                                                                  \
     })
 
 #define CHECKED_DEL_(del, entry)                                                                   \
     ({                                                                                             \
         list_entry_t *entry_ = (entry);                                                            \
-        checked_list_del(entry_, __FILE__, __LINE__);                                              \
+        checked_list_del(entry_);                                                                  \
         (del)(entry_);                                                                             \
     })
 

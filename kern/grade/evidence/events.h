@@ -77,10 +77,8 @@ struct record {
 /* NULL until the recorder starts. */
 extern struct record *record;
 
-/* `kind` is a word that tools/slubcore/evidence/misuse.py knows. `caller` is a return address. */
-void record_trip(const char *kind, const void *caller, uint64_t value);
-
-/* Notes that the block of code at this return address runs. */
-void record_block(const void *caller);
+/* For a function that the file calls. `kind` is a word that evidence/misuse.py knows. */
+#define record_trip(kind, value) record_trip_at(__builtin_return_address(0), kind, value)
+void record_trip_at(const void *caller, const char *kind, uint64_t value);
 
 #endif

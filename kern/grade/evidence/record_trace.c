@@ -27,7 +27,7 @@ static enum stray find_stray(uintptr_t address) {
         return shadow_find_held(page, page + 1) == page ? STRAY_ALLOCATED_PAGE : STRAY_NONE;
     }
     if (!lender_has_lent(page))
-        return STRAY_FOREIGN_PAGE;
+        return lender_has_had_back(page) ? STRAY_RETURNED_PAGE : STRAY_FOREIGN_PAGE;
     return object_byte_is_live((void *)address) ? STRAY_LIVE_OBJECT : STRAY_NONE;
 }
 

@@ -57,7 +57,7 @@ void record_look_for_strays(struct event *event) {
     }
 }
 
-void record_trip(const char *kind, const void *caller, uint64_t value) {
+void record_trip_at(const void *caller, const char *kind, uint64_t value) {
     uint32_t place = (uintptr_t)caller - 4 - recording.code_start;
     if (record == NULL || record->trip_count == TRIPS_KEPT)
         return;
@@ -67,11 +67,6 @@ void record_trip(const char *kind, const void *caller, uint64_t value) {
     struct trip *trip = &record->trips[record->trip_count++];
     *trip = (struct trip){"", value, place, is_recording ? record->event_count : 0};
     strncpy(trip->kind, kind, sizeof trip->kind);
-}
-
-void record_block(const void *caller) {
-    if (record != NULL && (uintptr_t)caller - recording.code_start < recording.code_size)
-        record->has_run[((uintptr_t)caller - recording.code_start) / 4] = true;
 }
 
 void record_note_pages(void) {

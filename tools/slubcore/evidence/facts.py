@@ -1,14 +1,14 @@
 """Puts events into words. Every sentence says what the record holds, and none says why."""
 
 from itertools import islice
-from typing import Iterable, Iterator, List, NamedTuple, Optional
+from typing import Iterable, Iterator, List, NamedTuple, Optional, Tuple
 
 from .events import CALL, LOAD, RETURN, STORE, Call, Event
-from .names import is_students_name
 from .provenance import Decision, Provenance, is_reached
 from .source import Line
 
 MOST_LINES = 4
+MOST_WRITES = 5000  # of one address, that are followed back
 # The page layer's functions, as an object allocator's file reaches them.
 PAGE_CALLS = {"file_alloc_pages": "alloc_pages", "file_take": "alloc_pages",
               "file_free_pages": "free_pages", "file_give": "free_pages"}
@@ -30,13 +30,12 @@ def choose(candidates: Iterable[Fact]) -> List[Fact]:
     chosen: List[Fact] = []
     for fact in candidates:
         kinds = [each.kind for each in chosen if each.line == fact.line]
-        if fact.line is None or any(
-                each.event == fact.event or each.line == fact.line and fact.kind == "link"
-                and each.kind == "test" for each in chosen):
+        if fact.line is None or any(each.event == fact.event for each in chosen):
             continue
         if not kinds and len({each.line for each in chosen}) == MOST_LINES:
             break
-        if not kinds or len(kinds) == 1 and fact.kind not in (*kinds, "ingredient"):
+        adds = fact.kind in ("writer", "crash") or fact.kind == "test" and kinds == ["hang"]
+        if not kinds or len(kinds) == 1 and adds and fact.kind not in kinds:
             chosen.append(fact)
     order = [each.line for each in chosen]
     return sorted(chosen, key=lambda each: order.index(each.line))
@@ -95,6 +94,18 @@ class Teller(Provenance):
             change = f"from {self.names.content(store, store.other)} to {self.names.content(store)}"
         return [self.fact("writer", store, f"{self.setting(store)}{words}: {change}")]
 
+    def other_write(self, read: Event) -> List[Fact]:
+        """For a counter, whose last write is only half of the story: the other line's."""
+        store = self.writer(read)
+        for _ in range(MOST_WRITES):
+            earlier = self.writer(store) if store else None
+            if store is None or earlier is None:
+                break
+            if earlier.place != store.place:
+                return [self.write("earlier", earlier)]
+            store = earlier
+        return []
+
     def holding(self, read: Event) -> str:
         """Such as "nr_free, which is 7". It says so if the file did not put that there."""
         words = str(self.names.of(read))
@@ -115,8 +126,9 @@ class Teller(Provenance):
 
     def decider(self, decision: Decision) -> Optional[Event]:
         """Of its reads, the one that says most: an item or a member, and lately written."""
-        return max(decision.reads[:4], default=None, key=lambda each: (
-            is_reached(each), self.names.of(each).type.kind != "pointer", each.writer))
+        def worth(read: Event) -> Tuple[bool, bool, int]:
+            return is_reached(read), self.names.of(read).type.kind != "pointer", read.writer
+        return max(decision.reads[:4], key=worth) if decision.reads else None
 
     def _skipping(self, decision: Decision, line: Line) -> str:
         lines = [each for each in decision.skipped.lines if each.file == line.file and each != line]
@@ -168,10 +180,8 @@ class Teller(Provenance):
 
     def _is_passing(self, event: Event) -> bool:
         """Whether it stores an argument that one line of the student's passed to a function."""
-        return (event.kind == STORE and event.is_local and event.source < event.frame
-                and self.record.kinds[event.frame] == CALL and not self.is_assignment(event)
-                and self.record.line_at(event.place) is not None
-                and is_students_name(self.names.of(event).text))
+        return (event.kind == STORE and event.source < event.frame and self.is_variable(event)
+                and self.record.kinds[event.frame] == CALL and not self.is_assignment(event))
 
     def birth(self, trail: List[Event], what: str) -> Optional[Fact]:
         """The first line that had the value."""
@@ -184,8 +194,9 @@ class Teller(Provenance):
                 return self.fact("origin", event, setting + self.change(event) + becomes)
             if self._is_passing(event):
                 call = self.record[event.frame]
-                return self.fact("origin", call, f"{self.setting(call)}passes "
-                                 f"{self.names.function(call)} {self.names.content(event)}{becomes}")
+                passing = f"passes {self.names.content(event)} to {self.names.function(call)}"
+                return self.fact("origin", call, f"{self.setting(call)}{passing}, and that becomes "
+                                 + what)
         return None
 
     def origin(self, origin: int, what: str) -> Facts:

@@ -59,9 +59,12 @@ class Flow:
                        frozenset(callees), bool(callees & _WRITERS)
                        or any(self._code[each].does_write for each in everything))
 
+    def other_way(self, place: int, next_place: int) -> int:
+        return place + 4 if next_place != place + 4 else self._code[place // 4].target or 0
+
     def skipped(self, place: int, next_place: int) -> Skipped:
         """By the branch at `place`, when it went on to `next_place`."""
         if (place, next_place) not in self._known:
-            other = place + 4 if next_place != place + 4 else self._code[place // 4].target or 0
+            other = self.other_way(place, next_place)
             self._known[place, next_place] = self._skipped(place // 4, next_place // 4, other // 4)
         return self._known[place, next_place]

@@ -40,8 +40,8 @@ class Inquiry(Endings):
         def size(decision: Decision) -> int:
             read = self.decider(decision)
             return read.value if read and is_reached(read) and read.value < 1 << 32 else -1
-        return max((each for each in self.decisions(call) if each.is_on_request), key=size,
-                   default=None)
+        tests = [each for each in self.decisions(call) if each.is_on_request]
+        return max(tests, key=size) if tests else None
 
     def _testing_request(self, call: Call) -> Facts:
         if decision := self._test_of_request(call):
@@ -68,11 +68,12 @@ class Inquiry(Endings):
         tests: List[List[Fact]] = []
         steps = sorted({len(self._ops) - 1, *frees[-1:]})
         for call in filter(None, map(self._call_of, steps)):
-            decisions = (each for each in self.decisions(call) if each.skipped.does_write)
-            by_place: Dict[str, Decision] = {}
-            for each in islice(decisions, 8):
-                by_place.setdefault(f"{each.branch.place}{self.called_from(each.branch)}", each)
-            tests += [self.test(each, True) for each in list(by_place.values())[:2 // len(steps)]]
+            latest: Dict[str, Decision] = {}
+            for each in self.decisions(call):
+                latest.setdefault(f"{each.branch.place}{self.called_from(each.branch)}", each)
+            omissions = [each for each in latest.values()
+                         if each.skipped.does_write and not each.chosen.does_write]
+            tests += [self.test(each, True) for each in omissions[:2 // len(steps)]]
         yield from (each[0] for each in tests)
         yield from (fact for each in tests for fact in each[1:2] if fact.kind == "writer")
 
@@ -88,19 +89,20 @@ class Inquiry(Endings):
         last = next(each for each in reversed([result, *self.trail(result.source)])
                     if each.kind == RETURN)
         yield Fact("refusal", self.line_of_return(last), "returns NULL", last.number)
-        test = self._test_of_request(call)
+        searching = [each for each in self.decisions(call, last.number)
+                     if any(map(is_reached, each.reads))]
+        test = self._test_of_request(call) if self._layer == trace.PAGE else None
+        if test not in searching:
+            test = searching[0] if searching else None
         read = self.decider(test) if test else None
-        has_searched = any(map(is_reached, chain.from_iterable(
-            each.reads for each in self.decisions(call, last.number))))
-        if not has_searched:
+        if test is None or read is None:
             yield from self.deciding(call, last.number)
-        elif read and is_reached(read) and self._ops and self._ops[-1].size <= read.value < 1 << 32:
-            yield from self._testing_request(call)
-        elif read and is_reached(read):
+        elif self._layer != trace.PAGE or self._ops[-1].size <= read.value < 1 << 32:
+            yield from self.test(test)
+        elif self.names.of(read).type.kind != "pointer":
             yield from self.last_write(read, True)
         yield from self._left_undone()
-        if read and is_reached(read):
-            yield from self._testing_request(call)
+        yield from self.test(test)[:1] if test else ()
         yield from islice(self._last_writes(self._call_of(call.step - 1)), 1)
         yield from self.deciding(call, last.number)
 
@@ -111,9 +113,11 @@ class Inquiry(Endings):
         reads = [read for read in map(self.decider, self.decisions(call))
                  if read and is_reached(read) and read.writer < call.enter.number
                  and self.names.of(read).type.kind != "pointer"]
-        if reads:
-            yield from self.last_write(max(reads, key=lambda each: (
-                self.is_same(each.address, result.value), each.writer)), True)
+        near = [each for each in reads if self.is_same(each.address, result.value)]
+        for read in (near or reads)[:1]:
+            yield from self.last_write(read, True)
+            if store := self.writer(read):
+                yield from islice(self.ingredients(store.source), 1)
 
     def _index(self, call: Optional[Call]) -> Facts:
         """The assignment that chose which link the call's result was read from."""
@@ -125,25 +129,29 @@ class Inquiry(Endings):
                 yield self.birth(self.trail(index.number), "the index of the list") or self.write(
                     "index", index)
 
-    def _overlapped(self, result: Event) -> Optional[Call]:
-        """The earlier call whose block or object the result runs into."""
+    def _holder(self, start: int, length: int) -> Optional[Call]:
+        """The earlier call whose live block or object has some of these descriptors or bytes."""
         unit = self.record.build.page_type.size if self._layer == trace.PAGE else 1
         live = {op.id: (step, op) for step, op in enumerate(self._ops[:-1], 1)}
         for step, op in [each for each in live.values() if each[1].kind != trace.FREE][-200:]:
             call = self._call_of(step)
-            start = self.record[call.end - 1].value if call else 0
-            if start - self._ops[-1].size * unit < result.value < start + op.size * unit:
+            other = self.record[call.end - 1].value if call else 0
+            if other - length * unit < start < other + op.size * unit:
                 return call
         return None
 
     def _block(self, call: Call, result: Event) -> Facts:
         trail = self.trail(result.number)
         born = self.birth(trail, "the result")
-        earlier = born and self._call_of(self.record.step_of(self.record[born.event]))
-        yield from self._length(call, result)
+        length = self._length(call, result)
+        yield from islice(length, 1)
         yield from [born] if born else []
-        yield from self._index(self._overlapped(result) or call)
-        yield from islice(self.deciding(earlier, born.event), 1) if born and earlier else ()
+        yield from self._index(self._holder(result.value, self._ops[-1].size) or call)
+        yield from length
+        if born is not None:
+            yield from islice(self.ingredients(self.record[born.event].source), 1)
+            earlier = self._call_of(self.record.step_of(self.record[born.event]))
+            yield from islice(self.deciding(earlier, born.event), 1) if earlier else ()
         for link in self.reads_among(trail)[:1]:
             yield from self.last_write(link, True)
         yield from self.ingredients(trail[-1].number)
@@ -152,7 +160,8 @@ class Inquiry(Endings):
         """The test that settled on a size below the request's."""
         test = self._test_of_request(call) if call else None
         read = self.decider(test) if test else None
-        if call and test and read and is_reached(read) and read.value < self._ops[call.step - 1].size:
+        if call and test and read and is_reached(read) and (
+                read.value < self._ops[call.step - 1].size):
             yield from self.test(test)
 
     def _offsets(self, trail: List[Event]) -> Facts:
@@ -176,18 +185,19 @@ class Inquiry(Endings):
         if born and (self.record.failure == "descriptor" or self.record.strays.count(FOREIGN_PAGE)
                      or not self.names.is_in_a_page(result.value)):
             yield born
-        yield from islice(self._too_small(self._overlapped(result) or call), 1)
+        holder = self._holder(result.value, self._ops[-1].size)
+        yield from islice(self._too_small(holder or call), 1)
         for event in self._page_calls(call)[:1] if not links else ():
             yield self._calling(event)
             yield from islice(self.ingredients(event.source), 2)
         for link in links[:1] if self.record.failure == "overlap" else ():
             yield from self.last_write(link, True)
+            yield from self._length(call, result)
         yield from self._offsets(trail)
-        yield from self._length(call, result)
         yield from self.origin(result.number, "the result")
 
     def _result(self, call: Call) -> Facts:
-        if result := self.returning(call):
+        if self._ops and (result := self.returning(call)):
             yield from self._narrowing(call)
             yield from (self._block if self._layer == trace.PAGE else self._object)(call, result)
 
@@ -229,7 +239,8 @@ class Inquiry(Endings):
             + ", among others" * (len({each.address for each in reads}) > 1))
         if not stores:
             is_whole = not self.has_gap(call.enter.number, read.number)
-            yield self.fact("count", read, words + f"; no line wrote it {self.when(read)}" * is_whole)
+            words += f"; no line wrote it {self.when(read)}" * is_whole
+            yield self.fact("count", read, words)
             yield from self.last_write(read)
             yield from self.deciding(call)
             return
@@ -239,7 +250,7 @@ class Inquiry(Endings):
                       if each.value != each.other or call.step}.values():
             times = sum(each.place == store.place for each in stores)
             fact = self.write("count", store)
-            yield fact._replace(text=fact.text + f"; the line runs {times} times" * (times > 1))
+            yield fact._replace(text=fact.text + f"; it writes it {times} times" * (times > 1))
         if call.step and (earlier := self.writer(stores[0])):
             yield self.write("count", earlier)
         yield from self.ingredients(stores[-1].source)
@@ -273,7 +284,15 @@ class Inquiry(Endings):
                 is_first = self.page_call(event) == "alloc_pages" or kind == "foreign_page"
                 yield from self.origin(event.source if is_first else event.other_source,
                                        "that argument")
+            else:
+                yield from self._counter(call, event.number)
             yield from self.deciding(call, event.number)
+
+    def _counter(self, call: Call, before: int) -> Facts:
+        """The last test of the file's memory, and both lines that change what it tested."""
+        for decision in islice((each for each in self.decisions(call, before) if each.reads), 1):
+            yield from self.test(decision)
+            yield from self.other_write(self.decider(decision) or decision.reads[0])
 
     def _keeping(self, call: Call) -> Facts:
         """A call after which too many pages are held."""
@@ -307,9 +326,15 @@ class Inquiry(Endings):
         """The stray access has been told. This is where its address came from."""
         strays = sorted(filter(lambda each: each > 0, map(self.record.strays.find, STRAYS)))
         for stray in map(self.record.__getitem__, strays[:1]):
-            yield from islice(self.origin(stray.other_source, "that address"), 2)
+            yield from islice(self.origin(stray.other_source, "that address"), 1)
+            address = stray.other if stray.size > 8 else stray.address
             if self._layer != trace.PAGE:
-                yield from islice(self._testing_request(call), 1)
+                yield from islice(self._too_small(self._holder(address, 1)), 1)
+            elif holder := self._holder(self.names.descriptor_of(address), 1):
+                trail = self.trail(holder.end - 1)
+                if born := self.birth(trail, "the block that has that page"):
+                    yield born
+                    yield from islice(self.ingredients(self.record[born.event].source), 1)
             yield from self.origin(stray.other_source, "that address")
 
     # --- The answer ---

@@ -16,7 +16,6 @@ from .events import (BRANCH, CALL, ENTER, GAP, JUMP, LOAD, RESULT, RETURN, STORE
                      Record)
 from .facts import Fact
 from .misuse import STRAYS
-from .names import is_students_name
 from .provenance import Provenance
 from .source import Line
 
@@ -79,8 +78,7 @@ class _Lister(Provenance):
 
     def _access(self, event: Event) -> Optional[Json]:
         name = self.names.of(event)
-        if event.is_local and not (is_students_name(name.text)
-                                   and self.record.line_at(event.place)):
+        if event.is_local and not self.is_variable(event):
             return None
         is_stray = event.number in self.facts and self.facts[event.number].kind == "stray"
         access = {"store": event.kind == STORE, "name": str(name), "local": event.is_local,

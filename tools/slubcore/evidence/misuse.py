@@ -3,7 +3,7 @@
 from itertools import islice
 from typing import Iterator, List, Optional, Tuple
 
-from ..build.debuginfo import Type
+from ..debuginfo import Type
 from .events import (ALLOCATED_PAGE, CALL, EDGE, FOREIGN_PAGE, LIVE_OBJECT, LOAD, RETURNED_PAGE,
                      STORE, Event, Record, Trip)
 from .facts import Fact, Teller

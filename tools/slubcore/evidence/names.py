@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from typing import Iterator, NamedTuple, Optional, Tuple
 
-from ..build.debuginfo import VOID, Type
+from ..debuginfo import VOID, Type
 from ..trace import PAGE_SIZE, SIZE_MAX
 from .events import CONSTANT, ENTER, JOIN, LOAD, RETURN, STORE, Event, Record
 from .second_build import PADDING
@@ -77,6 +77,9 @@ class Names:
     def is_descriptor(self, address: int) -> bool:
         index = (address - self._record.descriptors) // self._build.page_type.size
         return self._record.descriptors != 0 and -1 <= index <= self._record.page_count
+
+    def descriptor_of(self, address: int) -> int:
+        return self._record.descriptors + (address - RAM) // PAGE_SIZE * self._build.page_type.size
 
     def is_in_a_page(self, address: int) -> bool:
         return (self._build.address_of["kernel_end"] <= address
@@ -185,13 +188,7 @@ class Names:
             return f"{value} ({PAGE_FLAGS[value]})"
         return self.value(value, name.type, access.size)
 
-    def _result_type(self, event: Event) -> Type:
-        function = self._build.functions.get(self._target(self._record[event.frame]))
-        return function.type if function else VOID
-
-    def gives_an_integer(self, event: Event) -> bool:
-        return self._result_type(event).kind == "integer"
-
     def result(self, event: Event) -> str:
         """Of a RETURN."""
-        return self.value(event.value, self._result_type(event))
+        function = self._build.functions.get(self._target(self._record[event.frame]))
+        return self.value(event.value, function.type if function else VOID)

@@ -26,7 +26,7 @@ class PageInit(Endings):
         return (self.called_from(event)[2:] + ", ") * bool(self.called_from(event))
 
     def _variable(self, name: str) -> Facts:
-        address = next((each.address for each in self.record.build.variables if each.name == name), 0)
+        address = {each.name: each.address for each in self.record.build.variables}.get(name, 0)
         stores = self.record.stores_to(address)
         if stores:
             yield self.write("writer", stores[-1])
@@ -61,8 +61,8 @@ class PageInit(Endings):
         fact = self.write("writer", last)
         yield fact._replace(text=f"{fact.text}. That is the last write of a descriptor before "
                             f"init_memmap, and the first is of {self.names.of(first or last)}")
-        after = (each for each in self.decisions(self._call, end) if each.branch.number > last.number)
-        for decision in list(after)[-1:]:
+        for decision in [each for each in self.decisions(self._call, end)
+                         if each.branch.number > last.number][-1:]:
             yield from self.test(decision)
         yield from self.ingredients((first or last).other_source)
 

@@ -5,8 +5,8 @@ from itertools import islice
 from typing import Iterator, List, NamedTuple, Optional
 
 from ..trace import PAGE_SIZE
-from .events import (BRANCH, CALL, CONSTANT, ENTER, JOIN, JUMP, LOAD, RESULT, RETURN, STORE, Call,
-                     Event, Record)
+from .events import (BRANCH, CONSTANT, ENTER, JOIN, JUMP, LOAD, RESULT, RETURN, STORE, Call, Event,
+                     Record)
 from .flow import Flow, Skipped
 from .names import Names, is_students_name
 from .source import Line
@@ -21,6 +21,7 @@ class Decision(NamedTuple):
     reads: List[Event]  # of the file's memory, that its operands came from; the latest first
     is_on_request: bool  # an operand comes from the call's arguments
     skipped: Skipped
+    chosen: Skipped  # what the other way would have skipped
 
 
 def is_reached(access: Event) -> bool:
@@ -80,16 +81,21 @@ class Provenance:
     def reads(self, *origins: int) -> List[Event]:
         return self.reads_among(self.inputs(*origins))
 
+    def is_variable(self, event: Event) -> bool:
+        """Whether it is an access to a local variable of the student's."""
+        return (event.is_local and self.record.line_at(event.place) is not None
+                and is_students_name(self.names.of(event).text))
+
     def is_assignment(self, event: Event) -> bool:
         """Whether it is a store that the student wrote, and not the passing of an argument."""
         if event.kind != STORE or not event.is_local:
             return event.kind == STORE
         call = self.record[event.frame]
         start = call.place if call.kind == ENTER else call.address - self.code_start
+        # The prologue ends with the call that notes the function's first block.
         is_in_prologue = not any(each.callee for each in
                                  self.record.build.code[start // 4:event.place // 4][:40])
-        return (not is_in_prologue and self.record.line_at(event.place) is not None
-                and is_students_name(self.names.of(event).text))
+        return not is_in_prologue and self.is_variable(event)
 
     def trail(self, origin: int, is_memory: bool = False) -> List[Event]:
         """The way by which a pointer or a number came, through variables and memory alike.
@@ -120,36 +126,37 @@ class Provenance:
 
     def _decision(self, call: Call, branch: Event) -> Decision:
         inputs = self.inputs(branch.source, branch.other_source)
-        skipped = self._flow.skipped(branch.place, branch.address - self.code_start)
+        reads, is_on_request = self.reads_among(inputs), call.enter in inputs
         # A function that answers with a constant has made the real test itself.
-        answer = next((each for each in inputs[:4] if each.kind == RETURN
-                       and each.source >= CONSTANT and self.record.line_at(each.place)), None)
-        if answer is not None and not self.reads_among(inputs) and self.names.gives_an_integer(
-                answer) and answer.frame > branch.frame:
+        for answer in [each for each in inputs[:4] if each.kind == RETURN and not reads
+                       and each.source >= CONSTANT and each.frame > branch.frame][:1]:
             inner = next(self.decisions(call, answer.number), None)
             if inner is not None and inner.branch.number > answer.frame:
-                return inner._replace(skipped=inner.skipped if inner.skipped.does_write else skipped)
-        return Decision(branch, self.reads_among(inputs), call.enter in inputs, skipped)
+                reads, is_on_request = inner.reads, inner.is_on_request
+        way = branch.address - self.code_start
+        other_way = self._flow.other_way(branch.place, way)
+        return Decision(branch, reads, is_on_request, self._flow.skipped(branch.place, way),
+                        self._flow.skipped(branch.place, other_way))
 
     def decisions(self, call: Call, before: Optional[int] = None) -> Iterator[Decision]:
         """The call's tests, the latest first. Assertions that held and helpers' own are not."""
         branches = self.record.backwards(BRANCH, call.enter.number, before or call.end)
         for branch in islice(branches, MOST_DECISIONS):
-            # The way into a panic is the last branch, and has only the panic's call after it.
-            is_last = self.record.kinds.find(BRANCH, branch.number + 1) < 0
-            went_to = self.record.kinds.find(CALL, branch.number, branch.number + 2)
-            is_check = went_to > 0 and self.names.function(self.record[went_to]).startswith("__ub")
             decision = self._decision(call, branch)
-            if not (is_check or decision.skipped.is_a_complaint) and (
-                    self.record.line_at(branch.place) or is_last and self.record.failure == "panic"):
+            is_the_panics = decision.chosen.is_a_complaint and "__panic" in decision.chosen.callees
+            is_a_check = decision.skipped.is_a_complaint or decision.chosen.is_a_complaint
+            if is_the_panics or not is_a_check and (
+                    self.record.line_at(branch.place) or self._ends_the_record(branch)):
                 yield decision
+
+    def _ends_the_record(self, branch: Event) -> bool:
+        return self.record.kinds.find(RETURN, branch.number) < 0
 
     def operands(self, *origins: int, depth: int = 0) -> List[Event]:
         """The reads and the named local variables that an expression has in it."""
         found = []
         for event in (self.record[each] for each in origins if 0 < each < CONSTANT):
-            if event.kind == LOAD and not event.is_local or event.kind in (LOAD, STORE) and (
-                    self.record.line_at(event.place) and is_students_name(self.names.of(event).text)):
+            if event.kind == LOAD and not event.is_local or self.is_variable(event):
                 found.append(event)
             elif event.kind != ENTER and depth < 8:
                 found += self.operands(*self._sources(event), depth=depth + 1)

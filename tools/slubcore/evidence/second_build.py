@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Dict, List, NamedTuple, Optional
 
-from .. import BUILD, toolchain
-from ..build import compiler, debuginfo
+from .. import BUILD, debuginfo, toolchain
+from ..build import compiler
 from ..build.link import KERNEL
 from ..build.managers import Manager
 from .source import Line, Sources

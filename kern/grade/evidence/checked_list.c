@@ -2,8 +2,8 @@
  * The checks behind tools/course/checked_list.h. A link may hold anything, so none is followed
  * unless it points into memory. Each check only takes note; the operation then goes ahead.
  */
+#include <events.h>
 #include <hart.h>
-#include <hints.h>
 #include <image.h>
 #include <page.h>
 
@@ -57,13 +57,13 @@ static const char *mistake_in_adding(const list_entry_t *position, const list_en
     return NULL;
 }
 
-void checked_list_add(list_entry_t *position, list_entry_t *entry, const char *file, int line) {
+void checked_list_add(list_entry_t *position, list_entry_t *entry) {
     const char *mistake = mistake_in_adding(position, entry);
     if (mistake != NULL)
-        hints_trip(mistake, file, line, 0);
+        record_trip(mistake, 0);
 }
 
-void checked_list_del(list_entry_t *entry, const char *file, int line) {
+void checked_list_del(list_entry_t *entry) {
     if (!is_readable(entry) || !is_linked(entry))
-        hints_trip(is_readable(entry) ? "list_unlinked" : "list_pointer", file, line, 0);
+        record_trip(is_readable(entry) ? "list_unlinked" : "list_pointer", 0);
 }
