@@ -223,9 +223,6 @@ static size_t half_of_the_pages(void) {
 void student_replay_start(const struct replay *of, struct replay_target *target, bool as_graded) {
     replay = of;
     is_graded = as_graded;
-    if (student_objects->largest != 0)
-        least_refused = student_objects->largest + 1;
-    largest_served = MIN(largest_served, least_refused - 1);
     *target = (struct replay_target){.alloc = alloc, .free = release, .resize = resize};
     front = student_page_source;
     student_page_source.take = take;

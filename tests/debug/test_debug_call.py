@@ -67,11 +67,10 @@ class DebugCallTest(support.TestCase):
 
     def test_page_init_stops_on_the_machine_that_fails(self):
         source = self.folder() / "pmm.c"
-        plain = (ROOT / "tests/page_init/plain.c").read_text("utf-8")
-        source.write_text(re.sub(r".*(&buddy_pmm|slub_test).*", "", plain)
-                          .replace("ROUNDUP((void", "ROUNDDOWN((void"), "utf-8")
+        source.write_bytes((ROOT / "tests/page_init/plain.c").read_bytes()
+                           .replace(b"ROUNDUP((void", b"ROUNDDOWN((void"))
         output = self.debug(["next 6", "print/x top", "continue"], f"PAGE_INIT={source}",
-                            "CASE=end_just_after")
+                            "CASE=descriptors")
         self.assertRegex(output, r"(?s)that fails.*#0 +page_init \(\).*= 0x88000000\n.*expected: ")
 
     def test_a_built_in_manager(self):
