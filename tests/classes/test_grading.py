@@ -149,16 +149,19 @@ class CopyTest(ClassTest):
         self.assertEqual(self.totals(files, RUBRIC=typed / "a.ini"), {"ann": "75"})
         self.assertNotIn(told, report.read_text())
 
-    def test_a_tree_with_no_parts_named_has_one_for_each_allocator(self):
+    def test_a_tree_with_no_parts_named_has_one_for_each_allocator_though_it_be_broken(self):
         tree = write(self.folder(), {"mm/best[1].c": pages(), "mm/default_pmm.c": pages(),
-                                     "mm/slub.c": objects(), "mm/pmm.c": ""})
+                                     "mm/slub.c": "garbled", "mm/pmm.c": "garbled init_memmap",
+                                     "mm/slub_test.c": "garbled", "mm/vmm.c": "garbled",
+                                     "mm/buddy.c": "garbled init_memmap", "mm/heap.c": objects()})
         submission = submissions.gather("", [submissions.Handed(tree, "tree", "tree")],
                                         tree / "unpacked", tree / "results", [])
         with mock.patch.object(choosing, "defined_in", read_by_remarks):
             grading = parts.Grading(submission, parts.parts_found(submission), tree / "results")
         self.assertEqual([(each.choice.own[0].shown, each.part.rubric.layer, each.part.weight)
                           for each in grading.versions],
-                         [("tree/mm/best[1].c", "page", 50), ("tree/mm/slub.c", "object", 50)])
+                         [("tree/mm/best[1].c", "page", 25), ("tree/mm/buddy.c", "page", 25),
+                          ("tree/mm/heap.c", "object", 25), ("tree/mm/slub.c", "object", 25)])
 
 
 class BranchTest(ClassTest):

@@ -18,6 +18,7 @@ HANDED_OUT = ("default_pmm.c", "kmalloc.c")
 THING = {trace.PAGE: "a `struct pmm_manager`", trace.OBJECT: "an object allocator",
          PAGE_INIT.name: "`page_init`"}
 
+OBJECT_WORDS = {"slub", "slab", "slob", "kmalloc", "kmem"}
 BROKEN = "broken"
 # The layers of each text that has been read, or BROKEN. A class's trees are mostly alike.
 readings: Dict[str, List[str]] = {}
@@ -68,8 +69,14 @@ def _reading(source: Source, is_asked_for: bool) -> List[str]:
 
 
 def layers(source: Source, is_asked_for: bool = True) -> List[str]:
-    """Those for which it defines an allocator."""
-    return [each for each in _reading(source, is_asked_for) if each != BROKEN]
+    """Those for which it defines an allocator, or would if it compiled, to judge by its words."""
+    found = _reading(source, is_asked_for)
+    if BROKEN not in found:
+        return found
+    if source.name == PAGE_INIT.files or names.says(source.name, names.TEST):
+        return []
+    return ([trace.PAGE] if "init_memmap" in staging.peek(source.path)
+            else [trace.OBJECT] * names.says(source.name, OBJECT_WORDS))
 
 
 def defines(source: Source, layer: str) -> bool:
