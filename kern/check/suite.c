@@ -10,6 +10,12 @@
 
 #define NAME_SIZE 32
 
+/* The kernel's own suites need this much free RAM, which a pool or large stacks may not leave. */
+#define ROOM (3584 * KIB)
+#define SUITES_THAT_NEED_ROOM                                                                      \
+    "failure,guards,invariants,kmem,misuse,numa,objects,pagecache,pages,paths,pool,sheaves,"       \
+    "slab_slob,smp,vm"
+
 REGISTER_OPTION(check);
 TABLE_DECLARE(added_checks, struct added_check);
 
@@ -17,6 +23,7 @@ static struct tally tally;
 static const char *indent = "";
 static const char *skip_reason;
 static size_t accepted_reports;
+static bool boot_left_no_room; /* judged once, so that no leak can turn failures into skips */
 
 struct tally suites_tally(void) {
     return tally;
@@ -62,12 +69,22 @@ static void run_body(void *argument) {
         panic("%zu unexpected reports of misuse", misuse_count() - accepted_reports);
 }
 
-static bool run_check(const struct check *check, size_t number) {
+static bool is_listed(const char *wanted, const char *list) {
+    char name[NAME_SIZE];
+    while (option_next_item(&list, name, sizeof name))
+        if (strcmp(name, wanted) == 0)
+            return true;
+    return false;
+}
+
+static bool run_check(const struct suite *suite, const struct check *check, size_t number) {
     struct fault fault;
     skip_reason = NULL;
+    if (boot_left_no_room && is_listed(suite->name, SUITES_THAT_NEED_ROOM))
+        check_skip("this boot leaves too little RAM free; raise MEM");
     const struct kmem_allocator *allocator = kmem_current();
     const char *debug_setting = slub_debug_setting();
-    bool failed = fault_catch(run_body, (void *)check, &fault);
+    bool failed = skip_reason == NULL && fault_catch(run_body, (void *)check, &fault);
     /* A check may change both, and one that fails has no chance to change them back. */
     kmem_select(allocator);
     if (slub_debug_setting() != debug_setting)
@@ -97,10 +114,10 @@ bool suite_run(const struct suite *suite) {
         count += strcmp(added->suite, suite->name) == 0;
     cprintf("%sKTAP version 1\n%s1..%zu\n", indent, indent, count);
     for (size_t i = 0; i < suite->count; i++)
-        passed &= run_check(&suite->checks[i], ++number);
+        passed &= run_check(suite, &suite->checks[i], ++number);
     table_for_each (added, added_checks)
         if (strcmp(added->suite, suite->name) == 0)
-            passed &= run_check(&added->check, ++number);
+            passed &= run_check(suite, &added->check, ++number);
     return passed;
 }
 
@@ -108,14 +125,10 @@ bool suite_run(const struct suite *suite) {
 
 static bool is_requested(const struct suite *suite) {
     const char *list = option_text("check", "");
-    char name[NAME_SIZE];
     /* A built-in manager's check is this suite already. */
     if (strcmp(suite->name, "slub") == 0 && !pmm_current()->is_students)
         return false;
-    while (option_next_item(&list, name, sizeof name))
-        if (strcmp(name, "all") == 0 || strcmp(name, suite->name) == 0)
-            return true;
-    return false;
+    return is_listed("all", list) || is_listed(suite->name, list);
 }
 
 void suites_check_request(void) {
@@ -154,6 +167,7 @@ void suites_run_manager_check(void) {
 
 void suites_run_requested(void) {
     size_t number = 1;
+    boot_left_no_room = nr_free_pages() + pmm_held_back() < ROOM / PGSIZE;
     table_for_each (suite, suites)
         if (is_requested(suite))
             end_nested(++number, suite->name, suite_run(suite));

@@ -74,6 +74,15 @@ class SettingsTest(support.TestCase):
         self.assertIn("percpu_pages=-1: expected a number", support.boot("percpu_pages=-1").output)
 
 
+class RoomTest(support.TestCase):
+    def test_suites_skip_when_a_pool_leaves_them_no_room(self):
+        result = support.boot("hugepages=5", "check=kmem,vm", memory_mib=16)
+        checks = self.assert_passes(result)
+        self.assertEqual({(check.suite, check.skipped) for check in checks},
+                         {("slub", False), ("kmem", True), ("vm", True)})
+        self.assertIn("SKIP this boot leaves too little RAM free", result.output)
+
+
 class ListsTest(support.TestCase):
     def test_lists_under_stress(self):
         self.assert_passes(support.boot("pmm=tlsf", "percpu_pages=1", "check=pages,smp,failure",
