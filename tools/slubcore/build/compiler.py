@@ -81,10 +81,9 @@ def _seal(joined: Path, renames: Dict[str, str], needed: Set[str]) -> None:
         str(joined)])
 
 
-def _link(name: str, image: Path, objects: List[Path], hints: Sequence[str] = (),
-          backtraces: bool = True) -> None:
+def _link(name: str, image: Path, objects: List[Path], hints: Sequence[str] = ()) -> None:
     try:
-        link.link(image, objects, backtraces)
+        link.link(image, objects)
     except ToolFailed as error:
         missing = set(re.findall(r"undefined reference to `(.+?)'", str(error)))
         raise (Unlinked(name, missing, hints) if missing
@@ -265,12 +264,6 @@ def recompile(recipe: Recipe, flags: Sequence[str], folder: Path,
     _seal(joined, recipe.renames, _join(objects, recipe.root, joined))
     glue.write_bytes(recipe.glue)
     return [joined, glue]
-
-
-def rebuild(recipe: Recipe, flags: Sequence[str], image: Path) -> None:
-    """Links `image` from the same files, compiled with more flags. It has no backtrace tables."""
-    with tempfile.TemporaryDirectory(dir=image.parent) as folder:
-        _link(recipe.name, image, recompile(recipe, flags, Path(folder)), backtraces=False)
 
 
 def link_together(pages: Recipe, objects: Recipe, image: Path) -> None:

@@ -6,7 +6,7 @@ from typing import List, Optional, Set
 
 from . import compiler, entries, neighbours, staging, starting
 from .program import PAGE_SOURCES, VOID, Definition, Program, spelling
-from .result import Build
+from .result import NONE, Build
 from ..toolchain import ToolFailed
 
 # tools/course/entry.c stands in for these, and for the others if the file has its own struct Page.
@@ -23,7 +23,7 @@ def _find_manager(program: Program) -> str:
             "it defines page_init, so grade it with `make grade PAGE_INIT=` and not PMM="
             if "page_init" in program.homes else
             "it is an object allocator, so name it with KMEM= and not PMM="
-            if entries.are_in(program) else "it needs a `const struct pmm_manager NAME = {...};`"))
+            if entries.meant(program) else "it needs a `const struct pmm_manager NAME = {...};`"))
     return ([name for name in found if name.startswith(program.main.stem)] or found)[-1]
 
 
@@ -31,7 +31,7 @@ def _find_test(stage: staging.Stage, program: Program, table: str) -> Optional[D
     """A test of its pages that its `check` does not run."""
     slots, name = program.managers()[table], starting.names_in_comments(stage).get("self_test")
     allocators = {*PAGE_SOURCES, slots.get("alloc_pages", "")}
-    objects = [name for each in entries.find(program, {}) for name in each.names]
+    objects = [name for each in entries.meant(program) for name in each.names]
     has_check = program.calls(slots.get("check", ""), allocators)
 
     def tests() -> List[Definition]:
@@ -42,20 +42,17 @@ def _find_test(stage: staging.Stage, program: Program, table: str) -> Optional[D
                 and (entries.rank(each, "self_test") < entries.ODD
                      or program.calls(each.name, ["free_pages", slots.get("free_pages", "")]))]
 
-    if name not in program.homes and (name or not tests()):
+    if name not in (NONE, *program.homes) and (name or not tests()):
         public = [each.name for each in program.functions(stage.main) if not each.is_static]
-        for other in neighbours.users(stage, program, [table, *public], lambda path, calling: (
-                name in calling or neighbours.TEST.search(path.stem))):
-            if not other.problem:
-                other.join(stage, program)
-                break
+        neighbours.add_test(stage, program, [table, *public], lambda path, calling: (
+            name in calling or neighbours.TEST.search(path.stem)))
     return next(iter(tests()), None)
 
 
 def _assemble(shop: compiler.Workshop, absent: Set[str], image: Path) -> Build:
     stage = shop.stage
     program = Program((stage.main, shop.read(stage.main)))
-    table, has_objects = _find_manager(program), entries.are_in(program)
+    table, has_objects = _find_manager(program), bool(entries.meant(program))
     neighbours.add_needed(stage, program, [table])
     test, remarks = _find_test(stage, program, table), []
     if test is not None:

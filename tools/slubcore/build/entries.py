@@ -95,12 +95,13 @@ def _gives_objects(function: Definition) -> bool:
 
 
 def may_take_bytes(program: Program, function: Definition) -> bool:
-    """Whether a function like alloc_pages rounds its argument to pages, or looks inside them."""
+    """Whether a function like alloc_pages measures its argument against a page, or gets objects."""
     size = function.parameters[0].name if function.parameters else ""
-    rounds = re.search(rf"(?<![\w.>]){size} (\+ 409[56]|[/%] 4096|>> 12)\b", function.code)
-    return bool(rounds) or any(
-        program.symbols[name].works_out_addresses or _gives_objects(program.symbols[name])
-        for name in program.reach([function.name]) if name in program.homes)
+    reached = [program.symbols[name] for name in program.reach([function.name])
+               if name in program.homes]
+    return bool(re.search(rf"(?<![\w.>]){size} ([+/%<>]=? 409[56]|>> 12)\b", function.code)) or any(
+        _gives_objects(each) or (each.works_out_addresses and size != "n" and _SIZE.search(size))
+        for each in reached)
 
 
 def _stem(function: Definition) -> str:
@@ -119,7 +120,8 @@ def _fitting_frees(program: Program, alloc: Definition) -> List[Definition]:
 def outermost(program: Program, found: List[Definition], role: str) -> List[Definition]:
     """Without those that another calls, and without odd names that only wrap a usual one."""
     def hides(outer: Definition, inner: Definition) -> bool:
-        return rank(inner, role) > USUAL or rank(outer, role) == USUAL
+        return rank(inner, role) > USUAL or (
+            rank(outer, role) == USUAL and outer.is_static <= inner.is_static)
 
     return [each for each in found if not any(
         hides(other, each) if program.calls(other.name, [each.name])
@@ -166,6 +168,8 @@ def _reach(program: Program, found: Entries) -> Set[str]:
 
 def _is_front(program: Program, outer: Entries, inner: Entries) -> bool:
     """Whether a user would call the outer one, and not the inner one that it calls."""
+    if outer.alloc.gives == PAGE:
+        return inner.alloc.is_static
     if outer.create is not None and inner.create is None:  # It may only make caches' descriptors.
         return not program.calls(inner.alloc.name, [
             each.name for each in program.functions()
@@ -178,8 +182,10 @@ def _is_front(program: Program, outer: Entries, inner: Entries) -> bool:
     if rank(inner.alloc, "alloc") == USUAL:
         return not is_hidden and (rank(outer.alloc, "alloc") == USUAL
                                   or (has_own_free and not outer.alloc.is_static))
-    only_zeroes = "memset" in own and not has_own_free and not program.variables([outer.alloc.name])
-    return rank(outer.alloc, "alloc") == USUAL or not (is_hidden or only_zeroes)
+    # One that only zeroes the object, or insists on getting one, is a wrapper.
+    wraps = own & {"memset", "__panic"} and not (
+        has_own_free or own & PAGE_SOURCES or program.variables([outer.alloc.name]))
+    return rank(outer.alloc, "alloc") == USUAL or not (is_hidden or wraps)
 
 
 def _in_order(program: Program, found: List[Entries]) -> List[Entries]:
@@ -221,9 +227,7 @@ def find(program: Program, names: Dict[str, str]) -> List[Entries]:
                      [each for alloc in likely for each in _fitting_frees(program, alloc)])
         likely = [each for each in likely if free in _fitting_frees(program, each)]
         likely = [each for each in likely if _stem(each) == _stem(free)] or likely
-    unlikely = [each for each in others if not fitting and "alloc" not in names
-                and (each.gives != PAGE or may_take_bytes(program, each))]
-    for allocs in (likely, unlikely):
+    for allocs in (likely, [] if fitting or "alloc" in names else others):
         if found := [way for alloc in allocs
                      for way in _ways(program, alloc, [free] if free else _frees(program, alloc))]:
             return _in_order(program, found)
@@ -240,8 +244,8 @@ def seems_meant(program: Program, found: Entries) -> bool:
             or program.has_effect(found.alloc.name))
 
 
-def are_in(program: Program) -> bool:
-    return any(seems_meant(program, each) for each in find(program, {}))
+def meant(program: Program) -> List[Entries]:
+    return [each for each in find(program, {}) if seems_meant(program, each)]
 
 
 def why_none(program: Program) -> str:

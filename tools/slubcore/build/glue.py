@@ -78,7 +78,7 @@ def stand_ins(program: Program, missing: Set[str]) -> Dict[str, str]:
     found = {}
     for name in sorted(missing - set(PAGE_LAYER)):
         role = page_layer.role_of(program, name)
-        if name.endswith("_manager"):
+        if program.is_table(name):
             found[name] = f"STAND_IN_MANAGER({name})"
         elif name == "free_area":
             found[name] = f"STAND_IN_AREA(slubcore_for_{name})"
@@ -228,7 +228,7 @@ class Glue:
         """`definitions` come from stand_ins. `text` is the files' own."""
         # Some files insist on a manager that they know.
         usual = ["best_fit_pmm_manager", "default_pmm_manager"]
-        others = [name for name in definitions if name.endswith("_manager")]
+        others = [name for name in definitions if self.program.is_table(name)]
         chosen = ([name for name in usual if name in text] + others + usual)[0]
         return "\n".join([
             '#line 1 "the glue"', "#include <object_glue.h>",

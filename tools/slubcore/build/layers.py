@@ -38,4 +38,5 @@ def defined_in(source: Path) -> Layers:
             compiler.require_sound_host(Path(folder), links=False)
             return Layers(problem=str(problem))
     # In later labs the course's own pmm.c has a kmalloc.
-    return Layers(bool(program.managers()), source.name != "pmm.c" and entries.are_in(program))
+    return Layers(bool(program.managers()),
+                  source.name != "pmm.c" and bool(entries.meant(program)))

@@ -94,15 +94,12 @@ def resolve(value: str) -> Manager:
 
 
 def instrumented(manager: Manager, flags: Sequence[str], folder: Path) -> Manager:
-    """A student's file built again in `folder`, with more flags and no backtraces.
-
-    Raises UserError.
-    """
-    from . import compiler
+    """A student's file built again in `folder`, with more flags. Raises UserError."""
+    from . import compiler, link
     assert manager.build is not None and manager.build.recipe is not None
     folder.mkdir(parents=True, exist_ok=True)
     image = folder / "instrumented.elf"
-    compiler.rebuild(manager.build.recipe, flags, image)
+    link.link(image, compiler.recompile(manager.build.recipe, flags, folder), backtraces=False)
     return replace(manager, image=image)
 
 

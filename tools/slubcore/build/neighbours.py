@@ -62,7 +62,7 @@ def add_needed(stage: staging.Stage, program: Program, roots: Iterable[str],
                     path in beside or missing & lexer.declared(source)):
                 tried.add(path)
                 other = read(stage, path, missing)
-                if missing & {each.name for each in other.found if not each.is_static}:
+                if missing & {each.name for each in other.found if each.line and not each.is_static}:
                     other.join(stage, program)
                     break
                 if other.problem and missing & lexer.exported(source):
@@ -104,6 +104,19 @@ def users(stage: staging.Stage, program: Program, names: Collection[str],
                 and not {"main", *public} & lexer.exported(source)):
             count += 1
             yield read(stage, path, calling)
+
+
+def add_test(stage: staging.Stage, program: Program, names: Collection[str],
+             is_test: Callable[[Path, Set[str]], object]) -> str:
+    """Takes in the first such user that can be read. Returns "", or why none could."""
+    problem = ""
+    for other in users(stage, program, names, is_test):
+        if not other.problem:
+            other.join(stage, program)
+            return ""
+        reason = [line for line in other.problem.splitlines() if "error" in line] or [other.problem]
+        problem = problem or f"{other.path.name} is left out: {reason[0]}"
+    return problem
 
 
 def boot_calls(stage: staging.Stage) -> List[str]:

@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import Dict, List, Optional, Set, Tuple
 
-from . import compiler, entries, glue, lexer, neighbours, page_layer, staging, starting, telling
-from . import trial
+from . import (compiler, entries, glue, lexer, neighbours, page_layer, staging, starting, telling,
+               trial)
 from .compiler import Hopeless, Workshop
 from .entries import Entries
 from .glue import Plan
@@ -25,11 +25,6 @@ _OUR_ALLOCATORS = re.compile(r"k(re|z|m)alloc|kfree|ksize|kmem_\w+|slub_\w+|pool
 
 
 # --- Reading ---
-
-def _add_needed(stage: Stage, program: Program, roots: List[str]) -> None:
-    """A sibling's manager is never needed, since a stand-in takes its place."""
-    neighbours.add_needed(stage, program, roots, lambda name: name.endswith("_manager"))
-
 
 def _allocators(program: Program, found: List[Entries]) -> List[str]:
     """The functions that give objects: the entries, those beneath them, and a header's wrappers."""
@@ -54,24 +49,6 @@ def _find_entries(stage: Stage, program: Program, names: Dict[str, str]) -> List
         raise Hopeless(f"{stage.main.name} defines no object allocator: {entries.why_none(program)}"
                        f". If it has one, name its functions with {entries.how_to_name('alloc')}.")
     return found
-
-
-def _add_test(stage: Stage, program: Program, found: List[Entries], name: Optional[str]) -> str:
-    """Takes in another file that tests this one, if it has no test itself. Returns any problem."""
-    allocators = _allocators(program, found)
-    if name == NONE or name in program.homes or name is None and any(
-            entries.rank(each, "self_test") < entries.ODD and program.calls(each.name, allocators)
-            for each in program.functions()):
-        return ""
-    problem = ""
-    for other in neighbours.users(stage, program, allocators, lambda path, calling: (
-            name in calling if name else any(map(neighbours.TEST.search, [path.stem, *calling])))):
-        if not other.problem:
-            other.join(stage, program)
-            return ""
-        reason = [line for line in other.problem.splitlines() if "error" in line] or [other.problem]
-        problem = problem or f"{other.path.name} is left out: {reason[0]}"
-    return problem
 
 
 def _trees_manager_sets_property(stage: Stage) -> bool:
@@ -137,16 +114,23 @@ def _may_size_by_ram(plan: Plan) -> bool:
 
 def _plans(stage: Stage, program: Program, names: Dict[str, str]) -> Tuple[List[Plan], str]:
     """The likeliest first, and why a self-test is left out."""
-    found = _find_entries(stage, program, names)
-    _add_needed(stage, program, [each.name for each in program.functions() if not each.parameters]
-                + [name for each in found for name in each.names] + list(program.managers()))
-    problem = _add_test(stage, program, found, names.get("self_test"))
-    boot = neighbours.boot_calls(stage)
-    plans = [_plan(stage, program, each, starts, boot, names.get("self_test")) for each in found
-             for starts in starting.sequences(
-                 program, each, page_layer.own_manager(program, each).slots, boot,
-                 names)[:max(MOST_PLANS // len(found), 1)]][:MOST_PLANS]
-    _add_needed(stage, program, [each.name for plan in plans for each in plan.tests[:1]])
+    found, boot = _find_entries(stage, program, names), neighbours.boot_calls(stage)
+    roots = [each.name for each in program.functions() if not each.parameters]
+    roots += [name for each in found for name in each.names] + list(program.managers())
+    # A sibling's manager is never needed, since a stand-in takes its place.
+    neighbours.add_needed(stage, program, roots, program.is_table)
+    ways = [(each, starts) for each in found for starts in starting.sequences(
+        program, each, page_layer.own_manager(program, each).slots, boot,
+        names)[:max(MOST_PLANS // len(found), 1)]][:MOST_PLANS]
+    test, allocators, problem = names.get("self_test"), _allocators(program, found), ""
+    if test not in (NONE, *program.homes) and (test or not any(
+            entries.rank(each, "self_test") < entries.ODD and program.calls(each.name, allocators)
+            for each in program.functions())):
+        problem = neighbours.add_test(stage, program, allocators, lambda path, calling: (
+            test in calling if test else any(map(neighbours.TEST.search, [path.stem, *calling]))))
+    plans = [_plan(stage, program, each, starts, boot, test) for each, starts in ways]
+    neighbours.add_needed(stage, program, [each.name for plan in plans for each in plan.tests[:1]],
+                          program.is_table)
     return plans + [replace(each, needs_all_ram=True) for each in plans
                     if _may_size_by_ram(each)], problem
 
@@ -175,15 +159,15 @@ def _edit(stage: Stage, plans: List[Plan], detours: List[Tuple[str, str]]) -> Li
 
 def _assemble(image: Path, given: Dict[str, str], shop: Workshop, absent: Set[str]) -> Build:
     stage = shop.stage
-    program, names = Program((stage.main, shop.read(stage.main))), {
-        **starting.names_in_comments(stage), **given}
+    program = Program((stage.main, shop.read(stage.main)))
+    names = {**starting.names_in_comments(stage), **given}
     plans, problem = _plans(stage, program, names)
     plans[1:] = [plan for plan in plans[1:] if not absent & program.missing(plan.roots)]
     for plan in plans:
         # A self-test that will not build here is no reason to leave the allocator untried.
-        for name in absent & program.missing(each.name for each in plan.tests[:1]):
-            problem = f"{spelling(plan.tests[0].name)} is left out: nothing defines {name}"
-        plan.tests = [] if problem.endswith(tuple(absent)) else plan.tests
+        if lacking := absent & program.missing(each.name for each in plan.tests[:1]):
+            problem = f"{spelling(plan.tests[0].name)} is left out: nothing defines {min(lacking)}"
+            plan.tests = []
     joint = glue.Glue(plans)
     mended = _edit(stage, plans, joint.detours)
     for path in program.files:

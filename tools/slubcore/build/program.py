@@ -54,7 +54,7 @@ class Definition:
     is_static: bool
     is_constant: bool
     file: str
-    line: int
+    line: int  # 0 for a page manager's table that is only declared
     code: str = ""  # a function's statements, without strings
     uses: Dict[int, str] = field(default_factory=dict)  # the symbols that it names, by offset
     title: str = ""  # of a page manager's table
@@ -108,6 +108,8 @@ def read(compiled: Path, dump: Path) -> List[Definition]:
                 title = compiled.read_bytes()[sections[section][1] + start:][:200]
                 made.title = title.partition(b"\0")[0].decode("utf-8", "replace")
             found.append(made)
+        elif not symbol.is_defined and kind_of(symbol.type) == MANAGER:
+            found.append(Definition(symbol.name, MANAGER, None, False, True, "", line=0))
     return sorted(found, key=lambda each: (each.file, each.line))
 
 
@@ -127,12 +129,15 @@ class Program:
         self.symbols: Dict[str, Definition] = {}
         self.homes: Dict[str, Path] = {}  # the .c file of each that is not from our headers
         self.files: Dict[Path, List[Definition]] = {}
+        self.declared_tables: Set[str] = set()
         self._mentions: Dict[str, List[str]] = {}
         for path, found in files:
             self.add(path, found)
         self.main = files[0][0]
 
     def add(self, path: Path, found: List[Definition]) -> None:
+        self.declared_tables |= {each.name for each in found if each.line == 0}
+        found = [each for each in found if each.line != 0]
         marked = {each.name: f"{each.name}@{len(self.files)}" for each in found
                   if each.name in self.homes
                   and (each.is_static or self.symbols[each.name].is_static)}
@@ -154,6 +159,9 @@ class Program:
         return {name: {SLOTS[at // 8]: used for at, used in each.uses.items()
                        if 0 < at // 8 < len(SLOTS)} for name, each in self.symbols.items()
                 if each.gives == MANAGER and each.parameters is None and (each.uses or each.title)}
+
+    def is_table(self, name: str) -> bool:
+        return name in self.declared_tables or name.endswith("_pmm_manager")
 
     def code(self, names: Iterable[str]) -> str:
         return "".join(self.symbols[name].code for name in names if name in self.homes)

@@ -11,14 +11,15 @@ from .result import NONE
 
 MOST_STARTS = 3  # that are tried in every order, or of odd ones that are tried at all
 
-_CHOICE = re.compile(r"(?:KMEM|PMM)_(ALLOC|FREE|START|SELF_TEST) *[=＝] *"
+_CHOICE = re.compile(r"(KMEM|PMM)_(ALLOC|FREE|START|SELF_TEST) *[=＝] *"
                      r"(\w+(?: *[,，] *(?!KMEM_)\w+)*)")
 
 
 def names_in_comments(stage: staging.Stage) -> Dict[str, str]:
     """Such as `// KMEM_START=a,b`, for a student who cannot set a make variable."""
     return {key.lower(): name for comment in lexer.comments(staging.peek(stage.main))
-            for key, name in _CHOICE.findall(comment)}
+            for layer, key, name in _CHOICE.findall(comment)
+            if (layer == "KMEM") == stage.for_objects}
 
 
 def takes_region(function: Definition) -> bool:
@@ -67,9 +68,8 @@ def sequences(program: Program, entries: Entries, slots: Dict[str, str], boot: L
     shown = [name for calls in [boot, *(program.reach([each.name]) for each in tests)]
              for name in calls[:(calls + entries.names).index(entries.alloc.name)]]
     found.sort(key=lambda each: (shown + [each.name]).index(each.name))
-    sure = [each for each in found if rank(each, "start") == USUAL or (
-        rank(each, "start") == FITTING and each.name in shown
-        and not program.calls(each.name, [entries.free.name]))]
+    sure = [each for each in found if (takes_region(each) or INTEGER not in each.takes)
+            and rank(each, "start") <= (FITTING if each.name in shown else USUAL)]
     others = sorted((each for each in found if each not in sure),
                     key=lambda each: (rank(each, "start"), each.name not in shown))[:MOST_STARTS]
     # A shrinker, say, is worth a trial only if nothing is known to start the file.
@@ -94,8 +94,9 @@ def tests_within(program: Program, entries: Entries, starters: List[str]) -> Lis
                   and program.symbols[name].gives == MEMORY]
     return [each.name for each in program.functions() if each.name in program.reach(starters)
             and each.name not in starters + inside and not each.parameters and each.gives == VOID
-            and program.calls(each.name, allocators) and (
-                rank(each, "self_test") < ODD or entries.free.name in program.mentions(each.name))]
+            and program.calls(each.name, allocators) and (rank(each, "self_test") < ODD or (
+                entries.free.name in program.mentions(each.name)
+                and not program.variables([each.name])))]
 
 
 def self_tests(program: Program, allocators: Collection[str], taken: Collection[str],

@@ -58,7 +58,7 @@ def on_its_own_test(notes: Notes, manager: Manager, witness: Optional[Witness],
                        "which does not count towards the score.")
     if test.finding is not None:
         notes.shown += [f"  {line}" for line in explain.fault(manager, test.finding)]
-    elif fault_count and witness is not None:
+    elif fault_count and witness is not None and not test.figures.get("returned"):
         notes.shown.append(f"  It passed over the fault{'s' * (fault_count > 1)} above.")
     if witness is not None:
         shown, appendix = witness.on_own_test(test.finding is None)
