@@ -127,8 +127,8 @@ class ChoosingTest(support.TestCase):
 
     def test_a_pmm_c_is_sent_to_the_right_command(self):
         with self.assertRaisesRegex(UserError, "make grade PAGE_INIT="):
-            managers.from_source(self.write({"pmm.c": "static void page_init(void) {}"}),
-                                 self.folder())
+            managers.from_source(self.write({"pmm.c": "#include <pmm.h>\nint npage;\n"
+                                             "static void page_init(void) {}"}), self.folder())
 
     def test_a_toolchain_that_cannot_link_is_not_the_students_fault(self):
         tools = self.folder()

@@ -40,8 +40,8 @@ class ReadingTest(support.TestCase):
             "#define DEFINE(name) static inline void slub_##name(size_t size, any_t p) {}\n"
             "DEFINE(free)",
             "cache_get cache_put make_cache": "struct c; struct c *make_cache(char *s, size_t n) {}"
-            "void *cache_get(struct c *c, int flags) {} void cache_put(void *p, struct c *c) "
-            "{ lists[0] = p; }",
+            "void *cache_get(struct c *c, int flags) { lists[0] = 0; }"
+            "void cache_put(void *p, struct c *c) { lists[0] = p; }",
             "cache_alloc cache_free cache_create": PAIR + "struct c *cache_create(int size) "
             "{ kmalloc(8); } void *cache_alloc(struct c *c) {} void cache_free(void *p) {}",
             "slab_alloc slab_free": "struct obj *slab_alloc(size_t n) {}"
@@ -54,7 +54,8 @@ class ReadingTest(support.TestCase):
             "": "struct Page *slub_alloc_pages(size_t n) { return alloc_pages(n); }"
             "void slub_free_pages(struct Page *p, size_t n) { free_pages(p, n); }",
         }.items():
-            self.assertEqual(self.candidates(self.read(source)), expected)
+            found = entries.meant(self.read(source))
+            self.assertEqual(", ".join(" ".join(each.names) for each in found), expected)
 
     def test_names_that_are_given(self):
         two = self.read(PAIR + "void *slub_alloc(size_t size) { lists[2] = 0; }"

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Callable, Dict, List, Optional, Sequence, Set, Tuple, TypeVar
 
 from .. import ROOT, toolchain
-from . import link, program, staging
+from . import lexer, link, program, staging
 from .staging import COURSE
 from ..errors import MissingTool
 from ..toolchain import ToolFailed
@@ -234,6 +234,9 @@ def build(source: Path, image: Path, root: str, for_objects: bool,
             if not isinstance(failure, Unlinked) or failure.missing <= absent:
                 if not isinstance(failure, Hopeless):
                     require_sound_host(image.parent)
+                if "page_init" in lexer.declared(staging.peek(source)):
+                    failure.args = (f"{source.name} defines page_init, so use `make grade "
+                                    "PAGE_INIT=`." + f"\n{failure}" * (source.name != "pmm.c"),)
                 raise
             absent |= failure.missing
 

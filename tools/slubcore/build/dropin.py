@@ -20,8 +20,6 @@ def _find_manager(program: Program) -> str:
     found = list(program.managers())
     if not found:
         raise compiler.Hopeless(f"{program.main.name} defines no page manager: " + (
-            "it defines page_init, so grade it with `make grade PAGE_INIT=` and not PMM="
-            if "page_init" in program.homes else
             "it is an object allocator, so name it with KMEM= and not PMM="
             if entries.meant(program) else "it needs a `const struct pmm_manager NAME = {...};`"))
     return ([name for name in found if name.startswith(program.main.stem)] or found)[-1]

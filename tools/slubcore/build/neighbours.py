@@ -62,7 +62,8 @@ def add_needed(stage: staging.Stage, program: Program, roots: Iterable[str],
                     path in beside or missing & lexer.declared(source)):
                 tried.add(path)
                 other = read(stage, path, missing)
-                if missing & {each.name for each in other.found if each.line and not each.is_static}:
+                if any(each.name in missing and each.line and not each.is_static
+                       for each in other.found):
                     other.join(stage, program)
                     break
                 if other.problem and missing & lexer.exported(source):

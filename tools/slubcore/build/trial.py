@@ -14,7 +14,6 @@ from ..errors import MissingTool
 
 PAGE_SIZE, SMALL_SIZE = 4096, 32
 SMALL_SIZES = 0b11  # as bits of the sizes that are tried
-PATIENCE_SECONDS = 2
 _MARK = b"the plan that is followed:"  # in tools/course/object_glue.h
 
 
@@ -46,7 +45,7 @@ def _run(image: Path, count: int) -> List[Conduct]:
     found: List[Conduct] = []
     while len(found) < count:
         result = qemu.run(qemu.Machine(image, words=["run=plans", f"first_plan={len(found)}"],
-                                       count_instructions=True), None, PATIENCE_SECONDS)
+                                       count_instructions=True))
         if "# trying" not in result.output:
             raise MissingTool(f"the kernel did not start: {result.stopped or result.output[-300:]}")
         for numbers in re.findall(r"(?m)^# plan((?: \d+){4,})$", result.output):

@@ -20,7 +20,6 @@ struct student_objects {
     /* Whether the address lies in the array of struct Page that the file sees. */
     bool (*is_descriptor)(const void *address);
     const long *status; /* what the last free returned; NULL if it returns nothing */
-    size_t largest;
     bool needs_all_ram; /* to start: it sizes a table by the course's machine, say */
 };
 
