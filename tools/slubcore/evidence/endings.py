@@ -22,7 +22,7 @@ class Endings(Misuse):
             yield self.fact("panic", last, f"{self.setting(last)}gives up")
         yield from self.deciding(call)
         for side in (decision.branch.source, decision.branch.other_source) if decision else ():
-            yield from self.origin(side, "that value")
+            yield from self.origin(side, "what is tested")
 
     def _bad_pointer(self, call: Call, origin: int) -> Facts:
         inputs = self.inputs(origin)

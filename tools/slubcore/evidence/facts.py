@@ -34,7 +34,8 @@ def choose(candidates: Iterable[Fact]) -> List[Fact]:
             continue
         if not kinds and len({each.line for each in chosen}) == MOST_LINES:
             break
-        adds = fact.kind in ("writer", "crash") or fact.kind == "test" and kinds == ["hang"]
+        adds = fact.kind in ("writer", "crash") or (*kinds, fact.kind) in (
+            ("hang", "test"), ("crash", "link"))
         if not kinds or len(kinds) == 1 and adds and fact.kind not in kinds:
             chosen.append(fact)
     order = [each.line for each in chosen]
@@ -85,7 +86,8 @@ class Teller(Provenance):
         name, line = self.names.of(read), self.record.line_of(read)
         words = f"is the {last} to write {name.spelling or name.text}"
         if names_reader and line is not None:
-            words += f" before line {line.number} reads it {self.when(read)}"
+            words += f" before line {line.number} reads it"
+            words += f" {self.when(read)}" * (self.when(read) != self.when(store))
         if self.names.of(store).text != name.text or store.size > 8:
             change = f"it {self.change(store)}"
         elif store.other == store.value:
@@ -145,7 +147,7 @@ class Teller(Provenance):
         if read in operands and self.names.of(operands[0]).type.kind == "pointer":
             operands = operands[:1]  # A link's value names what it is compared with.
         words = ", and ".join(map(self.holding, operands))
-        if read is not None and read not in operands:
+        if read is not None and read not in operands and (len(operands) < 2 or is_reached(read)):
             words = f"{words}, and comes from " if len(operands) == 1 else "what comes from "
             words += self.holding(read)
         line = self.record.line_of(branch)

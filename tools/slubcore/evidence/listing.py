@@ -46,7 +46,7 @@ def _folds(record: Record, call: Call, kept: Sequence[int]) -> List[Span]:
     """The spans to leave out, in order. None of them holds an event of `kept`."""
     spans = []
     for turns in _loops(record, call):
-        edges = [ROUNDS_KEPT - 2, len(turns) - ROUNDS_KEPT]
+        edges = [ROUNDS_KEPT - 1, len(turns) - ROUNDS_KEPT]
         edges += [at for at in (bisect_right(turns, each) - 1 for each in kept)
                   if edges[0] < at < edges[1]]
         edges.sort()

@@ -45,7 +45,8 @@ class PageInit(Endings):
                         f"{f'&{base.text}' if base else hex(call.value)}, {call.other})")
         origins = [call.source, call.other_source][::1 if start_first else -1]
         for origin in origins:
-            yield from self.ingredients(origin)
+            yield from sorted(islice(self.ingredients(origin), 3),
+                              key=lambda each: each.kind == "writer")
         yield from self.deciding(self._call, outer.number)
 
     def _reserving(self) -> Facts:
