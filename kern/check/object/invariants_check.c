@@ -1,18 +1,5 @@
 /* CHECK=invariants: damages each allocator's state, sees its checker notice, and repairs it. */
-#include <slab_fixtures.h>
-
-/* Asserts that the checker is content, objects while the field has this value, and is content
- * again. */
-#define assert_noticed(verify, field, value)                                                       \
-    do {                                                                                           \
-        __typeof__(field) sound = (field);                                                         \
-        assert(verify() == NULL);                                                                  \
-        (field) = (value);                                                                         \
-        const char *finding = verify();                                                            \
-        (field) = sound;                                                                           \
-        assert(finding != NULL);                                                                   \
-        check_note("%s", finding);                                                                 \
-    } while (0)
+#include <object_fixtures.h>
 
 static void note_largest(struct Page *base, size_t n, void *context) {
     struct Page **largest = context;
@@ -55,17 +42,6 @@ static void object_checker_notices_damage(void) {
     destroy();
 }
 
-static void slab_checker_notices_a_stray_pointer_in_an_array(void) {
-    create(300);
-    allocate(0, 1);
-    char *object = objects[0];
-    release(0, 1);
-    struct slab *slab = slab_of_object(object);
-    assert_noticed(kmem_verify, slab_my_array((struct slab_cache *)cache)->entries[1], object + 8);
-    assert_noticed(kmem_verify, slab->in_use, slab->in_use - 1);
-    destroy();
-}
-
 static void percpu_checker_notices_a_wrong_descriptor(void) {
     create(64);
     allocate(0, 1);
@@ -78,7 +54,6 @@ static void percpu_checker_notices_a_wrong_descriptor(void) {
 static const struct check checks[] = {
     CHECK(page_checker_notices_damage),
     CHECK_WITH(under_each, object_checker_notices_damage),
-    CHECK_WITH(under_slab, slab_checker_notices_a_stray_pointer_in_an_array),
     CHECK_WITH(under_slub_percpu, percpu_checker_notices_a_wrong_descriptor),
 };
 

@@ -69,6 +69,19 @@ static inline void assert_verify_says(const char *words) {
     assert(finding != NULL && strstr(finding, words) != NULL);
 }
 
+/* Asserts that the checker is content, objects while the field has this value, and is content
+ * again. */
+#define assert_noticed(verify, field, value)                                                       \
+    do {                                                                                           \
+        __typeof__(field) sound = (field);                                                         \
+        assert(verify() == NULL);                                                                  \
+        (field) = (value);                                                                         \
+        const char *finding = verify();                                                            \
+        (field) = sound;                                                                           \
+        assert(finding != NULL);                                                                   \
+        check_note("%s", finding);                                                                 \
+    } while (0)
+
 /* --- Drivers. Each starts with the caches empty, and ends by proving that nothing was lost. --- */
 
 static inline void run_under(const char *allocator, const char *debug_setting, void (*run)(void)) {

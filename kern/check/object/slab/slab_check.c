@@ -1,4 +1,4 @@
-/* CHECK=paths and CHECK=slab_slob: SLAB's arrays, and the shapes of its slabs. */
+/* CHECK=paths, invariants and slab_slob: SLAB's arrays, and the shapes of its slabs. */
 #include <slab_fixtures.h>
 #include <slub_debug.h>
 
@@ -61,6 +61,17 @@ static void slab_names_racing_frees_in_the_slab(void) {
     slab->next[slab_slot_of((struct slab_cache *)cache, slab, objects[1])] = SLOT_LIVE;
     release(1, 2);
     check_is_caught("double free", shrink, cache);
+    destroy();
+}
+
+static void slab_checker_notices_a_stray_pointer_in_an_array(void) {
+    create(300);
+    allocate(0, 1);
+    char *object = objects[0];
+    release(0, 1);
+    struct slab *slab = slab_of_object(object);
+    assert_noticed(kmem_verify, slab_my_array((struct slab_cache *)cache)->entries[1], object + 8);
+    assert_noticed(kmem_verify, slab->in_use, slab->in_use - 1);
     destroy();
 }
 
@@ -134,6 +145,7 @@ REGISTER_CHECK_WITH(paths, under_slab, slab_limits_free_objects_and_reaps);
 REGISTER_CHECK_WITH(paths, under_slab, slab_colours_its_slabs);
 REGISTER_CHECK_WITH(paths, under_slab, slab_chooses_order_and_management);
 REGISTER_CHECK_WITH(paths, under_slab, slab_refuses_a_duplicate_name);
+REGISTER_CHECK_WITH(invariants, under_slab, slab_checker_notices_a_stray_pointer_in_an_array);
 
 static const struct check checks[] = {
     CHECK_WITH(under_slab, slab_names_racing_frees_in_the_slab),
