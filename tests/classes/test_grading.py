@@ -6,6 +6,7 @@ import os
 import shutil
 import signal
 import subprocess
+import zlib
 from unittest import mock
 
 import planted
@@ -72,6 +73,15 @@ class TableTest(ClassTest):
         self.assertEqual({row["score"] for row in self.table("grades.csv")
                           if row["student"] == "broken"}, {""})
         self.assertNotIn("broken", (self.results / "faults.csv").read_text())
+
+    def test_damage_to_one_students_archive_in_the_download_is_theirs_alone(self):
+        whole, damaged = zipped({"best_fit.c": SOUND}), zipped({"best_fit.c": FAULTY})
+        path = self.download({"ann.zip": whole, "bob.zip": damaged})
+        check = zlib.crc32(damaged).to_bytes(4, "little")
+        path.write_bytes(path.read_bytes().replace(check, bytes(4)))
+        rows = self.grade(path)
+        self.assertEqual(verdicts(rows), {"ann": ("40", "graded"), "bob": ("", "unread")})
+        self.assertIn("bob.zip cannot be read: Bad CRC", rows["bob"]["notes"])
 
     def test_a_fault_of_the_host_or_of_ours_is_never_a_zero(self):
         files = {"ann/best_fit.c": SOUND, "bob/best_fit.c": FAULTY}

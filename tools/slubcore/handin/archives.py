@@ -102,9 +102,20 @@ class _Unpacker:
                 stop_if_the_hosts(error)
                 self.left_out[name] = "has a name that this system cannot take"
                 return
-            with copy:
-                shutil.copyfileobj(source, copy)
+            try:
+                with copy:
+                    shutil.copyfileobj(source, copy)
+            except formats.DAMAGE:
+                path.unlink()
+                raise
         self.written += [path] * names.is_code(path.name)
+
+    def _write_if_it_can_be(self, member: Member, name: str) -> None:
+        try:
+            self._write(member, name)
+        except (Refused, *formats.DAMAGE) as error:
+            stop_if_the_hosts(error)
+            self.left_out[name] = f"cannot be read: {error}"
 
     def _sort(self, number: int, member: Member) -> None:
         given = names.readable(member.name).replace("\\", "/")
@@ -175,7 +186,7 @@ class _Unpacker:
             with opener() as members:
                 for number, member in enumerate(members):
                     if number in extras:
-                        self._write(member, extras[number])
+                        self._write_if_it_can_be(member, extras[number])
         return Unpacked(self.left_out,
                         [each.name for each in self.passed if each.number not in extras])
 
