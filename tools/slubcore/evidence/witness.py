@@ -1,11 +1,12 @@
 """What the grader and the viewer ask about a student's file."""
 
 import re
+import struct
 import textwrap
-from functools import cached_property
+from functools import cached_property, wraps
 from itertools import islice
 from pathlib import Path
-from typing import List, NamedTuple, Optional, Sequence, Set, Tuple
+from typing import Any, Callable, List, NamedTuple, Optional, Sequence, Set, Tuple, TypeVar, cast
 
 from .. import trace
 from ..build.managers import Manager
@@ -22,7 +23,9 @@ from .source import Line, Sources
 # This bounds the time for all of a file's faults together. A boot takes as long as so many events.
 EVENTS_OF_A_REPORT, EVENTS_OF_A_BOOT = 1_500_000, 200_000
 MOST_WARNINGS, RANGES_SHOWN = 2, 12
-PROBE_REGION = "4096+1100"
+PROBE_REGION = "16384+1100"  # free RAM even after the largest image
+
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 class Evidence(NamedTuple):
@@ -37,6 +40,19 @@ class Evidence(NamedTuple):
     def title(self) -> str:
         """One that the first fact proves, or ""."""
         return self.facts[0].title if self.facts else ""
+
+
+def _or_else(nothing: Callable[[], object]) -> Callable[[Method], Method]:
+    """A file may write anywhere, even over its record. That must not end its grading."""
+    def guard(method: Method) -> Method:
+        @wraps(method)
+        def guarded(*arguments: Any) -> Any:
+            try:
+                return method(*arguments)
+            except (LookupError, ValueError, ArithmeticError, RuntimeError, struct.error):
+                return nothing()
+        return cast(Method, guarded)
+    return guard
 
 
 def tell(facts: Sequence[Fact], sources: Sources, label: str) -> List[str]:
@@ -97,6 +113,7 @@ class Witness:
         words, memory_mib = conform.words_for(self._manager, self._policy, workload)
         return self.record([*words, "run=record"], memory_mib, workload.encode(), most_events)
 
+    @_or_else(Evidence)
     def on_fault(self, workload: trace.Trace, step: int) -> Evidence:
         """The trace failed at this step in the build that is marked."""
         if self._events_left <= 0:
@@ -111,6 +128,7 @@ class Witness:
         self._misused |= {each.line for each in facts if each.kind in misuse.TRIPS}
         return Evidence(facts, tell(facts, record.build.sources, "evidence"))
 
+    @_or_else(Evidence)
     def on_page_init(self, case: str, finding: conform.Finding) -> Evidence:
         if self._events_left <= 0:
             return Evidence()
@@ -121,6 +139,7 @@ class Witness:
         facts = PageInit(record, finding.figures).evidence(finding.kind)
         return Evidence(facts, tell(facts, record.build.sources, "evidence"))
 
+    @_or_else(list)
     def warnings(self) -> List[str]:
         """For a file with no fault: its stray accesses in a few dozen calls."""
         record = self._replay(_probe(conform.layer_of(self._manager)), EVENTS_OF_A_BOOT)
@@ -131,6 +150,7 @@ class Witness:
         lines = tell(strays[:MOST_WARNINGS], record.build.sources, "warning")
         return ["It touches memory that is not its own. That costs no marks.", *lines] * bool(lines)
 
+    @_or_else(lambda: ([], []))
     def on_own_test(self, has_passed: bool) -> Tuple[List[str], List[str]]:
         """Lines for the notes and for the appendix. `has_passed` is for the marked build."""
         words = [self._manager.word, f"layer={conform.layer_of(self._manager)}", "run=record"]
@@ -150,6 +170,7 @@ class Witness:
         appendix = [f"  {line}: {record.build.sources.quote(line)}" for line in missed]
         return shown, ["The lines that its own test never ran:", *appendix, ""] * bool(missed)
 
+    @_or_else(lambda: None)
     def listing(self, workload: trace.Trace) -> Optional[listing.Json]:
         """See listing.py."""
         record = self._replay(workload, events.MOST_EVENTS)
