@@ -24,6 +24,7 @@ def main(browser, folder):
     take(browser, "viewer.png", "#4/25")
     report = support.make("grade", f"PMM={worked_example.save(folder)}").stdout
     support.run(shlex.split(re.search(r"watch: (.*)", report)[1])).check_returncode()
+    browser.resize(1280, 800)
     take(browser, "source.png", keys=["ArrowUp", "v", "Enter"])
 
 
