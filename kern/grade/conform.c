@@ -28,6 +28,7 @@
 #define THOROUGH_SHRINKING (300 * MILLION)
 #define ATTENTIVE_OPS      1000
 #define OUTPUT_SHOWN       (16 * KIB)
+#define LOWEST_SAVED_PAGE  4096
 #define WORD_SIZE          32
 
 REGISTER_OPTION(layer);
@@ -158,14 +159,29 @@ static void add_region(arena_t *arena, struct range region) {
         refuse("the trace's regions are not all free RAM, or are too many");
 }
 
+/*
+ * An earlier release kept less RAM for itself, so the arena of a trace that it saved may start in
+ * what is now the kernel's. It moves up, with its alignment as it was.
+ */
+static size_t distance_to_move(size_t start) {
+    size_t lowest = PPN(bootmem_free()->ranges[0].start) - nbase;
+    return start >= LOWEST_SAVED_PAGE && start < lowest ? ROUNDUP(lowest - start, LOWEST_SAVED_PAGE)
+                                                        : 0;
+}
+
 arena_t requested_arena(const char *list) {
     arena_t arena = {0};
     char start[WORD_SIZE], end[WORD_SIZE];
+    size_t distance = 0;
     while (option_next_item(&list, start, sizeof start) &&
            option_next_item(&list, end, sizeof end)) {
         struct range region;
         if (!number_parse(start, &region.start) || !number_parse(end, &region.end))
             refuse("the trace's regions are not numbers of pages");
+        distance = arena.count == 0 ? distance_to_move(region.start) : distance;
+        if (distance > 0 && region.end <= npage - nbase)
+            region =
+                (struct range){region.start + distance, MIN(region.end + distance, npage - nbase)};
         add_region(&arena, region);
     }
     struct range free = bootmem_free()->ranges[0];

@@ -107,9 +107,12 @@ static bool overlooks(const struct detour *detour, const char *kind) {
 }
 
 detour_set detours_round(const char *kind, detour_set against) {
-    for_each_detour (detour, UINT32_MAX)
+    for_each_detour (detour, UINT32_MAX) {
         if (overlooks(detour, kind) || moves_the_arena(detour) ||
             strcmp(detour->name, "sizes") == 0)
             against |= bit_of(detour);
+        if (detour->blind_to != NULL && is_listed(detour->blind_to, kind))
+            against &= ~bit_of(detour);
+    }
     return against & ~detours_taken;
 }

@@ -15,6 +15,7 @@
 struct detour {
     const char *name;
     const char *kinds;    /* the failures that it overlooks, each between spaces; may be NULL */
+    const char *blind_to; /* likewise, those that it would hide whatever their cause */
     unsigned drops, adds; /* rules */
     bool (*avoids_taking)(size_t size);
     bool (*avoids_giving)(const void *block, size_t size);

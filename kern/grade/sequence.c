@@ -2,7 +2,6 @@
 #include <fence.h>
 #include <page.h>
 #include <sequence.h>
-#include <site.h>
 #include <string.h>
 
 /* A start costs as much as hundreds of operations, so rounds share one. */

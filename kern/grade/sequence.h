@@ -22,7 +22,7 @@ struct finding {
     struct verdict verdict;
     size_t step;          /* counted from 1; 0 is the subject's start */
     const char *function; /* the subject's that was called last */
-    const char *site;     /* what lies at the verdict's address (see site.h), or NULL */
+    const char *site;     /* what lies at the verdict's address (see site_of), or NULL */
     struct backtrace backtrace;
     /* How the last steps before it went, at index step % STEPS_KEPT. */
     struct outcome {

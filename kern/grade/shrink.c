@@ -183,7 +183,9 @@ void shrink_within(uint64_t instructions, struct finding *finding) {
     subject_hurry(true);
     trial_watched = detours_taken;
 
-    if (trial_round_start == 0 || !attempt((struct edit){.to = trial_round_start}))
+    /* The last call alone, or else the last round, often fails just the same. */
+    if (!(trial_sequence.length > 1 && attempt((struct edit){.to = trial_sequence.length - 1})) &&
+        !(trial_round_start > 0 && attempt((struct edit){.to = trial_round_start})))
         attempt((struct edit){0});
     for (bool shrank = true; shrank && has_time();)
         shrank = drop_stretches() ||

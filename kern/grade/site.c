@@ -5,7 +5,6 @@
 #include <layout.h>
 #include <page.h>
 #include <scrub.h>
-#include <site.h>
 
 static bool is_in_arena(size_t page) {
     return range_set_covers(&judge.arena, (struct range){page, page + 1});

@@ -55,6 +55,16 @@ static inline void with_values(uint64_t wanted, uint64_t got) {
     judge.verdict.got = got;
 }
 
+/*
+ * What lies at an address, in one word that the host's diagnosis goes by.
+ *
+ * No memory:    null, physical (RAM's address without va_pa_offset), stale (old data from a free
+ *               page, used as a pointer), stack (past its end), nothing
+ * Not its own:  image (code and static variables), other_descriptor, other_page
+ * In the arena: descriptor, live (a block or an object that is allocated), page
+ */
+const char *site_of(uintptr_t address);
+
 static inline bool applies(unsigned rule) {
     return judge.rules & rule;
 }

@@ -2,11 +2,37 @@
 
 import grade_support
 import planted
+import planted_objects
 import support
 from slubcore import trace
-from slubcore.grade import scorecard
+from slubcore.build import managers
+from slubcore.grade import conform, scorecard
 
 SLIPS = planted.MANAGERS / "slips"
+SAVED_BY_91CA9DD = """\
+# policy: buddy
+# rules: 1
+# regions: 4096+256
+# layer: page
+4
+1
+2
+1
+a 0 12288
+f 0
+"""
+SAVED_BY_D01BD2F = """\
+# largest: 128
+# rules: 1
+# regions: 5120+2048
+# fault: 1 expected an address that is a multiple of 8, but it returned page 5120 + 52
+# layer: object
+33
+1
+1
+1
+a 0 33
+"""
 
 
 class MarksTest(support.TestCase):
@@ -108,6 +134,19 @@ class MarksTest(support.TestCase):
         card = self.mark(path, "contents", hints=False)
         self.assertEqual(self.sole_fault(card).title,
                          "it keeps data of its own in pages that it hands out")
+
+    def test_traces_that_the_releases_saved_still_show_their_faults(self):
+        folder = self.folder()
+        pages = managers.from_source(
+            planted.write(folder / "x.c", "list_buddy", "REFUNDS_UNROUNDED"), folder)
+        objects = managers.objects_from_source(
+            planted_objects.write(folder, "header_slub", "MISALIGNED"), folder, {})
+        for manager, text, kind in ((pages, SAVED_BY_91CA9DD, "count"),
+                                    (objects, SAVED_BY_D01BD2F, "alignment")):
+            (folder / "saved.rep").write_text(text)
+            workload = trace.load(folder / "saved.rep")
+            finding = conform.replay(manager, "any", workload).finding
+            self.assertEqual((finding.kind, finding.step), (kind, len(workload)))
 
     def test_a_tripped_check_costs_nothing_by_itself(self):
         path = self.folder() / "harmless.c"

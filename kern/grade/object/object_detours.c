@@ -57,7 +57,7 @@ const struct detour object_detours[] = {
      .drops = OBJECT_PAGE_CALLS},
     {"any_release", .kinds = " hoard leak ", .drops = OBJECT_RELEASE | OBJECT_RECOVERY},
     {"ample", .avoids_taking = may_run_out},
-    {"not_full", .avoids_giving = may_be_in_a_full_slab},
+    {"not_full", .blind_to = " hoard ", .avoids_giving = may_be_in_a_full_slab},
     {"any_reuse", .kinds = " reuse ", .drops = OBJECT_REUSE},
     {"not_empty", .avoids_giving = is_last_in_its_page},
     {"any_refusal", .kinds = " refusal ", .adds = OBJECT_ANY_REFUSAL},

@@ -42,7 +42,7 @@ class Finding:
     happened: str = ""
     call: str = ""  # the subject's function that was called last
     address: Optional[int] = None  # that was returned, written to or trapped at
-    site: str = ""  # what lies there; see kern/grade/site.h
+    site: str = ""  # what lies there; see kern/grade/verdict.h
     values: Optional[Tuple[int, int]] = None  # the one that was wanted, and the one that came
     step: int = 0  # counted from 1; 0 is the subject's start
     rules: int = 0  # see judge.h and object_judge.h in kern/grade

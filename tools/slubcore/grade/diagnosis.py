@@ -4,7 +4,7 @@ All of it goes by a failure's fields and by the detour that avoids it. A title h
 no file's name in it, so that a class's faults can be counted by it.
 """
 
-from typing import Dict, List, NamedTuple, Optional, Sequence
+from typing import Dict, List, NamedTuple, Optional, Sequence, Tuple
 
 from .. import trace
 from .conform import COURSE_MIB, Failure, memory_for
@@ -175,7 +175,7 @@ def _own_kind(failure: Failure, layer: Layer) -> str:
                 layer.largest_owed if failure.length == 1 else layer.largest_possible)),
             ("physical", finding.site == "physical"),
             ("other_descriptor", kind == "stray" and finding.site == "other_descriptor"),
-            ("static", kind == "range" and finding.site == "image"),
+            ("static", kind == "range" and finding.site == "image" and failure.length == 1),
             ("above_largest", kind == "panic" and failure.length == 1
              and failure.last_size > layer.small_sizes),
             ("merging", kind == "refusal" and failure.has_freed)):
@@ -185,10 +185,16 @@ def _own_kind(failure: Failure, layer: Layer) -> str:
 
 
 def agree(one: Failure, other: Failure, layer: Layer) -> bool:
-    """Whether two shrunk sequences end in the same way. Two assertions are two ways."""
-    return _own_kind(one, layer) == _own_kind(other, layer) and (
-        one.finding.kind != "panic" or other.finding.kind != "panic"
-        or one.finding.frames[:1] == other.finding.frames[:1])
+    """Whether two shrunk sequences end in the same way.
+
+    Two assertions are two ways. So are a failure that needs only a certain size, and any other.
+    """
+    def way(failure: Failure) -> Tuple[str, List[int], bool]:
+        finding = failure.finding
+        return (_own_kind(failure, layer), finding.frames[:1] * (finding.kind == "panic"),
+                failure.length <= 2 and finding.last_size is not None)
+
+    return way(one) == way(other)
 
 
 def _by_detour(detour: str, layer: Layer) -> Kind:

@@ -2,12 +2,13 @@
 
 import os
 import re
+import shlex
 from itertools import groupby
 from pathlib import Path, PurePath
 from typing import Dict, Iterator, List, NamedTuple, Optional, Tuple
 
 from .. import ROOT, toolchain, trace
-from ..build.managers import Manager
+from ..build.managers import Manager, is_called_from_root
 from ..evidence.source import Line, Sources, name_of
 from . import conform
 from .conform import Finding
@@ -151,3 +152,12 @@ def short_path(path: Path) -> str:
     """As it would be typed in the project's folder."""
     path = Path(os.path.abspath(path))
     return str(path.relative_to(ROOT) if ROOT in path.parents else path)
+
+
+def make_words(goal: str, *variables: str) -> List[str]:
+    """As they would be typed where the user stands."""
+    return ["make", *([] if is_called_from_root() else ["-C", str(ROOT)]), goal, *variables]
+
+
+def command(goal: str, *variables: str) -> str:
+    return shlex.join(make_words(goal, *variables))

@@ -13,7 +13,6 @@ from .conform import Failure, Findings
 from .layers import Layer
 
 MOST_DETOURS = 6  # after so many faults, the rest are not steered round
-SHORT = 8  # calls, in a failure that may be due to a size alone
 OVERLOOKING = "any_"  # such a detour changes no call
 BROAD = ("sparing", "few", "no_frees")  # these leave so few calls that most things pass
 
@@ -43,7 +42,7 @@ def _detours(alike: List[Failure], layer: Layer) -> List[str]:
     least, most = min(each.largest_size for each in alike), alike[0].finding.last_size
     bands = [f"{least}-{most}"] * (most is not None) + [f"{least}-"] * (least > layer.small_sizes)
     names = [each for name in alike[0].finding.detours for each in (
-        [name] if name != "sizes" else bands if alike[0].length <= SHORT else [])]
+        [name] if name != "sizes" else bands * (alike[0].length <= layer.most_calls_by_size))]
     return [name for name in names if _changes(name, alike)]
 
 
@@ -52,7 +51,7 @@ def _may_cause(cause: Fault, fault: Fault) -> bool:
     ends_alike = fault.failures[0].finding.kind in {each.finding.kind for each in cause.failures}
     return (bool(fault.detour) and _changes(cause.detour, fault.failures)
             and not cause.detour.startswith(OVERLOOKING)
-            and (cause.detour not in BROAD or ends_alike))
+            and (ends_alike or not (cause.detour in BROAD or fault.detour == "possible")))
 
 
 class Sorter:

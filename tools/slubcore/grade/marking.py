@@ -1,12 +1,11 @@
 """Marks one page manager or object allocator against the rubric."""
 
-import shlex
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Dict, List, Optional
 
-from .. import ROOT, evidence, trace
+from .. import evidence, trace
 from ..build import managers
 from ..build.managers import Manager
 from ..errors import MissingTool, UserError
@@ -30,11 +29,6 @@ def zero(heading: str, rubric: Rubric, problem: str) -> Scorecard:
     summary = next((line for line in lines if "error: " in line), " ".join(lines[:3]))
     items = [Item(each.case, each.title, each.marks, False, summary) for each in rubric.criteria]
     return Scorecard(heading, items, problem=problem)
-
-
-def _make(goal: str, *variables: str) -> List[str]:
-    return ["make", *([] if managers.is_called_from_root() else ["-C", str(ROOT)]), goal,
-            *variables]
 
 
 class _Marker:
@@ -80,9 +74,9 @@ class _Marker:
                      f"TRACE={explain.short_path(self._save(failure, case))}"]
         memory = conform.memory_for(failure.finding.regions)
         large = [f"MEM={memory}M"] * (memory != conform.COURSE_MIB)
-        return [f"{label:>8}: {shlex.join(words)}" for label, words in (
-            ("replay", _make("grade", *variables)), ("watch", _make("viz", *variables, *large)),
-            ("debug", _make("debug", *variables)))]
+        return [f"  replay: {explain.command('grade', *variables)}",
+                f"   watch: {explain.command('viz', *variables, *large)}",
+                f"   debug: {explain.command('debug', *variables)}"]
 
     def _report(self, ruling: Ruling) -> FaultReport:
         confirmed = self._confirm(ruling)
@@ -97,7 +91,7 @@ class _Marker:
         place = str(places[0].line) if places and not found.title else found.place
         if ruling.harm == Harm.NONE:
             title = "the file's own page layer fails, and not its object allocator"
-            lines.append("   pages: " + shlex.join(_make("grade", f"PMM={self.value}")))
+            lines.append("   pages: " + explain.command("grade", f"PMM={self.value}"))
         elif found.title and (found.facts[0].kind.startswith("list_") or not advice):
             title = found.title
         elif advice and self.rubric.hints:
@@ -150,7 +144,8 @@ class _Marker:
                                       charges + self._shortfalls(figures) * is_measured)
         said = notes.Notes()
         if build is not None:
-            notes.on_the_build(said, self.manager, _make("grade", f"KMEM={self.value}"))
+            notes.on_the_build(said, self.manager,
+                               explain.make_words("grade", f"KMEM={self.value}"))
             notes.on_its_own_test(said, self.manager, self.witness, len(charges))
         if self.witness is not None and not charges:
             said.shown += self.witness.warnings()
