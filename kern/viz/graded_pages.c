@@ -2,6 +2,7 @@
  * The page layer that the grader puts under an object allocator, made into a page manager. A fault
  * may depend on which pages come and on what they hold, and the grader's message names them.
  */
+#include <bootmem.h>
 #include <kmem_allocator.h>
 #include <lender.h>
 #include <object_judge.h>
@@ -19,6 +20,7 @@ static struct pmm_manager manager = {
     .name = "the grader's page layer", .init = init, .init_memmap = init_memmap};
 
 void graded_pages_reserve(void) {
+    lender_reserve();
     scrub_reserve();
 }
 
@@ -36,6 +38,6 @@ void graded_pages_start(unsigned rules) {
     manager.free_pages = lent->give;
     manager.nr_free_pages = lent->count;
     *lent = (struct page_source){front.take, front.give, front.count, lent->first, lent->end};
-    pmm_start(&entry, &regions);
+    pmm_start(&entry, student_objects->needs_all_ram ? bootmem_free() : &regions);
     kmem_start(kmem_current());
 }

@@ -55,7 +55,8 @@ static bool is_graded(void) {
 
 /* Where the manager's pages will end. Small tables leave a lesson's low `regions=` free. */
 static size_t page_limit(void) {
-    const char *regions = option_text("regions", NULL);
+    bool has_all_ram = is_graded() && student_objects->needs_all_ram;
+    const char *regions = has_all_ram ? NULL : option_text("regions", NULL);
     size_t limit = regions != NULL ? 1 : npage - nbase;
     char item[48];
     while (regions != NULL && option_next_item(&regions, item, sizeof item)) {
