@@ -5,6 +5,7 @@
 #include <bootmem.h>
 #include <kmem_allocator.h>
 #include <lender.h>
+#include <live_map.h>
 #include <object_judge.h>
 #include <scrub.h>
 #include <student_objects.h>
@@ -20,6 +21,9 @@ static struct pmm_manager manager = {
     .name = "the grader's page layer", .init = init, .init_memmap = init_memmap};
 
 void graded_pages_reserve(void) {
+    size_t all = npage - nbase;
+    if (student_objects->needs_all_ram) /* the boot's map ends with the trace's region */
+        live_map_place(boot_alloc(live_map_bytes(all), "the map of live objects"), all);
     lender_reserve();
     scrub_reserve();
 }
