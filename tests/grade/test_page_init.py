@@ -80,8 +80,9 @@ class PageInitTest(support.TestCase):
         path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
         return path
 
-    def mark(self, changes):
-        return marking.mark_file(self.write(changes), rubric.load("page_init"), self.folder())
+    def mark(self, changes, hints=False):
+        scheme = dataclasses.replace(rubric.load("page_init"), hints=hints)
+        return marking.mark_file(self.write(changes), scheme, self.folder())
 
     def test_the_plain_style_scores_100_from_the_command_line(self):
         done = support.make("grade", f"PAGE_INIT={self.write({}, 'gbk')}",
@@ -103,6 +104,11 @@ class PageInitTest(support.TestCase):
                                   if each.marks and not each.passed], cases.split())
                 self.assertIn(piece, "\n".join(card.faults[0].lines))
                 self.assertGreaterEqual(card.score, 70)
+
+    def test_a_report_has_evidence_and_a_debug_command(self):
+        fault, = self.mark(dict([SLIPS["frees_descriptors"][:2]]), hints=True).faults
+        self.assertRegex("\n".join(fault.lines), r"(?s)pmm.c:45 .*\n +sets low to 0x8020f000\n.*"
+                                                 r"debug: make .*PAGE_INIT=.* CASE=safe_regions")
 
     def test_a_skeleton_scores_0(self):
         card = self.mark({"extern char end[];": "extern char end[]; return;"})

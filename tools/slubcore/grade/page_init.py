@@ -1,10 +1,11 @@
 """Marks a student's page_init. kern/grade/page_init/cases.c judges it; this draws its faults."""
 
 from pathlib import Path
-from typing import Dict, List, NamedTuple, Tuple
+from typing import Dict, List, NamedTuple, Optional, Tuple
 
 from ..build import page_init
 from ..build.managers import Manager
+from ..evidence import Witness
 from . import conform, explain, marks
 from .conform import Finding
 from .marks import Charge, Harm
@@ -84,15 +85,21 @@ def _layout(finding: Finding) -> List[str]:
     return [row.rstrip() for number, row in enumerate(rows) if number < MOST_ROWS or "<--" in row]
 
 
-def _charge(manager: Manager, rubric: Rubric, failures: Dict[str, Finding]) -> Charge:
-    """`failures` are all of one kind, by case."""
+def _charge(manager: Manager, value: str, witness: Optional[Witness],
+            failures: Dict[str, Finding]) -> Charge:
+    """`failures` are all of one kind, by case. Without a witness there are no hints."""
     case, finding = next(iter(failures.items()))
     kind = KINDS.get(finding.kind, KINDS["crash"])
     places = [each for each in explain.places(manager, finding)
               if each.function != "init_memmap"]
     lines = _layout(finding) + explain.fault(manager, finding, places)
-    lines += [f"    hint: {kind.advice}"] if rubric.hints and kind.advice else []
-    report = FaultReport(kind.title, "{}:{}".format(*places[0].line) if places else "", lines=lines, others=[
+    place = str(places[0].line) if places else ""
+    if witness is not None:
+        evidence = witness.on_page_init(case, finding)
+        lines += evidence.lines + [f"    hint: {kind.advice}"] * bool(kind.advice)
+        place = evidence.place or place
+    lines.append("   debug: " + explain.command("debug", f"PAGE_INIT={value}", f"CASE={case}"))
+    report = FaultReport(kind.title, place, lines=lines, others=[
         f"{other}: {explain.summary(each)}" for other, each in failures.items() if other != case])
     is_grave = kind.harm == Harm.DAMAGE and any(each in COURSE_CASES for each in failures)
     return Charge(report, Harm.GRAVE if is_grave else kind.harm,
@@ -101,12 +108,13 @@ def _charge(manager: Manager, rubric: Rubric, failures: Dict[str, Finding]) -> C
 
 def mark(source: Path, rubric: Rubric, scratch: Path) -> Scorecard:
     """Raises UserError if the file does not build."""
-    manager = page_init.build(source, scratch)
+    manager, value = page_init.build(source, scratch), explain.short_path(source)
+    witness = Witness(manager, "any", scratch) if rubric.hints else None
     cases = [each.case for each in rubric.criteria]
     by_kind: Dict[str, Dict[str, Finding]] = {}
     for case, finding in conform.run_cases(manager, "any", cases).items():
         if finding is not None:
             by_kind.setdefault(finding.kind, {})[case] = finding
-    items, faults = marks.settle(rubric, cases, [_charge(manager, rubric, failures)
+    items, faults = marks.settle(rubric, cases, [_charge(manager, value, witness, failures)
                                                  for failures in by_kind.values()])
-    return Scorecard(f"Grading page_init in {explain.short_path(source)}", items, faults=faults)
+    return Scorecard(f"Grading page_init in {value}", items, faults=faults)
