@@ -65,6 +65,9 @@ SLIPS = {
         "if (low < high)", "if (low <= high)\n init_memmap(pages + (PPN(low) - nbase), "
         "(high - low) / PGSIZE); else if (0)", "init_memmap is called with no pages",
         "no_free_page", "it is called with 0 pages"),
+    "size_of_ram_assumed": (
+        "top = ram + size", "top = PHYSICAL_MEMORY_END", "npage is wrong",
+        "smaller_ram partial_page one_free_page no_free_page", "it is 0x88000"),
     "invalid_ram": (
         "if (size == 0)", "if (0)", "it crashes", "invalid_ram", "get_memory_size() 0"),
 }

@@ -166,6 +166,10 @@ static void recording_init_memmap(struct Page *base, size_t n) {
     expected("page_init to stop, since the machine reports no RAM");
     if (run.machine.ram.start == run.machine.ram.end)
         but("goes_on", "it calls init_memmap");
+    if (run.checked == VARIABLES)
+        return;
+    if (run.checked & VARIABLES)
+        judge_npage();
     judge_descriptors();
     intptr_t distance = (uintptr_t)base - *subject->pages, size = subject->descriptor_size;
     size_t first = distance / size;
@@ -210,9 +214,9 @@ static void call_page_init(void *unused) {
 static void judge_what_is_set(void) {
     if (*subject->va_pa_offset != 0)
         judge_offset();
-    if (*subject->npage != 0 && !run.may_stop)
+    if (*subject->npage != 0 && !run.may_stop && run.checked != DESCRIPTORS)
         judge_npage();
-    if (*subject->npage != 0 && *subject->pages != 0)
+    if (*subject->npage != 0 && *subject->pages != 0 && run.checked != VARIABLES)
         judge_descriptors();
 }
 
@@ -246,7 +250,8 @@ static void run_and_judge(void *unused) {
         judge_npage();
         judge_offset();
     }
-    judge_descriptors();
+    if (run.checked != VARIABLES)
+        judge_descriptors();
     if (run.must_give && !run.has_given) {
         judge_what_is_set();
         expected("page_init to call init_memmap");
@@ -367,8 +372,12 @@ static void require_no_free_page(void) {
 }
 
 static void require_invalid_ram(void) {
-    require_machine((struct run){.machine.kernel_end = COURSE_END}, true);
-    require_machine(on(DRAM_BASE, COURSE_END, 0), true);
+    struct run chosen = {.machine.kernel_end = COURSE_END, .checked = survey(), .may_stop = true};
+    if (!(chosen.checked & (VARIABLES | DESCRIPTORS)))
+        require_property(GIVES_PAGES); /* Doing nothing on every machine is no way to stop. */
+    require(chosen);
+    chosen.machine.ram = (struct range){DRAM_BASE, DRAM_BASE};
+    require(chosen);
 }
 
 #define PAGE_INIT_CASES (TRACE_PAGE + 1) /* a layer that has no traces */
