@@ -4,9 +4,10 @@
  *
  * With OWN_PAGE, the file's tree has added fields to struct Page, and the file gets an array of its
  * own. A pointer is then translated, by its index, whenever it passes between it and the kernel.
- * TEST_GIVES_VALUE is defined, as 0 or 1, if the file has a test besides its `check`.
+ * If the file has a test besides its `check`, TEST_GIVES_VALUE and TEST_RESTARTS are 0 or 1.
  */
 #include <bootmem.h>
+#include <options.h>
 #include <page.h>
 #include <service.h>
 #include <string.h>
@@ -102,6 +103,9 @@ static void init(void) {
 static void check_and_test(void) {
     if (MANAGER.check != NULL)
         MANAGER.check();
+    /* One that starts the manager again leaves it unfit for the rest of a boot. */
+    if (TEST_RESTARTS && strcmp(option_text("run", ""), "conform") != 0)
+        return;
     long value = slubcore_student_test();
     if (TEST_GIVES_VALUE)
         student_test_returned(value);

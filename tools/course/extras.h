@@ -7,6 +7,14 @@
 #define __always_inline inline __attribute__((always_inline))
 #define __noinline      __attribute__((noinline))
 
+/* glue.py puts this at the start of a function that may be left out; see student_file.h. */
+#define SLUBCORE_DETOUR(number)                                                                    \
+    extern const char *file_detours;                                                               \
+    extern struct Page *file_take(size_t);                                                         \
+    extern size_t file_count(void), file_pages_taken_at(struct Page *);                            \
+    extern void file_give(struct Page *, size_t), file_add_region(struct Page *, size_t);          \
+    if (file_detours[number] == '1')
+
 #ifdef WANTS_true
 #define true 1
 #endif

@@ -20,7 +20,7 @@
 
 static long status; /* of the last free */
 
-/* trial.py finds this in the image, and sets the number. */
+/* objects.py finds this in the image, and sets the number. */
 static const volatile struct {
     char mark[26];
     uint8_t number;

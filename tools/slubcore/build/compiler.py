@@ -7,10 +7,11 @@ import re
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Callable, Dict, List, Optional, Sequence, Set, Tuple, TypeVar
+from typing import Callable, Dict, Iterable, List, Optional, Sequence, Set, Tuple, TypeVar
 
 from .. import ROOT, toolchain
 from . import lexer, link, program, staging
+from .result import Build
 from .staging import COURSE
 from ..errors import MissingTool
 from ..toolchain import ToolFailed
@@ -64,11 +65,13 @@ def _run(copy: Path, options: Sequence[str], mode: str) -> Tuple[bool, str]:
                               "-o", str(output)])
 
 
-def _join(objects: List[Path], root: str, output: Path) -> Set[str]:
+def _join(folder: Path, recipe: Recipe) -> Set[str]:
     """Keeps what the exports reach, and the first of two definitions. Returns what it needs."""
+    output = folder / "student.o"
     succeeded, messages = toolchain.try_gcc([
         toolchain.FLAGS, "-nostdlib", "-r", "-T", "tools/course/student.ld", "-o", str(output),
-        f"-Wl,--gc-sections,-z,muldefs,-u,{root}", *map(str, objects), "-lgcc"])
+        f"-Wl,--gc-sections,-z,muldefs,-u,{recipe.root}",
+        *(str((folder / unit).with_suffix(".o")) for unit in recipe.units), "-lgcc"])
     if not succeeded:
         raise ToolFailed(f"the file does not link:\n{messages}")
     return toolchain.symbols(output, defined=False)
@@ -99,13 +102,11 @@ class Workshop:
         self.warnings = ""  # about the main file
         self.needed: Set[str] = set()
         self._joined = stage.folder / "student.o"
+        self._variable_bytes = 0
         self._extras: Dict[Path, Set[str]] = {}
 
     def _compile(self, original: Path, flags: Sequence[str] = ()) -> Tuple[List[str], str]:
-        """Tries again for as long as extras.h has something that the compiler missed.
-
-        Returns the options that it took, and the warnings.
-        """
+        """The options that it took, and its warnings. extras.h gives what the compiler misses."""
         copy, options = self.stage.add(original), self.stage.options()
         offered = set(re.findall(r"WANTS_(\w+)", (COURSE / "extras.h").read_text()))
         extras = self._extras.setdefault(original, set())
@@ -140,23 +141,21 @@ class Workshop:
             self._compile(original, [*flags, "-Og"])
         return program.read(copy.with_suffix(".o"), dump)
 
-    def compile(self, original: Path) -> Path:
-        copy = self.stage.add(original)
-        self.recipe.units[copy.name], messages = self._compile(original)
-        if original == self.stage.main:
-            self.warnings = messages
-        return copy.with_suffix(".o")
+    def compile(self, original: Path) -> None:
+        self.recipe.units[self.stage.add(original).name], messages = self._compile(original)
+        self.warnings += messages * (original == self.stage.main)
 
-    def join(self) -> None:
-        objects = [(self.stage.folder / name).with_suffix(".o") for name in self.recipe.units]
-        self.needed = _join(objects, self.recipe.root, self._joined)
-
-    def variable_bytes(self) -> int:
+    def join(self, originals: Iterable[Path] = ()) -> None:
+        """Compiles these into one object. The first is the main file."""
+        for original in originals:
+            self.recipe.units[self.stage.add(original).name], messages = self._compile(original)
+            self.warnings += messages * (original == self.stage.main)
+        self.needed = _join(self.stage.folder, self.recipe)
         code, _, _, size = map(int, toolchain.run("size", [str(self._joined)]).split()[6:10])
         if size > LARGEST_IMAGE:
             raise Hopeless(f"{self.recipe.name} has {size >> 20} MiB of code and static variables; "
                            f"at most {LARGEST_IMAGE >> 20} MiB fit beside the kernel")
-        return size - code
+        self._variable_bytes = size - code
 
     def link(self, image: Path, glue_source: Path, renames: Dict[str, str],
              glue_flags: Sequence[str] = ()) -> Recipe:
@@ -170,6 +169,11 @@ class Workshop:
                              for path in self.stage.folder.glob("*.staged")}
         self.recipe.glue, self.recipe.joined = glue.read_bytes(), self._joined.read_bytes()
         return self.recipe
+
+    def result(self, symbol: str, borrowed: List[str]) -> Build:
+        paths = [path for path in self.stage.copies if path.parent != COURSE]
+        return Build(symbol, "", [path.name for path in paths], self.warnings, borrowed,
+                     self._variable_bytes, paths, recipe=self.recipe)
 
 
 def exports(values: Dict[str, str]) -> str:
@@ -189,10 +193,9 @@ def require_sound_host(folder: Path, links: bool = True) -> None:
             source = Path(name, "sound.c").resolve()
             source.write_text("#include <pmm.h>\nchar slubcore_student_sound[1 << 18] = {1};\n")
             shop = Workshop(staging.Stage(source, source.parent, False), "slubcore_student_sound")
-            compiled = shop.compile(source)
+            shop.join([source])
             if links:
-                shop.join()
-                link.link(source.with_suffix(".elf"), [compiled])
+                link.link(source.with_suffix(".elf"), [source.with_name("student.o")])
     except ToolFailed as failure:
         raise MissingTool("this host cannot build even a sound file, so nothing is known about the "
                           f"student's. Is the disk full, or the toolchain broken? {failure}")
@@ -243,10 +246,7 @@ def build(source: Path, image: Path, root: str, for_objects: bool,
 
 def recompile(recipe: Recipe, flags: Sequence[str], folder: Path,
               edit: Optional[Callable[[str], str]] = None) -> List[Path]:
-    """The same files compiled with more flags, as objects in `folder` to link with the kernel.
-
-    `edit` may change each file's assembly.
-    """
+    """The objects to link, compiled again with more flags. `edit` may change their assembly."""
     def run(source: Path, options: List[str], mode: str) -> None:
         # A function that is only `inline` has no code of its own for -O0 to call.
         succeeded, messages = _run(source, [*options, "-w", "-fgnu89-inline", *flags], mode)
@@ -262,9 +262,8 @@ def recompile(recipe: Recipe, flags: Sequence[str], folder: Path,
             assembly = (folder / unit).with_suffix(".s")
             assembly.write_text(edit(assembly.read_text("latin-1")), "latin-1")
             run(assembly, [], "-c")
-    objects = [(folder / unit).with_suffix(".o") for unit in recipe.units]
     joined, glue = folder / "student.o", folder / "glue.o"
-    _seal(joined, recipe.renames, _join(objects, recipe.root, joined))
+    _seal(joined, recipe.renames, _join(folder, recipe))
     glue.write_bytes(recipe.glue)
     return [joined, glue]
 

@@ -1,6 +1,7 @@
 """Builds a kernel around a student's page manager."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import List, Optional, Set
 
@@ -43,7 +44,8 @@ def _find_test(stage: staging.Stage, program: Program, table: str) -> Optional[D
     if name not in (NONE, *program.homes) and (name or not tests()):
         public = [each.name for each in program.functions(stage.main) if not each.is_static]
         neighbours.add_test(stage, program, [table, *public], lambda path, calling: (
-            name in calling or neighbours.TEST.search(path.stem)))
+            name in calling or neighbours.TEST.search(path.stem)
+            and not re.search("sl[uao]b|kmem|kmalloc", path.stem, re.I)))
     return next(iter(tests()), None)
 
 
@@ -67,21 +69,17 @@ def _assemble(shop: compiler.Workshop, absent: Set[str], image: Path) -> Build:
     flags = ["-DOWN_PAGE"] * stage.has_own_page
     if test is not None:
         stage.append(program.homes[test.name], compiler.exports({"test": spelling(test.name)}))
-        flags.append(f"-DTEST_GIVES_VALUE={int(test.gives != VOID)}")
-    for path in program.files:
-        shop.compile(path)
-    shop.join()
-    variable_bytes = shop.variable_bytes()
+        restarts = program.calls(test.name, ["->init", program.managers()[table].get("init", "")])
+        flags += [f"-DTEST_GIVES_VALUE={int(test.gives != VOID)}", f"-DTEST_RESTARTS={restarts:d}"]
+    shop.join(program.files)
     borrowed = sorted(filter(BUILT_IN_ALGORITHM.fullmatch, shop.needed))
     if borrowed and stage.has_own_page:
         raise ToolFailed(f"{stage.main.name} has its own struct Page, so it needs its own "
                          f"{', '.join(borrowed)} too: keep the .c and .h files beside it")
     renames = {name: f"student_{name}" for name in MACHINE + TRANSLATED * stage.has_own_page}
-    recipe = shop.link(image, staging.COURSE / "entry.c", renames, flags)
-    paths = stage.originals()
-    return Build(table, program.symbols[table].title, [path.name for path in paths], shop.warnings,
-                 borrowed, variable_bytes, paths, has_objects, None, recipe,
-                 test=spelling(test.name) if test else None, remarks=remarks)
+    shop.link(image, staging.COURSE / "entry.c", renames, flags)
+    return replace(shop.result(table, borrowed), remarks=remarks, has_objects=has_objects,
+                   title=program.symbols[table].title, test=spelling(test.name) if test else None)
 
 
 def build(source: Path, image: Path) -> Build:

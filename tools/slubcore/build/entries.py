@@ -6,7 +6,7 @@ settles what is left.
 
 import re
 from dataclasses import dataclass
-from typing import Dict, Iterator, List, Optional, Set, Tuple
+from typing import Dict, List, Optional
 
 from .compiler import Hopeless
 from .neighbours import TEST
@@ -152,18 +152,12 @@ def _creators(program: Program, alloc: Definition) -> List[Definition]:
     return found[:1 if found and rank(found[0], "create") == USUAL else MOST_RIVALS]
 
 
-def _ways(program: Program, alloc: Definition, frees: List[Definition]) -> Iterator[Entries]:
+def _ways(program: Program, alloc: Definition, free: Definition) -> List[Entries]:
     """A structure among the parameters is a cache, or else the whole allocator's state."""
     creators = _creators(program, alloc) if _structure(alloc) else []
-    by_size = [(at, None) for at in sizes(alloc) if not _structure(alloc)
-               or _SIZE.search((alloc.parameters or [])[at].name) or not creators]
-    ways: List[Tuple[int, Optional[Definition]]] = [
-        *by_size, *((at, create) for create in creators for at in sizes(create))]
-    return (Entries(alloc, free, at, create) for at, create in ways for free in frees)
-
-
-def _reach(program: Program, found: Entries) -> Set[str]:
-    return set(program.reach(each.name for each in (found.alloc, found.create) if each is not None))
+    by_size = sizes(alloc) if not creators or extra_size(alloc, surely=True) is not None else []
+    return [Entries(alloc, free, at) for at in by_size] + [
+        Entries(alloc, free, at, create) for create in creators for at in sizes(create)]
 
 
 def _is_front(program: Program, outer: Entries, inner: Entries) -> bool:
@@ -191,7 +185,8 @@ def _is_front(program: Program, outer: Entries, inner: Entries) -> bool:
 def _in_order(program: Program, found: List[Entries]) -> List[Entries]:
     """The likeliest first, and without those that are only other ways into the same allocator."""
     best = {each.alloc.name: each for each in reversed(found)}
-    reach = {name: _reach(program, each) & set(best) for name, each in best.items()}
+    reach = {name: set(program.reach([name, *each.names[2:]])) & set(best)  # with its `create`
+             for name, each in best.items()}
     passed_over = {inner if _is_front(program, best[outer], best[inner]) else outer
                    for outer in best for inner in reach[outer] - {outer}
                    if best[inner].alloc.gives == MEMORY or best[outer].alloc.gives != MEMORY}
@@ -228,8 +223,8 @@ def find(program: Program, names: Dict[str, str]) -> List[Entries]:
         likely = [each for each in likely if free in _fitting_frees(program, each)]
         likely = [each for each in likely if _stem(each) == _stem(free)] or likely
     for allocs in (likely, [] if fitting or "alloc" in names else others):
-        if found := [way for alloc in allocs
-                     for way in _ways(program, alloc, [free] if free else _frees(program, alloc))]:
+        if found := [way for at in allocs for each in ([free] if free else _frees(program, at))
+                     for way in _ways(program, at, each)]:
             return _in_order(program, found)
     return []
 
@@ -249,11 +244,8 @@ def meant(program: Program) -> List[Entries]:
 
 
 def why_none(program: Program) -> str:
-    for alloc in sorted(filter(_gives_objects, program.functions()),
-                        key=lambda each: rank(each, "alloc")):
-        if rank(alloc, "alloc") < ODD and not _frees(program, alloc):
-            return f"nothing frees what {alloc.name} returns"
+    for alloc in filter(_gives_objects, program.functions()):
         if rank(alloc, "alloc") < ODD:
-            return (f"{alloc.name} takes a cache, but no function makes one from a size, and none "
-                    "allocates by size")
+            return (f"{alloc.name} takes a cache, but no function makes one from a size"
+                    if _frees(program, alloc) else f"nothing frees what {alloc.name} returns")
     return "it needs functions like `void *slub_alloc(size_t)` and `void slub_free(void *)`"

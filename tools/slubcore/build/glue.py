@@ -24,10 +24,8 @@ BORROWED = {"kmalloc": "file_borrowed_alloc", "kzalloc": "file_borrowed_alloc",
 SOURCE = {"alloc_pages": "file_take", "free_pages": "file_give", "nr_free_pages": "file_count",
           "init_memmap": "file_add_region"}
 SKIPPED = "skipped"  # in place of a slot, for a self-test that a start would run
-# What the lines that are put into the file use. It cannot include student_file.h.
-_DECLARATIONS = ("extern const char *file_detours; extern struct Page *file_take(size_t); "
-                 "extern size_t file_count(void), file_pages_taken_at(struct Page *); extern void "
-                 "file_give(struct Page *, size_t), file_add_region(struct Page *, size_t);")
+_OWN_LAYER = {"nr_free_pages": "objects.own_free_pages", "alloc_pages": "own_take",
+              "free_pages": "own_give"}
 _SIBLINGS_CHORE = re.compile(r"(default|(first|best)_fit|buddy)\w*_(init|check)")
 
 
@@ -70,7 +68,7 @@ def detour(function: Definition, slot: str, number: int) -> str:
     call = "" if slot == SKIPPED else f"{SOURCE[slot]}({', '.join(arguments)})"
     leave = (f"return {call};" if slot in ("alloc_pages", "nr_free_pages")
              else f"{call}; return{'' if function.gives == VOID else ' 0'};")
-    return f" {_DECLARATIONS} if (file_detours[{number}] == '1') {{ {leave} }} "
+    return f" SLUBCORE_DETOUR({number}) {{ {leave} }} "
 
 
 def stand_ins(program: Program, missing: Set[str]) -> Dict[str, str]:
@@ -82,8 +80,7 @@ def stand_ins(program: Program, missing: Set[str]) -> Dict[str, str]:
             found[name] = f"STAND_IN_MANAGER({name})"
         elif name == "free_area":
             found[name] = f"STAND_IN_AREA(slubcore_for_{name})"
-        elif name in BORROWED or (role and not name.startswith("file_")) or (
-                _SIBLINGS_CHORE.fullmatch(name)):
+        elif name in BORROWED or role or _SIBLINGS_CHORE.fullmatch(name):
             target = BORROWED.get(name) or SOURCE.get(role or "", "file_do_nothing")
             found[name] = f"STAND_IN_FUNCTION({name}, {target})"
     return found
@@ -209,13 +206,12 @@ class Glue:
             functions.append(f"static void test_#(void) {{ {self._starting(plan, True)}{call}; }}")
             fields["objects.self_test"] = "test_#"
         if layer.kept_because:
-            counter, taker = (layer.slots.get(slot) for slot in ("nr_free_pages", "alloc_pages"))
-            fields["objects.own_free_pages"] = (self._export(counter, counter) if counter
-                                                else "count_nothing")
-            fields["own_take"] = self._export(taker, taker) if taker else "NULL"
-        values = {"page_size": "sizeof(struct Page)", "flags_size": "sizeof pages->flags"}
-        for member in ["ref", "flags"] + ["property"] * plan.sets_property:
-            values[f"{member}_offset"] = f"__builtin_offsetof(struct Page, {member})"
+            fields["objects.own_free_pages"] = "count_nothing"
+            fields.update({member: self._export(layer.slots[slot], layer.slots[slot])
+                           for slot, member in _OWN_LAYER.items() if slot in layer.slots})
+        values = {"page_size": "sizeof(struct Page)", "flags_size": "sizeof pages->flags",
+                  **{f"{member}_offset": f"__builtin_offsetof(struct Page, {member})"
+                     for member in ["ref", "flags"] + ["property"] * plan.sets_property}}
         fields.update({name: f"(size_t){self._export(value)}" for name, value in values.items()})
         if layer.count and (home := layer.count.partition(".")[0]) in self.program.homes:
             fields["free_count"] = self._export(f"&{layer.count}", home)

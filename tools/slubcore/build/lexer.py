@@ -93,6 +93,19 @@ def exported(source: str) -> Set[str]:
             if each.is_definition and "static" not in each.tokens[:3] for name in each.names}
 
 
+def without_unused(source: str, wanted: Set[str], kept_out: Set[str]) -> str:
+    """Blanks all declarations but those of the wanted names, and those that they use in turn."""
+    unused = list(declarations(source))
+    while used := [each for each in unused if each.names & wanted - kept_out]:
+        unused = [each for each in unused if each not in used]
+        wanted = wanted.union(*(words(each.text) for each in used))
+    for each in filter(lambda each: each.tokens, unused):
+        start, end = each.start, each.start + len(each.text)
+        source = source[:start] + re.sub(r"(?m)^(?![ \t]*#).+", lambda line: " " * len(line[0]),
+                                         source[start:end]) + source[end:]
+    return source
+
+
 def body_of(source: str, line: int, name: str) -> int:
     """Just after the opening brace of the function that is named on this line, or else 0."""
     start = sum(len(each) + 1 for each in source.split("\n")[:line - 1])

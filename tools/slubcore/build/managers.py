@@ -3,7 +3,6 @@
 The modules that build a student's file are imported only for one, so that other boots start sooner.
 """
 
-import hashlib
 import os
 import re
 from dataclasses import dataclass, replace
@@ -29,18 +28,14 @@ class Manager:
     build: Optional[Build] = None  # of a student's file
 
 
-def callers_folder() -> Path:
-    return Path(os.environ.get("SLUBCORE_CALLER", ""))
-
-
 def is_called_from_root() -> bool:
-    return callers_folder().resolve() == ROOT
+    return Path(os.environ.get("SLUBCORE_CALLER", "")).resolve() == ROOT
 
 
 def user_path(value: str) -> Path:
     """Under `make -C`, a relative path may start where the user stood and not where we do."""
     path = Path(os.path.expanduser(value))
-    from_caller = callers_folder() / path
+    from_caller = os.environ.get("SLUBCORE_CALLER", "") / path
     return from_caller if os.path.exists(from_caller) and not os.path.exists(path) else path
 
 
@@ -72,7 +67,8 @@ def name_of(source: Path) -> str:
 
 def folder_name(source: Path) -> str:
     """Differs from file to file, so that several can be built and graded at once."""
-    digest = hashlib.sha256(os.fsencode(source.resolve())).hexdigest()[:8]
+    from hashlib import sha256
+    digest = sha256(os.fsencode(source.resolve())).hexdigest()[:8]
     return re.sub(r"[^\w-]", "_", name_of(source))[:40] + "-" + digest
 
 
@@ -112,21 +108,10 @@ def objects_source_of(value: str) -> Optional[Path]:
     return _named_file("KMEM", value, "allocates objects", catalog.object_allocators())
 
 
-def object_names(from_rubric: Optional[Dict[str, str]] = None) -> Dict[str, str]:
-    """The functions that a rubric names, and over those the ones that make variables do."""
-    given = {key: os.environ.get(variable, "") for key, variable in VARIABLES.items()}
-    return {key: name.strip() for names in (from_rubric or {}, given)
-            for key, name in names.items() if name.strip()}
-
-
 def objects_from_source(source: Path, folder: Path, names: Dict[str, str]) -> Manager:
-    """Builds a student's object allocator into a kernel in `folder`. Raises UserError.
-
-    `names` may say which functions to take, by the keys alloc, free, start and self_test.
-    """
+    """Like from_source. `names` may say which functions to take, by the keys of VARIABLES."""
     from . import objects, staging
-    registered = re.search(r"^REGISTER_KMEM\((\w+),", staging.peek(source), re.M)
-    if registered:
+    if registered := re.search(r"^REGISTER_KMEM\((\w+),", staging.peek(source), re.M):
         raise UserError(f"{source.name} registers itself, so it is built into the kernel: keep it "
                         f"in kern/mm, and choose it with KMEM={registered[1]}")
     folder.mkdir(parents=True, exist_ok=True)
@@ -145,7 +130,9 @@ def _resolve_objects(value: str, **names: str) -> Manager:
 
 def resolve_objects(value: str, from_rubric: Optional[Dict[str, str]] = None) -> Manager:
     """The allocator that KMEM names. A student's file is built only once. Raises UserError."""
-    return _resolve_objects(value, **object_names(from_rubric))
+    given = {key: os.environ.get(variable, "").strip() for key, variable in VARIABLES.items()}
+    return _resolve_objects(value, **{key: given[key] or (from_rubric or {}).get(key, "")
+                                      for key in given})
 
 
 @lru_cache(maxsize=None)

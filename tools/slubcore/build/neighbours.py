@@ -81,10 +81,7 @@ def _is_named_after(main: Path, path: Path) -> bool:
 
 def users(stage: staging.Stage, program: Program, names: Collection[str],
           is_worth: Callable[[Path, Set[str]], object]) -> Iterator[Neighbour]:
-    """Files with functions that call these, or named as tests of this one.
-
-    `is_worth` is told a file and those functions.
-    """
+    """Files whose functions call these, if `is_worth` holds of the file and those functions."""
     public = {each.name for each in program.functions(stage.main) if not each.is_static}
     paths = staging.tree_sources(stage.main) or [
         path for path in staging.sources_in([stage.main.parent])

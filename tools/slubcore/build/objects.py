@@ -21,6 +21,7 @@ from .result import NONE, Build, Objects
 from .staging import Stage
 
 MOST_PLANS = 32
+_FOLLOWED = b"the plan that is followed:"  # in tools/course/object_glue.h
 _OUR_ALLOCATORS = re.compile(r"k(re|z|m)alloc|kfree|ksize|kmem_\w+|slub_\w+|pool_\w+|vmalloc")
 
 
@@ -75,10 +76,10 @@ def _body(stage: Stage, function: Definition) -> Optional[Tuple[Path, int]]:
 
 def _plan(stage: Stage, program: Program, found: Entries, starts: List[Definition],
           boot: List[str], test_name: Optional[str]) -> Plan:
-    layer = page_layer.own_manager(program, found)
+    layer, allocators = page_layer.own_manager(program, found), _allocators(program, [found])
     starters = [layer.slots[slot] for slot in ("init", "init_memmap") if slot in layer.slots]
     starters += [each.name for each in starts]
-    within = starting.tests_within(program, found, starters)
+    within = starting.tests_within(program, found, allocators, starters)
     for each in filter(starting.takes_region, starts):
         layer = page_layer.without_table(program, each.name)
     plan = Plan(program, found, layer, [each for each in starts if not starting.takes_region(each)],
@@ -88,8 +89,8 @@ def _plan(stage: Stage, program: Program, found: Entries, starts: List[Definitio
     plan.sets_property = "property" in page_layer.reads_descriptors(
         program, program.reach(found.names, layer.replaced)) and _trees_manager_sets_property(stage)
 
-    plan.tests = starting.self_tests(program, _allocators(program, [found]), set(
-        program.reach(found.names + starters, stop=within)) - set(within), test_name)
+    taken = set(program.reach(found.names + starters, stop=within)) - set(within)
+    plan.tests = starting.self_tests(program, allocators, taken, test_name)
     check = layer.slots.get("check", "")
     if test_name is None and program.homes.get(check) and (
             program.homes[layer.table or ""] == stage.main) and (
@@ -140,20 +141,18 @@ def _plans(stage: Stage, program: Program, names: Dict[str, str]) -> Tuple[List[
 def _edit(stage: Stage, plans: List[Plan], detours: List[Tuple[str, str]]) -> List[str]:
     """Changes the copies, and moves no line. Returns the functions that were given a `break`."""
     program, mended = plans[0].program, []
-    for number, (name, slot) in enumerate(detours):
-        for copy, at in filter(None, [_body(stage, program.symbols[name])]):
-            source = copy.read_text("utf-8")
-            copy.write_text(source[:at] + glue.detour(program.symbols[name], slot, number)
-                            + source[at:], "utf-8")
-    if any(plan.layer.kept_because or plan.test_needs_layer for plan in plans):
-        for function in filter(page_layer.ROLES["free_pages"], program.functions()):
-            for copy, at in filter(None, [_body(stage, function)]):
-                source = copy.read_text("utf-8")
-                end = next((each.start + len(each.text) for each in lexer.declarations(source)
-                            if each.body == at), at)
-                body, count = page_layer.MISSING_BREAK.subn(r"\g<0> break;", source[at:end])
-                copy.write_text(source[:at] + body + source[end:], "utf-8")
-                mended += [spelling(function.name)] * bool(count)
+    mends = any(plan.layer.kept_because or plan.test_needs_layer for plan in plans)
+    for function in program.functions():
+        added = "".join(glue.detour(function, slot, number)
+                        for number, (name, slot) in enumerate(detours) if name == function.name)
+        may_lack_break = mends and page_layer.ROLES["free_pages"](function)
+        if (added or may_lack_break) and (place := _body(stage, function)):
+            (copy, at), source = place, place[0].read_text("utf-8")
+            end = next((each.start + len(each.text) for each in lexer.declarations(source)
+                        if may_lack_break and each.body == at), at)
+            body, count = page_layer.MISSING_BREAK.subn(r"\g<0> break;", source[at:end])
+            copy.write_text(source[:at] + added + body + source[end:], "utf-8")
+            mended += [spelling(function.name)] * bool(count)
     return mended
 
 
@@ -172,33 +171,31 @@ def _assemble(image: Path, given: Dict[str, str], shop: Workshop, absent: Set[st
     mended = _edit(stage, plans, joint.detours)
     for path in program.files:
         stage.append(path, "#include <pmm.h>\n" + compiler.exports(joint.exports.get(path, {})))
-        shop.compile(path)
-    shop.join()
+    shop.join(program.files)
     definitions = glue.stand_ins(program, shop.needed)
     if ours := set(filter(_OUR_ALLOCATORS.fullmatch, shop.needed - set(definitions))):
         raise compiler.Unlinked(stage.main.name, ours, stage.hints)
-    variable_bytes, source = shop.variable_bytes(), stage.folder / "glue.c"
+    source = stage.folder / "glue.c"
     source.write_text(joint.source(definitions, "".join(
         lexer.without_comments(staging.peek(path)) for path in program.files)), "utf-8")
-    recipe = shop.link(image, source, {**glue.PAGE_LAYER,
-                                       **{name: f"slubcore_for_{name}" for name in definitions}})
+    renames = {name: f"slubcore_for_{name}" for name in definitions}
+    shop.link(image, source, {**glue.PAGE_LAYER, **renames})
 
     number, conduct, doubt = trial.settle(plans, image, names)
     if number != 0:
-        image.write_bytes(trial.follow(image.read_bytes(), number))
-        recipe.glue = trial.follow(recipe.glue, number)
-    plan, paths = plans[number], stage.originals()
-    found = plan.found
+        marks = _FOLLOWED + b"\0", _FOLLOWED + bytes([number])
+        image.write_bytes(image.read_bytes().replace(*marks))
+        shop.recipe.glue = shop.recipe.glue.replace(*marks)
+    plan, found = plans[number], plans[number].found
     facts = Objects(
         telling.lines(plan, plans, list(definitions), problem, mended), spelling(found.alloc.name),
         spelling(found.free.name), entries.extra_size(found.free) is not None,
         found.create is not None, spelling(plan.tests[0].name) if plan.tests else None,
-        telling.layers_functions(plan) if plan.layer.kept_because else [],
+        list(map(spelling, plan.layer.slots.values())) if plan.layer.kept_because else [],
         sorted(map(spelling, plan.layer.replaced)), list(conduct.classes))
     borrowed = [name for name in definitions
                 if name in glue.BORROWED and name in program.reach(plan.roots)]
-    return Build(facts.alloc, "", [path.name for path in paths], shop.warnings, borrowed,
-                 variable_bytes, paths, True, facts, recipe, doubt)
+    return replace(shop.result(facts.alloc, borrowed), has_objects=True, objects=facts, doubt=doubt)
 
 
 def build(source: Path, image: Path, names: Dict[str, str]) -> Build:

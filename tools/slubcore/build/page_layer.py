@@ -63,8 +63,9 @@ def own_manager(program: Program, found: Entries) -> PageLayer:
         program.reach(managers[name].get(slot, "") for slot in ("init", "init_memmap")))]
     for name in (related or mine)[-1:] + list(managers):
         return PageLayer(name, managers[name])
-    uncalled = [each.name for each in program.functions()
-                if role_of(program, each.name) == "init_memmap" and not program.callers(each.name)]
+    called = {name for each in program.functions() for name in program.mentions(each.name)}
+    uncalled = [name for name in program.homes
+                if role_of(program, name) == "init_memmap" and name not in called]
     return without_table(program, uncalled[-1]) if uncalled else PageLayer()
 
 
@@ -108,11 +109,8 @@ def reads_descriptors(program: Program, objects: List[str]) -> Set[str]:
 
 
 def _count_variable(program: Program, counters: List[str]) -> Optional[str]:
-    for name in counters:
-        used = program.variables([name])
-        if len(used) == 1 and not re.search(r"\[|->| [-+*] |\w \(", program.code([name])):
-            return used.pop()
-    return None
+    return next((min(used) for name in counters if len(used := program.variables([name])) == 1
+                 and not re.search(r"\[|->| [-+*] |\w \(", program.code([name]))), None)
 
 
 def _uses_memory(program: Program, functions: List[str], replaced: Collection[str]) -> bool:

@@ -191,9 +191,6 @@ class Program:
     def calls(self, caller: str, callees: Collection[str]) -> bool:
         return any(name in callees for name in self.reach([caller])[1:])
 
-    def callers(self, name: str) -> List[str]:
-        return [each.name for each in self.functions() if name in self.mentions(each.name)]
-
     def missing(self, roots: Iterable[str]) -> Set[str]:
         """What the roots need and the files lack. Calls of our own functions are among them."""
         return {name for name in self.reach(roots, through_tables=True)

@@ -23,7 +23,7 @@ class Objects:
     free_takes_size: bool
     through_caches: bool  # alloc and free are a cache's, and the size classes are ours
     self_test: Optional[str]
-    page_layer: List[str]  # the functions of a page layer that could not be replaced
+    page_layer: List[str]  # the slots' functions, of a page layer that could not be replaced
     replaced: List[str]  # those of one that was, which therefore never run
     classes: List[int]  # the sizes of those caches
 

@@ -9,7 +9,7 @@ import os
 import re
 from functools import lru_cache
 from pathlib import Path
-from typing import Dict, Iterator, List, Optional, Set
+from typing import Dict, List, Optional, Set
 
 from .. import ROOT, text
 from . import additions, lexer, makefile
@@ -62,28 +62,20 @@ def shown(path: Path) -> bytes:
     return os.fsencode(path.relative_to(ROOT) if ROOT in path.parents else path)
 
 
-def _literal(path: Path) -> str:
-    return '"' + "".join(f"\\{byte:03o}" for byte in shown(path)) + '"'
-
-
 def tree_of(source: Path) -> Optional[Path]:
     """The top of the course tree that the file lies in: the folder that holds kern."""
     kern = next((folder for folder in list(source.parents)[1:3] if folder.name == "kern"), None)
     return kern.parent if kern is not None and kern.parent != ROOT else None
 
 
-def _tree_folders(tree: Path) -> List[Path]:
-    patterns = ("libs", "kern/*", "kern/*/*", "kern", "test", "tests")
-    return [folder for pattern in patterns for folder in sorted(tree.glob(pattern))
+def _tree_folders(main: Path) -> List[Path]:
+    tree, patterns = tree_of(main), ("libs", "kern/*", "kern/*/*", "kern", "test", "tests")
+    return [folder for pattern in patterns for folder in sorted(tree.glob(pattern) if tree else [])
             if folder.is_dir() and not folder.name.startswith(".")]
 
 
-def _search_folders(including: Path, main: Path) -> Iterator[Path]:
-    yield including.parent
-    yield main.parent
-    tree = tree_of(main)
-    if tree is not None:
-        yield from _tree_folders(tree)
+def _search_folders(including: Path, main: Path) -> List[Path]:
+    return [including.parent, main.parent, *_tree_folders(main)]
 
 
 def sources_in(folders: List[Path]) -> List[Path]:
@@ -94,8 +86,7 @@ def sources_in(folders: List[Path]) -> List[Path]:
 
 def tree_sources(main: Path) -> List[Path]:
     """The other .c files of its course tree, the nearest first."""
-    tree = tree_of(main)
-    found = sources_in([main.parent] + _tree_folders(tree)) if tree is not None else []
+    found = sources_in(_search_folders(main, main)) if tree_of(main) else []
     return [path for path in found if path != main]
 
 
@@ -116,7 +107,7 @@ def _kernels_names() -> Set[str]:
     return lexer.words("\n".join(map(_read, ours))) | COMPILERS_NAMES | MACHINES_NAMES
 
 
-def _find(name: str, folders: Iterator[Path]) -> Optional[Path]:
+def _find(name: str, folders: List[Path]) -> Optional[Path]:
     """Ignores case if it must, as the student's own file system may have done."""
     for folder in folders:
         wanted = folder / name
@@ -155,26 +146,20 @@ def came_with_the_course(path: Path) -> bool:
 
 def excerpt(original: Path, wanted: Set[str]) -> str:
     """The text with only these definitions, and those that they use. Raises UserError."""
-    source = _read(original)
-    dropped = [each for each in lexer.declarations(source)
-               if each.is_definition and each.tokens[-2:] != ["}", ";"] or "=" in each.tokens]
-    kept: List[lexer.Declaration] = []
-    while more := [each for each in dropped if each.names & wanted - interface()]:
-        kept, dropped = kept + more, [each for each in dropped if each not in more]
-        wanted = wanted.union(*(each.tokens for each in more))
-    for each in dropped:
-        for name in (name for other in kept for name in other.names & wanted - interface()):
-            if each.body and re.search(rf"(?<![.>])\b{name}\s*=[^=]", each.text):
+    whole = _read(original)
+    source = lexer.without_unused(whole, wanted, interface())
+    kept = lexer.declared(source)
+    for each in lexer.declarations(whole):
+        for name in kept - interface() if each.body and not each.names & kept else ():
+            if re.search(rf"(?<![.>])\b{name}\s*=[^=]", each.text):
                 raise UserError(f"Your {original.name} sets {name} in {min(each.names)}, but this "
                                 "kernel's own code takes its place. Move the variable out of "
                                 f"{original.name}, into your allocator's file, and set it there.")
-    for each in kept + dropped:
-        part = source[each.start:each.start + len(each.text)]
-        for name in each.names & interface():  # It must not hide the kernel's.
-            part = re.sub(rf"\b{name}\b", "_" + name[1:], part)
-        part = part if each in kept else re.sub(r"(?m)^(?![ \t]*#).+", lambda line: " " * len(
-            line[0]), part)
-        source = source[:each.start] + part + source[each.start + len(part):]
+    # One of the kernel's names may share its declaration with a wanted one.
+    for each in reversed(list(lexer.declarations(source))):
+        for name in each.names & interface() if each.tokens else ():
+            source = source[:each.start] + re.sub(rf"\b{name}\b", "unused_\\g<0>",
+                                                  source[each.start:], count=1)
     return source
 
 
@@ -206,15 +191,13 @@ class Stage:
             source = _read(original) if source is None else source
             self.wants_our_page |= bool(re.search(r"->owner_(link|pointer|data|number)\b", source))
             source = _INCLUDE.sub(lambda line: self._redirect(line[1], original), source)
-            copy.write_text(f"#line 1 {_literal(original)}\n{source}\n\n", encoding="utf-8")
+            name = "".join(f"\\{byte:03o}" for byte in shown(original))
+            copy.write_text(f'#line 1 "{name}"\n{source}\n\n', encoding="utf-8")
         return self.copies[original]
 
     def append(self, original: Path, source: str) -> None:
         with self.copies[original].open("a", encoding="utf-8") as copy:
             copy.write(source)
-
-    def words(self) -> Set[str]:
-        return lexer.words("\n".join(map(_read, self.copies.values())))
 
     def options(self) -> List[str]:
         """What the compiler needs for the files copied so far, besides -I for the stage."""
@@ -254,7 +237,7 @@ class Stage:
         theirs = [_read(path) for path in found if path is not None and not is_ours(path)]
         tables = list(filter(None, map(additions.extended_manager, theirs)))
         self.extends_manager = bool(tables)
-        used = self.words().union(*map(lexer.words, tables)) if theirs else set()
+        used = lexer.words("\n".join([*map(_read, self.copies.values()), *tables]) * bool(theirs))
         added = additions.pick(theirs, _kernels_names(), used)
         # The table may use the additions of the headers before pmm.h, and pmm.h's may use it.
         ahead = len(additions.pick(theirs[:-1], _kernels_names(), used)) if tables else 0

@@ -87,11 +87,10 @@ def sequences(program: Program, entries: Entries, slots: Dict[str, str], boot: L
     return [each for number, each in enumerate(options) if each not in options[:number]]
 
 
-def tests_within(program: Program, entries: Entries, starters: List[str]) -> List[str]:
+def tests_within(program: Program, entries: Entries, allocators: List[str],
+                 starters: List[str]) -> List[str]:
     """The self-tests that starting the file runs."""
     inside = program.reach(entries.names)
-    allocators = [name for name in inside if name in program.homes
-                  and program.symbols[name].gives == MEMORY]
     return [each.name for each in program.functions() if each.name in program.reach(starters)
             and each.name not in starters + inside and not each.parameters and each.gives == VOID
             and program.calls(each.name, allocators) and (rank(each, "self_test") < ODD or (

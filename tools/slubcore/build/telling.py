@@ -3,17 +3,9 @@
 import re
 from typing import List
 
-from . import entries, glue, page_layer
+from . import entries, glue
 from .glue import Plan
 from .program import spelling
-
-
-def layers_functions(plan: Plan) -> List[str]:
-    """The functions of the page layer, but for those that are the object allocator's."""
-    slots = [plan.layer.slots.get(slot, "") for slot in page_layer.ROLES]
-    reached = plan.program.reach(slots, plan.found.names)
-    return [spelling(each.name) for each in plan.program.functions()
-            if each.name in reached and each.name not in plan.found.names]
 
 
 def _where_pages_come_from(plan: Plan, stood_in: List[str]) -> str:
@@ -23,16 +15,12 @@ def _where_pages_come_from(plan: Plan, stood_in: List[str]) -> str:
                 "A fault in that layer may show as one of the objects'")
     reached = program.reach(plan.found.names + [each.name for each in plan.starts], layer.replaced)
     theirs = [spelling(name) for name in reached if layer.replaced.get(name) == "alloc_pages"]
-    theirs += [name for name in stood_in if name in reached and name not in glue.BORROWED
-               and re.search("alloc|manager", name) and "alloc_pages" not in reached
-               and "pmm_manager" not in reached]
-    if theirs:
-        return f"a sound page layer, in place of {', '.join(theirs)}"
-    if "alloc_pages" in reached or "->alloc_pages" in reached:
+    asked = [name for name in stood_in if name in reached and re.search("alloc|manager", name)]
+    if not theirs and {"alloc_pages", "pmm_manager"} & set(reached):
         return "alloc_pages" if "alloc_pages" in reached else "pmm_manager->alloc_pages"
-    borrowed = [name for name in stood_in if name in glue.BORROWED and name in reached
-                and "alloc" in name]
-    return (f"calls of {', '.join(borrowed)}, which it does not define" if borrowed
+    if theirs := theirs + [name for name in asked if name not in glue.BORROWED]:
+        return f"a sound page layer, in place of {', '.join(theirs)}"
+    return (f"calls of {', '.join(asked)}, which it does not define" if asked
             else "nowhere: it never asks for any")
 
 

@@ -14,7 +14,6 @@ from ..errors import MissingTool
 
 PAGE_SIZE, SMALL_SIZE = 4096, 32
 SMALL_SIZES = 0b11  # as bits of the sizes that are tried
-_MARK = b"the plan that is followed:"  # in tools/course/object_glue.h
 
 
 class Conduct(NamedTuple):
@@ -33,11 +32,6 @@ class Conduct(NamedTuple):
     @property
     def merit(self) -> Tuple[bool, int]:
         return self.is_sound, f"{self.served:b}{self.reused:b}".count("1")
-
-
-def follow(contents: bytes, number: int) -> bytes:
-    """An image, or the glue's object, that follows this plan."""
-    return contents.replace(_MARK + b"\0", _MARK + bytes([number]))
 
 
 def _run(image: Path, count: int) -> List[Conduct]:
@@ -102,7 +96,5 @@ def settle(plans: List[Plan], image: Path, names: Dict[str, str]) -> Tuple[int, 
         starts = " and ".join(each.name for each in plan.starts) or "no start function"
         doubt = (f"The first calls failed, but the wrong functions may have been called: "
                  f"{alloc.name} and {plan.found.free.name}, after {starts}.")
-    if doubt and not {"alloc", "free", "start"} <= set(names):
-        return chosen, conducts[chosen], (f"{doubt} To choose, use {entries.how_to_name('alloc')}; "
-                                          "likewise KMEM_FREE and KMEM_START.")
-    return chosen, conducts[chosen], ""
+    doubt += f" To choose, use {entries.how_to_name('alloc')}, and the like." * bool(doubt)
+    return chosen, conducts[chosen], "" if {"alloc", "free", "start"} <= set(names) else doubt

@@ -6,7 +6,7 @@ puts there is part of the kernel.
 
 import re
 from pathlib import Path
-from typing import Dict, List, Set
+from typing import List, Set
 
 from .. import ROOT, cli
 from . import layers, lexer, staging
@@ -31,8 +31,7 @@ def _has_objects(path: Path) -> bool:
 
 
 def students_files(root: Path = ROOT) -> List[Path]:
-    sources: Dict[Path, str] = {path: staging.peek(path) for path in staging.sources_in(
-        [root / "kern" / "mm"])}
+    sources = {path: staging.peek(path) for path in staging.sources_in([root / "kern" / "mm"])}
     loose = {path: lexer.exported(source) for path, source in sources.items()
              if not _REGISTERS.search(source)}
     found = {path for path in loose if path.name.endswith("_pmm.c") or _SUGGESTIVE.search(path.stem)

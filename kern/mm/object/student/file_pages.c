@@ -172,16 +172,25 @@ void file_begin(const struct pmm_manager *manager, bool replace, const char *det
     file_update_count();
 }
 
-/* A page layer of its own cannot be told to make do with less, so the surplus is allocated. */
+/*
+ * A page layer of its own cannot be told to make do with less, so the surplus is allocated. It
+ * keeps the pages that it hands out first, and a few of those that it comes to last.
+ */
 void file_end_start(void) {
     size_t left = student_narrow_source != NULL ? student_narrow_source() : SIZE_MAX;
-    if (left == SIZE_MAX || student_file->own_take == NULL)
+    if (left == SIZE_MAX || student_file->own_take == NULL || student_file->own_give == NULL)
         return;
-    size_t taken = 0;
+    struct Page *first[256];
+    size_t count = 0, taken = 0;
+    while (count < MIN(left - left / 16, ARRAY_LENGTH(first)) &&
+           (first[count] = student_file->own_take(1)) != NULL)
+        count++;
     for (size_t n = 512; n > 0; n /= 2)
-        while (taken < page_count() && student_objects->own_free_pages() >= left + n &&
+        while (taken < page_count() && student_objects->own_free_pages() >= left - count + n &&
                student_file->own_take(n) != NULL)
             taken += n;
+    while (count > 0)
+        student_file->own_give(first[--count], 1);
 }
 
 void file_tell_span(region_adder *init_memmap) {

@@ -18,7 +18,9 @@ struct student_file {
     /* If the file reads the replaced layer's count of free pages, that variable. */
     void *free_count;
     size_t free_count_size;
-    struct Page *(*own_take)(size_t n); /* of a page layer that it keeps, or NULL */
+    /* Of a page layer that it keeps. Either may be NULL. */
+    struct Page *(*own_take)(size_t n);
+    void (*own_give)(struct Page *base, size_t n);
     /* The kernel's care of a student's variables and output. */
     void (*save_variables)(void), (*restore_variables)(void);
     void (*limit_output)(size_t bytes);
