@@ -112,7 +112,10 @@ class TableTest(ClassTest):
         for _ in range(submissions.DEEPEST_ARCHIVE):
             deep = zipped({"in.zip": deep})
         with mock.patch.object(submissions, "MOST_MIB", 1):
-            rows = self.grade({"a/1.zip": half, "a/2.zip": half, "b.zip": deep})
+            rows = self.grade({"a/1.zip": half, "a/2.zip": half, "b.zip": deep,
+                               "c/gcc.zip": zipped({"a.h": " " * (2 << 20)}),
+                               "c/lab2.zip": zipped({"best_fit.c": SOUND})})
+        self.assertEqual(rows["c"]["total"], "40")
         self.assertIn("a/2.zip was refused: it is too large", rows["a"]["notes"])
         self.assertIn("nested only 3 deep", rows["b"]["notes"])
 
@@ -130,6 +133,7 @@ class CopyTest(ClassTest):
             f"labs/实验二/{FIT}": FAULTY, f"labs/实验三/{FIT}": SOUND,
             f"ninth/{FIT}": SOUND, **{f"ninth/v{n}/{FIT}": SKELETON + "x" * n for n in range(9)},
             f"saved/{FIT}": FAULTY, "saved/kern/mm/best_fit_pmm - 副本.c": SOUND,
+            f"peek/labcodes/{FIT}": FAULTY, f"peek/labcodes_answer/{FIT}": SOUND,
             f"typo/{FIT}": "garbled", f"typo/old/{FIT}": SOUND,
             f"moved/{FIT}": SKELETON, f"moved/copy/{FIT}": SOUND,
             f"idle/{FIT}": SKELETON + "idle", f"idle/参考/{FIT}": SOUND,
@@ -137,7 +141,7 @@ class CopyTest(ClassTest):
         self.assertEqual(verdicts(rows), {
             "labs": ("30", "graded"), "ninth": ("40", "graded"), "saved": ("30", LOOK),
             "typo": ("0", LOOK), "moved": ("40", LOOK), "idle": ("0", LOOK),
-            "tux": ("15", "graded")})
+            "tux": ("15", "graded"), "peek": ("30", LOOK)})
         self.assertIn("tux/doc/slub.c (Linux's own)", rows["tux"]["notes"])
 
     def test_a_text_that_the_class_has_beside_its_own_is_the_skeleton(self):
@@ -236,6 +240,12 @@ class SecondRunTest(ClassTest):
         with mock.patch("slubcore.classes.cache._version", return_value="another"):
             self.grade(folder)
         self.assertEqual(len(self.marked), 4)
+
+    def test_no_report_outlives_its_file(self):
+        self.grade({"ann/old_one.c": SOUND, "bob/x.c": SOUND}, RUBRIC="")
+        self.grade({"ann/report.txt.c": FAULTY, "bob/x.c": SOUND}, RUBRIC="")
+        self.assertEqual([each.parent.name for each in self.results.glob("reports/ann/*/*.txt")],
+                         ["report.txt.2"])
 
     def test_a_download_may_be_moved(self):
         first = write(self.folder(), {f"ann/{FIT}": FAULTY, f"bob/{FIT}": SOUND})

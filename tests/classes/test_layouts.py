@@ -24,6 +24,15 @@ class SiteTest(ClassTest):
         self.assertIn("late", rows["o'neil-ann"]["notes"])
         self.assertRegex(self.printed, r"\ALayout: Canvas.* 7 students")
 
+    def test_canvas_with_a_number_for_a_name_or_none(self):
+        for first, second in (("2210001甲", "2210002乙"), ("", "")):
+            self.assertEqual(list(self.totals({
+                f"{first}_101_901_best_fit.c": SOUND, f"{first}_101_902_buddy-1.c": SOUND,
+                f"{second}_102_903_best_fit.c": FAULTY}).values()), ["80", "30"])
+            self.assertIn("LAYOUT=canvas", self.printed)
+        self.assertEqual(len(self.totals({"甲_2022_2210001_best_fit.c": SOUND,
+                                          "乙_2022_2210002_best_fit.c": FAULTY})), 2)
+
     def test_blackboard(self):
         def attempt(user, day):
             return f"Lab_2_{user}_attempt_2026-10-{day}-21-03-11"
@@ -70,6 +79,17 @@ class ByHandTest(ClassTest):
         self.assertEqual(len(self.totals({f"0900123_221000{n}.zip": zipped({FIT: SOUND})
                                           for n in (1, 2)})), 2)
 
+    def test_two_who_share_a_number_are_never_joined_in_silence(self):
+        def entries(*stems):
+            return {f"{stem}/{FIT}": SOUND for stem in stems}
+        pair = ("计科2102_甲", "计科2102_乙")
+        self.assertEqual(len(self.totals(entries(*pair, *(f"计科2201_{n}" for n in "丙丁戊")))), 5)
+        self.assertEqual(len(self.totals(entries("PB21000001_甲", "JL21000001_乙"))), 2)
+        self.assertRaisesRegex(UserError, "LAYOUT=", self.grade,
+                               entries(*pair, "计科2201_丙", "计科2201_丁"))
+        self.assertEqual(self.grade(entries(*pair, "计科2201_丙"))["计科2102"]["status"],
+                         "needs a look")
+
     def test_names_that_only_look_like_a_sites_or_a_date_stay_apart(self):
         for pattern in ("os_2026_221000{}_lab2", "01_221000{}_lab2", "cs_101_221000{}_lab2",
                         "2021010{}_lab2", "s{}_20261012", "student{}"):
@@ -80,7 +100,8 @@ class ByHandTest(ClassTest):
     def test_what_a_teacher_keeps_beside_the_class(self):
         self.assertEqual(self.totals({f"hw2/ann/{FIT}": SOUND, f"hw2/bob/{FIT}": FAULTY,
                                       f"late/cat/{FIT}": SOUND, f"template/{FIT}": FAULTY,
-                                      "reports.zip": zipped({"ann.pdf": ""}), "run.sh": ""}),
+                                      "reports.zip": zipped({"ann.pdf": ""}), "run.sh": "",
+                                      f"答案/{FIT}": SOUND}),
                          {"ann": "40", "bob": "30", "cat": "40"})
 
     def test_a_student_who_may_be_several_needs_a_look(self):
@@ -98,6 +119,8 @@ class ByHandTest(ClassTest):
             with self.subTest(list(files)):
                 self.assertEqual(self.totals(self.download(files)),
                                  {"2210001-甲": "40", "2210002-乙": "30"})
+        self.assertEqual(len(self.totals({f"计科220{n}-实验二(附件).zip": zipped({
+            name.replace("221", f"22{n}"): two[name] for name in two}) for n in (1, 2)})), 4)
         self.assertEqual(self.totals({f"x/y/ann/{FIT}": SOUND, f"x/y/bob/{FIT}": FAULTY}),
                          {"ann": "40", "bob": "30"})
 

@@ -38,8 +38,7 @@ def _find(download: Download, has_parts: bool, listed: Optional[Roster],
     if asked:
         settings.require_choice("LAYOUT", asked, list(layouts.TITLES))
     found = layouts.find(download, asked, has_parts)
-    layout, everyone, strays = students.group(found, download, asked, has_parts,
-                                              listed.numbers() if listed else set())
+    layout, everyone, strays = students.group(found, download, asked, has_parts, listed)
     if not everyone:
         raise UserError(f"SUBMISSIONS={settings.text('SUBMISSIONS')}: " + (
             f"there is no student's work among {names.listed([each.name for each in strays])}"
@@ -106,14 +105,15 @@ def _is_empty(student: Student, download: Download) -> bool:
 
 def _save_report(outcome: Outcome, grading: Grading) -> None:
     """With no total there is no score in it either, lest a script take that for a 0."""
+    current = {each.folder for each in grading.attempts if each.copies or not outcome.lack}
+    for report in list(grading.folder.glob("*/report.txt")):
+        if report.parent not in current:  # An earlier run's, perhaps, on a file that has gone.
+            shutil.rmtree(report.parent)
     if not outcome.lack:
         card = grading.card()
         card.notes[:0] = [note.text for note in outcome.notes if note.text not in card.notes]
         scorecard.save(card, grading.seconds(), grading.folder)
         return
-    for attempt in grading.attempts:
-        if not attempt.copies:
-            shutil.rmtree(attempt.folder)
     lines = [f"Not graded: {outcome.student} ({outcome.lack})",
              *(each.text for each in outcome.notes)]
     told = scorecard.printable("\n".join(lines))
@@ -161,7 +161,9 @@ def main() -> int:
     for outcome, grading in zip(graded, gradings):
         _save_report(outcome, grading)  # Students read these, so they name no other student.
 
-    everyone, unmatched = (outcomes.by_roster(listed, found, graded, strays) if listed
+    papers = strays + [paper for each in strays if each.is_container
+                       for paper in download.inside(each, f"{each.shown}/")]
+    everyone, unmatched = (outcomes.by_roster(listed, found, graded, papers) if listed
                            else (graded, []))
     outcomes.note_shared_texts(everyone)
     tables.write(everyone, scheme, results)

@@ -2,13 +2,14 @@
 
 import hashlib
 import os
+import zipfile
 from enum import Enum, auto
 from pathlib import Path
 from typing import Dict, Iterator, List, NamedTuple, Set
 
 from ..errors import UserError
 from ..handin import archives, names, repositories
-from ..handin.formats import Refused
+from ..handin.formats import DAMAGE, Refused
 from . import people, sites
 
 # For the archives that hold the whole class.
@@ -111,6 +112,16 @@ class Download:
                                    _kind(name, os.path.isdir(path) or path in self._unread), above,
                                    entry.depth + (entry.kind is Kind.ARCHIVE)))
         return found
+
+    @staticmethod
+    def numbers_in(archive: Entry) -> Set[str]:
+        """The student numbers in a zip's list of members, for which nothing is unpacked."""
+        try:
+            with zipfile.ZipFile(archive.path) as opened:
+                return {number for name in opened.namelist() for step in name.split("/")[:2]
+                        if (number := people.number(step))}
+        except DAMAGE:
+            return set()
 
     def is_repository(self, entry: Entry) -> bool:
         return entry.is_container and repositories.git_folder(self.folder_of(entry)) is not None

@@ -22,6 +22,7 @@ class Class(NamedTuple):
     entries: List[Entry]
     layout: str = ""  # a site's, or "one"; the rest show only when the entries are grouped
     wrappers: Sequence[str] = ()
+    beside: Sequence[Entry] = ()  # what lies beside the wrappers, and holds no work
 
 
 def _numbers(entries: Sequence[Entry]) -> int:
@@ -69,7 +70,10 @@ class _Finder:
         """
         above += entry.name + "/"
         entries = self.download.inside(entry, above)
-        if _numbers(self._work(list(filter(_is_a_students, entries)))) > MOST_IN_A_TEAM:
+        members = self._work(list(filter(_is_a_students, entries)))
+        digits = len(people.number(entry.stem) or "")  # A class's number is the shorter.
+        if _numbers(members) > MOST_IN_A_TEAM or digits and _numbers(
+                [each for each in members if len(people.number(each.stem) or "") > digits]) > 1:
             return entries
         if _is_a_students(entry) or _is_tree(entries) or self.download.is_repository(entry):
             return None
@@ -93,8 +97,8 @@ class _Finder:
         for entry in entries:
             is_opened = entry.is_container and self.asked != "entries" and (
                 entry.kind is Kind.FOLDER or not _is_personal(entry)
-                or people.is_section(entry.stem)
-                or len(work) <= MOST_SECTIONS and not _is_a_students(entry))
+                or people.is_section(entry.stem) or len(work) <= MOST_SECTIONS and (
+                    not _is_a_students(entry) or len(self.download.numbers_in(entry)) > 1))
             found += (is_opened and self._section(entry, entry.above, is_owned)) or [entry]
         if found == entries and (is_owned or self.asked == "entries"
                                  or 2 * sum(map(_is_personal, work)) <= len(work)):
@@ -156,7 +160,12 @@ class _Finder:
         ranked = [*(each for test in tests for each in chain[1:]
                     if _is_personal(each) and test(each)), chain[0]]
         index = chain.index(ranked[0])
-        return Class([chain[index]], "one", [each.name for each in chain[1:index]])
+        return Class([chain[index]], "one", [each.name for each in chain[1:index]],
+                     self._beside(chain[:index + 1]))
+
+    def _beside(self, chain: List[Entry]) -> List[Entry]:
+        return [each for outer, inner in zip(chain, chain[1:])
+                for each in self.download.inside(outer) if each != inner]
 
     def find(self) -> Class:
         chain = [self.download.top]
@@ -164,7 +173,7 @@ class _Finder:
             entries = self.download.inside(chain[-1])
             work, wrappers = self._work(entries), [each.name for each in chain[1:]]
             if site := self._site(entries):
-                return Class(entries, site, wrappers)
+                return Class(entries, site, wrappers, self._beside(chain))
             if (len(work) == 1 and len(chain) < DEEPEST_WRAPPER and not _is_tree(entries)
                     and self._is_wrapper(work[0], entries)):
                 chain.append(work[0])
@@ -183,7 +192,7 @@ class _Finder:
                     "Set LAYOUT=entries if each is a student, or LAYOUT=one. If the students lie "
                     "deeper, name their folder in SUBMISSIONS")
             if is_class and (work or len(chain) == 1 or _numbers(entries) > 1):
-                return Class(spread, site or "", wrappers)
+                return Class(spread, site or "", wrappers, self._beside(chain))
             break
         return self._one(chain)
 

@@ -10,7 +10,7 @@ from ..grade.parts import Attempt, Grading, Note
 from ..handin import names
 from . import people
 from .download import Entry
-from .roster import Person, Roster
+from .roster import Match, Person, Roster
 from .students import Student
 
 LOOK, UNREAD, MISSING, GRADED = STATUSES = ("needs a look", "unread", "missing", "graded")
@@ -22,7 +22,7 @@ class Outcome:
     student: str
     grading: Optional[Grading] = None  # None for one who is only on the roster
     notes: List[Note] = field(default_factory=list)
-    lack: str = ""  # UNREAD or MISSING, for one who has no total
+    lack: str = ""  # the status of one who has no total
     person: Optional[Person] = None
     total: Optional[float] = None
 
@@ -95,14 +95,31 @@ def note_shared_texts(outcomes: Sequence[Outcome]) -> None:
                                       f"{names.listed(first, count=len(sharing) - 1)}."))
 
 
+def _match(roster: Roster, student: Student, outcome: Outcome) -> Match:
+    """A site may know 张三 only as zhangsan, who put a student number on what they uploaded."""
+    match = roster.match([student.name, *student.aliases], student.site_number)
+    if len(match.found) == 1:
+        return match
+    sources = outcome.grading.submission.sources if outcome.grading else []
+    inside = roster.numbered([each for each in {
+        *(file.own for file in student.files),
+        *(step for source in sources for step in source.place.own.parts)} if people.number(each)])
+    chosen = [each for each in inside if each in match.found or not match.found]
+    if match.also or not chosen:
+        return match
+    if len(chosen) == 1:
+        outcome.notes.append(Note(f"Matched to {chosen[0]} by the number in its files' names."))
+    return Match(chosen, also=inside)
+
+
 def by_roster(roster: Roster, students: Sequence[Student], outcomes: Sequence[Outcome],
               strays: Sequence[Entry]) -> Tuple[List[Outcome], List[str]]:
     """In the roster's order, and then the work that is no one person's, with a line on each."""
-    matches = [roster.match(each) for each in students]
-    certain = {match.found[0] for match in matches if len(match.found) == 1 and not match.doubt}
+    matches = [_match(roster, *each) for each in zip(students, outcomes)]
+    certain = {match.sure for match in matches}
     work: Dict[Person, List[Outcome]] = {}
     perhaps: Dict[Person, List[str]] = {}
-    rest, lines = [], []
+    rest, lines, has_nobodys = [], [], False
 
     def flag(outcome: Outcome, problem: str) -> None:
         outcome.notes.insert(0, Note(f"It {problem}.", True))
@@ -110,6 +127,8 @@ def by_roster(roster: Roster, students: Sequence[Student], outcomes: Sequence[Ou
 
     for outcome, match in zip(outcomes, matches):
         found = [each for each in match.found if not (match.doubt and each in certain)]
+        for person in {*found, *match.also}:
+            perhaps.setdefault(person, []).append(outcome.student)
         if len(found) == 1:
             outcome.person = found[0]
             work.setdefault(found[0], []).append(outcome)
@@ -119,18 +138,22 @@ def by_roster(roster: Roster, students: Sequence[Student], outcomes: Sequence[Ou
         rest.append(outcome)
         flag(outcome, f"matches several on the roster: {names.listed(list(map(str, found)))}"
              if found else "matches nobody on the roster")
-        for person in found:
-            perhaps.setdefault(person, []).append(outcome.student)
+        has_nobodys |= not found
 
     papers = {match.found[0]: each.shown for each in strays
-              if len((match := roster.match(Student(each.stem))).found) == 1}
+              if len((match := roster.match([each.stem])).found) == 1}
+
+    def without_work(person: Person) -> Outcome:
+        lack, reason = (
+            (LOOK, f"No work is theirs alone, but see {names.listed(perhaps[person])}.")
+            if person in perhaps else (UNREAD, f"There is no .c file in {papers[person]}.")
+            if person in papers else (MISSING, "Nothing was handed in" + (
+                ", unless it is among the work that matches nobody." if has_nobodys else ".")))
+        return Outcome(str(person), None, [Note(reason)], lack, person)
+
     ordered = []
     for person in roster.listed:
         for outcome in work[person] if len(work.get(person, [])) > 1 else []:
             flag(outcome, f"is one of {len(work[person])} hand-ins that match {person}")
-        reason = (f"No work is surely theirs, but see {names.listed(perhaps[person])}."
-                  if person in perhaps else f"There is no .c file in {papers[person]}."
-                  if person in papers else "Nothing was handed in.")
-        ordered += work.get(person) or [Outcome(str(person), None, [Note(reason)],
-                                                UNREAD if person in papers else MISSING, person)]
+        ordered += work.get(person) or [without_work(person)]
     return ordered + rest, lines

@@ -15,16 +15,15 @@ CODE = set("best first worst next fit bestfit firstfit buddy buddysystem system 
            "tlsf pmm mm default kmalloc kmem alloc allocator memory mem heap pool cache page pages "
            "manager test tests check main init list bitmap tree util utils my mine".split())
 # What holds it, or comes with it.
-_PACKAGING = CODE | names.BACKUP | names.REFERENCE | set(
+_PACKAGING = CODE | names.BACKUP | names.REFERENCE | names.ANSWER | set(
     "lab labs labcodes oslab exp experiment hw homework assignment assignments project proj task "
     "part exercise ex challenge work os ucore riscv rv code codes src source sources kern kernel "
     "libs tools include obj bin build doc docs report reports readme makefile license index img "
     "image images fig figs figures pic pics assets screenshots file files attachment attachments "
     "submission submissions submit download downloads export archive all class section batch "
-    "answer answers solution solutions students roster grades new final fixed late v ver version "
-    "master and of the".split())
+    "students roster grades new final fixed late v ver version master and of the".split())
 _PACKAGING |= set(
-    "操作系统 实验 實驗 作业 作業 报告 報告 代码 源代码 源码 源文件 程序 附件 提交 文件夹 文件 文档 新建 压缩包 答案 "
+    "操作系统 实验 實驗 作业 作業 报告 報告 代码 源代码 源码 源文件 程序 附件 提交 文件夹 文件 文档 新建 压缩包 "
     "图片 截图 说明 名单 成绩 学生 全班 班级 课程 汇总 下载 导出 最终版 最终 修改版 修改 最新 版本 补交 迟交 练习 "
     "扩展 挑战 设计 物理 内存 管理 页表 分配器 分配 算法 伙伴 系统 最佳 最优 首次 适配 适应 测试".split())
 # Chinese has no spaces, so these are cut out of a run, each with its numeral: 实验二, 第二次.

@@ -12,7 +12,6 @@ from .. import text
 from ..errors import UserError
 from ..handin import names
 from . import people
-from .students import Student
 
 # What a column holds, by its heading without spaces or signs. The first that matches counts.
 _HEADINGS = [(role, re.compile(pattern)) for role, pattern in (
@@ -43,10 +42,20 @@ class Person:
 class Match(NamedTuple):
     found: List[Person]
     doubt: str = ""
+    also: Sequence[Person] = ()  # others whom it names, such as a team's members
+
+    @property
+    def sure(self) -> Optional[Person]:
+        return self.found[0] if len(self.found) == 1 and not self.doubt else None
+
+
+def _unbracketed(cell: str) -> str:
+    """Without a remark, as in 学号(必填) or 张三（重修）."""
+    return re.sub(r"[(（].*[)）]", "", cell)
 
 
 def _role(cell: str) -> str:
-    heading = "".join(names.words(re.sub(r"[(（].*[)）]", "", cell)))
+    heading = "".join(names.words(_unbracketed(cell)))
     return next((role for role, pattern in _HEADINGS if pattern.fullmatch(heading)), "")
 
 
@@ -161,26 +170,32 @@ def _runs(words: List[str]) -> Set[str]:
             for end in range(start + 1, len(words) + 1)}
 
 
+def _wholes(label: str) -> Set[str]:
+    """What may be all of a person's name. A Chinese one is a word, or two in either order."""
+    own = _words(" ".join(people.own_words(label)))
+    chinese = [word for word in own if not word.isascii()]
+    return {_key(_words(label)), _key(_words(people.owner(label))), _key(own),
+            *(word for word in chinese if len(word) > 1),
+            *[_key(chinese[::-1])] * (len(chinese) == 2)}
+
+
 class Roster:
     def __init__(self, listed: List[Person]):
         self.listed = listed
         self._by_number: Dict[str, List[Person]] = {}
         self._by_name: Dict[str, List[Person]] = {}
         for person in listed:
-            words = _words(person.name)
+            words = _words(_unbracketed(person.name))
             # Sites put the family name first or last.
             keys = {_key(words[turn:] + words[:turn]) for turn in range(len(words))
                     if person.name.isascii() or turn == 0 or len(words[0]) > 1}
-            for key in (keys | {_key(_words(each)) for each in person.others}) - {""}:
+            keys |= {_key(_words(each)) for each in [person.name, *person.others]}
+            for key in keys - {""}:
                 self._by_name.setdefault(key, []).append(person)
             # People leave out the letters of a number such as PB21000001.
             for key in {_key(_words(each))
                         for each in [person.number, *people.numbers(person.number)]} - {""}:
                 self._by_number.setdefault(key, []).append(person)
-
-    def numbers(self) -> Set[str]:
-        return {each.lstrip("0") for person in self.listed
-                for each in people.numbers(person.number)}
 
     @staticmethod
     def _look_up(index: Dict[str, List[Person]], keys: Set[str]) -> List[Person]:
@@ -189,27 +204,30 @@ class Roster:
         return list(dict.fromkeys(person for key in there for person in index[key] if not any(
             key != other and key in other for other in there)))
 
-    def match(self, student: Student) -> Match:
+    def numbered(self, labels: Sequence[str]) -> List[Person]:
+        """Those whose numbers stand in any of the labels."""
+        return self._look_up(self._by_number, {key for each in labels for key in (
+            *_wholes(each), *(run for run in _runs(_words(each)) if len(run) > 3))})
+
+    def match(self, labels: Sequence[str], site_number: str = "") -> Match:
         """By number, or else by name. Where the two disagree, it is both people."""
-        labels = [student.name, *student.aliases]
-        whole = {_key(words) for each in labels for words in (
-            _words(each), _words(people.owner(each)), _words(" ".join(people.own_words(each))))}
-        runs = {run for each in labels for run in _runs(_words(each))}
-        numbered = self._look_up(self._by_number, whole | {run for run in runs if len(run) > 3} | {
-            _key([word]) for each in labels for word in people.numbers(each)})
-        named = self._look_up(self._by_name, whole)
-        at_site = {_key([student.site_number])}
+        numbered = self.numbered(labels)
+        named = self._look_up(self._by_name, {key for each in labels for key in _wholes(each)})
         if numbered:
             agreed = [each for each in numbered if each in named]
-            return Match(agreed or numbered + named)
+            return Match(agreed or numbered + named, also=numbered + named)
+        at_site = {_key([site_number])}
         by_site = self._look_up(self._by_number, at_site) + self._look_up(self._by_name, at_site)
         if named:
             named = [each for each in named if each in by_site] or named
-            is_other = named[0].number and people.number(student.name) not in (
-                None, student.site_number) and not people.is_date(people.numbers(student.name)[0])
+            # A much shorter number is a class's, and a slip of the hand is a digit more or less.
+            theirs = len(people.number(named[0].number) or "")
+            is_other = any(each != site_number and not people.is_date(each)
+                           and 0 < theirs <= len(each) + 1 for each in people.numbers(labels[0]))
             return Match(named, "the name matches, but the number does not" if is_other else "")
         if by_site:
             return Match(list(dict.fromkeys(by_site)))
+        runs = {run for each in labels for run in _runs(_words(each))}
         # Chinese has no spaces. One more character would rather belong to a longer name.
         pieces = {word[start:end] for each in labels for word in _words(each) if not word.isascii()
                   for start in range(len(word)) for end in range(start + 2, len(word) + 1)

@@ -9,7 +9,7 @@ from ..build import staging
 from ..handin import names
 from . import people
 
-_CANVAS = re.compile(r"(?:(?P<name>\D.*?)_)??(?:(?P<late>LATE|late)_)?"
+_CANVAS = re.compile(r"(?:(?P<name>|\d*[^\d_].*?)_)??(?:(?P<late>LATE|late)_)?"
                      r"(?P<user>\d+)_(?:(?P<file>\d{3,})_(?P<own>.+)|(?:text|link)\.html)")
 _BLACKBOARD = re.compile(r"(?P<head>.+_.+)_(?:attempt|尝试|嘗試|intento|tentati(?:ve|va)|poging)_"
                          r"(?P<date>\d{4}(?:-\d\d){5})(?:_(?P<own>.+)|\.txt)", re.I)
@@ -33,10 +33,11 @@ Uploads = Dict[str, Upload]  # by the entry's name
 
 
 def _is_by_hand(entries: Iterable[str]) -> bool:
-    """Names like `os_2026_2210001_甲.zip` only look like Canvas's. Canvas starts with a person's
-    name and numbers each file, and a user's files have neither one name nor several people's."""
+    """Names like `os_2026_2210001_甲.zip` only look like Canvas's. Canvas numbers each file and
+    gives a user one name, which may be empty, and a user's files are not several people's."""
     found = [match for name in entries if (match := _CANVAS.fullmatch(name))]
     owners = {(match["file"], match["user"]) for match in found if match["file"]}
+    users = {(match["user"], match["name"] or "") for match in found}
     stems: Dict[str, List[str]] = {}
     for match in found:
         own = match["own"] or ""
@@ -45,8 +46,10 @@ def _is_by_hand(entries: Iterable[str]) -> bool:
             stems.setdefault(match["user"], []).append(names.stem(own))
     mixed = sum(len(each) for each in stems.values()
                 if people.count(each) > 1 or len(set(each)) < len(each))
-    return (len(dict(owners)) < len(owners) or 2 * mixed > len(found)
-            or not any(match["late"] or people.own_words(match["name"] or "") for match in found))
+    return (len(dict(owners)) < len(owners) or len(dict(users)) < len(users)
+            or 2 * mixed > len(found) or not any(
+                match["late"] or match["name"] == "" or people.own_words(match["name"] or "")
+                for match in found))
 
 
 def _canvas(entries: Dict[str, Path]) -> Uploads:

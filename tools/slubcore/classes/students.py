@@ -16,6 +16,7 @@ from ..handin.submissions import Handed
 from . import people, sites
 from .download import Download, Entry, Kind
 from .layouts import Class
+from .roster import Roster
 
 _LIST = re.compile(r"(?i)\.(csv|tsv|xlsx?|et|ods)$")
 _NEARLY_WORK = re.compile(r"(?i)\.(cpp|cc|cxx|c\.\w+|(zip|rar|7z|tar)\.\w+|zipx|bundle)$")
@@ -61,42 +62,59 @@ def _from_site(site: str, entries: Sequence[Entry]) -> Tuple[List[Student], List
     return list(students.values()), [each for each in entries if each.name not in uploads]
 
 
-class _ByHand:
-    """Entries that people named. Those of one stem are one student's, as are those of a number."""
+def _is_code(entry: Entry) -> bool:
+    return entry.is_container or entry.kind is Kind.SOURCE
 
-    def __init__(self, entries: Sequence[Entry], asked: str, has_parts: bool, known: Set[str]):
+
+def _are_pieces(work: Sequence[Entry]) -> bool:
+    """Whether they are loose sources, each for another task."""
+    return len(work) == len({people.file_name(each.stem).lower() for each in work
+                             if each.kind is Kind.SOURCE and names.says(each.stem, people.CODE)})
+
+
+class _ByHand:
+    """Entries that people named. Those of one person on the roster are one student's, and so,
+    among the rest, are those of one number or one stem."""
+
+    def __init__(self, entries: Sequence[Entry], asked: str, has_parts: bool,
+                 roster: Optional[Roster]):
         self.asked, self.has_parts = asked, has_parts
-        self.known = known  # the roster's numbers
+        entries = entries if asked not in ("entries", "github") else []
+        self.listed = {each: person for each in entries
+                       if roster and (person := roster.match([each.stem]).sure)}
         self.holders: Dict[str, List[Entry]] = {}
-        for entry in entries if asked not in ("entries", "github") else []:
+        for entry in entries:
             for number in set(people.numbers(entry.stem)):
                 self.holders.setdefault(number, []).append(entry)
-        self.lengths = Counter(map(len, self.holders))
-        self.doubted: Set[str] = set()
+        self.counts = {number: people.count(each.stem for each in group if _is_code(each))
+                       for number, group in self.holders.items()}
         self._verdicts: Dict[str, bool] = {}
 
     def _is_one_students(self, number: str) -> bool:
+        """Where different names share it, the other numbers of its length show what kind it is."""
         group = self.holders[number]
         beside = {tuple(each for each in people.numbers(entry.stem) if len(each) >= len(number)
                         and each != number and not people.is_date(each)) for entry in group}
-        if len(beside - {()}) > 1:
-            return False  # Longer numbers tell its holders apart, so it is a class's or a course's.
-        work = [each for each in group if each.is_container or each.kind is Kind.SOURCE]
-        count = people.count(each.stem for each in work)
-        if count <= 1 or self.asked == "numbers":
+        letters = {found[0] for entry in group  # as in PB21000001 and JL21000001
+                   if (found := re.search(rf"(?<![A-Za-z])[A-Z]{{1,2}}{number}", entry.stem))}
+        persons = {self.listed[each] for each in group if each in self.listed}
+        if max(map(len, (beside - {()}, letters, persons))) > 1:
+            return False  # Something tells its holders apart, so it is not one student's alone.
+        if self.counts[number] <= 1 or self.asked == "numbers":
             return True
-        if people.is_date(number) and number not in self.known:
+        if people.is_date(number):
             return False
-        files = {people.file_name(each.stem).lower() for each in work
-                 if each.kind is Kind.SOURCE and names.says(each.stem, people.CODE)}
-        if count > 2 and len(files) < len(work) and number.lstrip("0") not in self.known:
-            return False
-        if (len(files) == len(work) or self.lengths[len(number)] > 1
-                or number.lstrip("0") in self.known):
-            said = [words for each in work if (words := set(people.own_words(each.stem)))]
-            if said and not set.intersection(*said):
-                self.doubted.add(number)
+        if _are_pieces(list(filter(_is_code, group))):
             return True
+        if self.counts[number] > 2:
+            return False
+        others = [count for other, count in self.counts.items()
+                  if len(other) == len(number) and other != number]
+        if (persons or others and len(number) > 5
+                or 2 * sum(count <= 1 for count in others) > len(others)):
+            return True
+        if max(others, default=0) > 2:
+            return False
         raise UserError(f"cannot tell whether {number} is a student's number, in "
                         f"{names.listed([each.name for each in group])}. Set LAYOUT=numbers if "
                         "those are one student's, or else LAYOUT=entries")
@@ -115,6 +133,16 @@ class _ByHand:
         return (self.number_of(entry) or (is_loose and people.owner(entry.stem))
                 or entry.above + entry.stem)
 
+    def _may_be_several(self, group: List[Entry]) -> bool:
+        work = list(filter(_is_code, group))
+        if group[0] in self.listed:  # A namesake may be missing from the roster.
+            return len(set(map(self.key, work))) > 1 and not _are_pieces(work)
+        if people.count(each.stem for each in work) <= 1:
+            return False
+        said = [words for each in work if (words := set(people.own_words(each.stem)))]
+        may_be_a_class = len(self.key(work[0])) <= 5 and not _are_pieces(work)
+        return may_be_a_class or bool(said) and not set.intersection(*said)
+
     def student(self, key: str, group: List[Entry]) -> Student:
         stems = list(dict.fromkeys(each.stem for each in group))
         start = people.shared(stems)
@@ -125,9 +153,9 @@ class _ByHand:
             is_renamed = self.has_parts and entry.kind in (Kind.SOURCE, Kind.HEADER)
             student.files.append(File(entry, own if is_renamed or len(stems) > 1
                                       and not entry.is_container else entry.name))
-        if key in self.doubted:
-            student.notes.append(Note(f"Entries with different names share the number {key}, and "
-                                      "were taken for one student's.", True))
+        if self._may_be_several(group):
+            student.notes.append(Note("Entries with different names were taken for one student's: "
+                                      f"{names.listed([each.shown for each in group])}.", True))
         return student
 
 
@@ -145,16 +173,18 @@ def _is_student(key: str, group: Sequence[Entry], download: Download, lengths: S
 
 def _by_hand(entries: Sequence[Entry], download: Download,
              rules: _ByHand) -> Tuple[List[Student], List[Entry]]:
-    groups: Dict[str, List[Entry]] = {}
+    joined: Dict[object, List[Entry]] = {}
     for entry in entries:
-        groups.setdefault(rules.key(entry), []).append(entry)
-    working = [key for key, group in groups.items() if any(map(download.is_work, group))]
+        joined.setdefault(rules.listed.get(entry) or rules.key(entry), []).append(entry)
+    groups = [(rules.key(max(group, key=_is_code)), group) for group in joined.values()]
+    working = [key for key, group in groups if any(map(download.is_work, group))]
     numbers = list(filter(str.isdigit, working))
     lengths = set(map(len, numbers)) if 2 * len(numbers) > len(working) else set()
     is_named = 2 * sum(map(people.is_personal, working)) > len(working)
     students, strays = [], []
-    for key, group in groups.items():
-        is_teachers = is_named and names.says(key, names.REFERENCE) and not people.is_personal(key)
+    for key, group in groups:
+        is_teachers = (is_named and names.says(key, names.REFERENCE | names.ANSWER)
+                       and not people.is_personal(key))
         if _is_student(key, group, download, lengths) and not is_teachers:
             students.append(rules.student(key, group))
         else:
@@ -163,17 +193,17 @@ def _by_hand(entries: Sequence[Entry], download: Download,
 
 
 def group(found: Class, download: Download, asked: str, has_parts: bool,
-          known: Set[str]) -> Grouped:
-    """`known` has the roster's numbers, without leading zeros. Raises UserError if it is unsure."""
+          roster: Optional[Roster]) -> Grouped:
+    """Raises UserError if it is unsure."""
     if found.layout == "one":
         entry, = found.entries
-        return Grouped("one", [Student(entry.stem, [File(entry, entry.name)])], [])
+        return Grouped("one", [Student(entry.stem, [File(entry, entry.name)])], [*found.beside])
     named, rest = _from_site(found.layout, found.entries) if found.layout else ([], found.entries)
     work = list(filter(download.is_work, rest))
     repositories = [each for each in work if each.kind is Kind.FOLDER
                     and download.is_repository(each)]
     layout = found.layout or asked or ("github" if len(repositories) > len(work) / 2 else "")
-    rules = _ByHand(rest, layout, has_parts, known)
+    rules = _ByHand(rest, layout, has_parts, roster)
     students, strays = _by_hand(rest, download, rules)
     if layout == "github":
         start = os.path.commonprefix([each.stem for each in work]).rfind("-") + 1
@@ -184,7 +214,8 @@ def group(found: Class, download: Download, asked: str, has_parts: bool,
     for student in students:
         if counts[student.name] > 1:  # in two sections
             student.name = student.files[0].entry.above + student.name
-    return Grouped(layout or ("numbers" if has_numbers else "entries"), named + students, strays)
+    return Grouped(layout or ("numbers" if has_numbers else "entries"), named + students,
+                   [*strays, *found.beside])
 
 
 def _supply_includes(folder: Path, neighbours: Path, pool: Iterable[File]) -> None:

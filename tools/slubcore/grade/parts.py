@@ -6,7 +6,7 @@ import re
 import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Callable, Dict, Iterator, List, NamedTuple, Sequence, Set, Tuple
+from typing import Callable, Dict, Iterator, List, NamedTuple, Sequence, Tuple
 
 from .. import parallel, settings, trace
 from ..build import staging
@@ -59,8 +59,8 @@ class Attempt:
 class FolderNames:
     """Hands out folders that are named as people would look for them, and never the same twice."""
 
-    def __init__(self) -> None:
-        self._taken: Set[str] = set()  # in lower case, since some file systems ignore case
+    def __init__(self, *taken: str):
+        self._taken = set(taken)  # in lower case, since some file systems ignore case
 
     def new(self, wanted: str) -> str:
         base = re.sub(r'[/\\:*?"<>|]', "_", scorecard.printable(wanted))[:LONGEST_FOLDER_NAME]
@@ -188,7 +188,7 @@ class Grading:
 
     def __init__(self, submission: Submission, parts: Sequence[Part], folder: Path):
         self.submission, self.parts, self.folder = submission, parts, folder
-        taken = FolderNames()
+        taken = FolderNames("report.txt", "results.json", "junit.xml", "unpacked")
         self.versions = [Versions(submission, part, lambda name: folder / taken.new(name))
                          for part in parts]
         self._strays = [each for each in self._unasked()[:MOST_STRAYS_READ]

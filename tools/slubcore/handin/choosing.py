@@ -35,7 +35,7 @@ class Standing(NamedTuple):
 
     def against(self, best: "Standing") -> str:
         reasons = ("Linux's own", "a reference copy or a skeleton", "handed out",
-                   "a copy in another lab", "a backup, an earlier upload or another branch")
+                   "a copy in another lab", "a backup, an answer, an earlier upload or a branch")
         return next((why for why, mine, its in zip(reasons, self, best) if mine > its), "")
 
 

@@ -20,6 +20,8 @@ _LAB = re.compile(r"(?:(?<!(?<![a-z])s)lab|(?<![a-z])exp(?:eriment)?|实验|實�
 
 BACKUP = set("backup backups bak bkp old older copy prev previous draft tmp temp trash deprecated "
              "副本 复件 拷贝 备份 備份 旧 舊 草稿 废弃".split())
+# A course's answers, or the student's own beside a skeleton, so they stand as backups do.
+ANSWER = {"answer", "answers", "solution", "solutions", "答案"}
 TEST = {"test", "tests", "check", "测试"}
 REFERENCE = set("ref refs reference references linux upstream orig original skeleton template "
                 "starter handout example examples sample samples 参考 參考 模板 框架 原始 原版 示例".split())

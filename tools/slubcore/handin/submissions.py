@@ -46,7 +46,7 @@ class Place:
         lab = names.lab_of(own)
         return replace(self, shown=shown or f"{self.shown}/{name}", own=self.own / own,
                        lab=self.lab if lab is None else lab,
-                       backups=self.backups + names.says(own, names.BACKUP),
+                       backups=self.backups + names.says(own, names.BACKUP | names.ANSWER),
                        references=self.references + names.says(own, names.REFERENCE))
 
 
@@ -106,7 +106,8 @@ class _Gatherer:
             self.submission.sources.append(Source(path, place))
 
     def _add_folder(self, top: Path, place: Place, depth: int) -> None:
-        waiting = [(top, place)]
+        """The smallest files first, so that a toolchain's archive crowds out no lab."""
+        waiting, files = [(top, place)], []
         while waiting:
             folder, place = waiting.pop()
             try:
@@ -132,7 +133,10 @@ class _Gatherer:
                         waiting.append((Path(entry), place.enter(name)))
                 elif (names.is_source(name) or names.is_archive(name)
                       or names.untwinned(name) != name) and not os.path.isdir(entry):
-                    self.add(Path(entry), place.enter(name), depth)
+                    files.append((entry.stat(follow_symlinks=False).st_size, Path(entry),
+                                  place.enter(name)))
+        for _, path, place in sorted(files):
+            self.add(path, place, depth)
 
     def _add_packed(self, unpack: Callable[[Path, archives.Budget], archives.Unpacked],
                     place: Place, depth: int) -> None:
