@@ -123,7 +123,7 @@ class RecordTest(support.TestCase):
         facts = self.file.facts(calls(CRASH))
         self.assertEqual(facts[0], (self.file.line("stash->"),
                                     "reads stash->property (address 0x4), and crashes"))
-        self.assert_fact(facts, "stash->", "stash, which is NULL, and which no line of the file")
+        self.assert_fact(facts, "stash->", "stash, which is NULL (no line of the file has")
 
     def test_a_hang_shows_its_loop_and_what_keeps_it_going(self):
         facts = self.file.facts(calls(HANG))

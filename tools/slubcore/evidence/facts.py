@@ -35,7 +35,7 @@ def choose(candidates: Iterable[Fact]) -> List[Fact]:
         if not kinds and len({each.line for each in chosen}) == MOST_LINES:
             break
         adds = fact.kind in ("writer", "crash") or (*kinds, fact.kind) in (
-            ("hang", "test"), ("crash", "link"))
+            ("hang", "test"), ("refusal", "test"), ("crash", "link"))
         if not kinds or len(kinds) == 1 and adds and fact.kind not in kinds:
             chosen.append(fact)
     order = [each.line for each in chosen]
@@ -115,10 +115,10 @@ class Teller(Provenance):
         if read.kind != LOAD or self.writer(read, over_gaps=True) is not None:
             return words
         if self.has_gap(read.writer, read.number):
-            return f"{words}; its last write is not on record"
+            return f"{words} (its last write is not on record)"
         if read.writer:
-            return f"{words}, and not what the file last wrote there"
-        return f"{words}, and which no line of the file has written"
+            return f"{words} (not what the file last wrote there)"
+        return f"{words} (no line of the file has written it)"
 
     def read(self, kind: str, read: Event) -> List[Fact]:
         """The read, and the write that it found."""

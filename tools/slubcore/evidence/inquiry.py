@@ -50,9 +50,9 @@ class Inquiry(Endings):
     def _narrowing(self, call: Call) -> Facts:
         """Where the request first becomes a number too small for it."""
         request = self._ops[-1].size if self._ops else 0
-        if request < 1 << 16:
+        if request < 1 << 31:
             return
-        least = request if self._layer == trace.PAGE else request // (2 * trace.PAGE_SIZE)
+        least = request >> 24  # A count of pages is smaller than its size, but not by so much.
         stores = islice(self.record.numbers_of(STORE, call.enter.number, call.end), 300)
         for store in map(self.record.__getitem__, stores):
             inputs = self.inputs(store.source) if store.is_local and store.value < least else []
@@ -119,15 +119,20 @@ class Inquiry(Endings):
             if store := self.writer(read):
                 yield from islice(self.ingredients(store.source), 1)
 
-    def _index(self, call: Optional[Call]) -> Facts:
+    def _index(self, call: Call) -> Facts:
         """The assignment that chose which link the call's result was read from."""
-        result = self.returning(call) if call else None
+        result = self.returning(call)
         for link in self.reads_among(self.trail(result.number) if result else [])[:1]:
             indices = [each for each in self.inputs(link.other_source) if self.is_assignment(each)
                        and self.names.of(each).type.kind == "integer"]
             for index in indices[:1]:
-                yield self.birth(self.trail(index.number), "the index of the list") or self.write(
-                    "index", index)
+                fact = self.birth(self.trail(index.number), "the index of the list")
+                yield fact or self.write("index", index)
+                # If a loop counted it up, the test that ended the loop.
+                born = self.record[fact.event if fact else index.number]
+                ends = [each for each in self.decisions(call) if each.branch.frame
+                        == born.frame != index.frame and each.branch.number > born.number]
+                yield from self.test(ends[0])[:1] if ends else ()
 
     def _holder(self, start: int, length: int) -> Optional[Call]:
         """The earlier call whose live block or object has some of these descriptors or bytes."""
@@ -250,7 +255,7 @@ class Inquiry(Endings):
                       if each.value != each.other or call.step}.values():
             times = sum(each.place == store.place for each in stores)
             fact = self.write("count", store)
-            yield fact._replace(text=fact.text + f"; it writes it {times} times" * (times > 1))
+            yield fact._replace(text=fact.text + f"; this line writes it {times} times" * (times > 1))
         if call.step and (earlier := self.writer(stores[0])):
             yield self.write("count", earlier)
         yield from self.ingredients(stores[-1].source)
@@ -344,7 +349,7 @@ class Inquiry(Endings):
         if not self._calls or self.record.kinds[-1] == GAP and kind != "hang":
             return iter(())
         if kind in ("panic", "crash", "hang"):
-            return self.ending(kind, self._calls[-1])
+            return chain(self._narrowing(self._calls[0]), self.ending(kind, self._calls[-1]))
         questions: Dict[str, Callable[[Call], Facts]] = {
             "count": self._count, "unused": self._count, "lost": self._count,
             "stranded": self._stranded, "refusal": self._refusal, "limit": self._refusal,
