@@ -10,9 +10,10 @@ NEEDS_format += lint
 test: kernel
 	@exec $(PYTHON) tests/run.py
 
-## test-planted: mark every planted fault in full, and check its score and its replay
+## test-planted: mark every planted fault in full, and check its score, its replay and its evidence
 test-planted: kernel
-	@PYTHONPATH=tools:tests exec $(PYTHON) tests/grade/all_planted.py
+	@PYTHONPATH=tools:tests $(PYTHON) tests/grade/all_planted.py
+	@PYTHONPATH=tools:tests:tests/grade exec $(PYTHON) tests/evidence/all_evidence.py
 
 ## lint: run clang-format, cppcheck, flake8, mypy and shellcheck
 lint: | setup
