@@ -226,7 +226,8 @@ static SLOW_PATH void note_string_function(uintptr_t target) {
         source = begin_access(EVENT_LOAD, from, size, REGISTER_A1);
         memcpy(&value, (void *)from, MIN(size, 8));
     }
-    value &= UINT64_MAX >> 8 * (8 - MIN(size, 8));
+    if (size < 8)
+        value %= 1ull << 8 * size;
     if (copies)
         end_access(source, value);
     origin_t event = begin_access(EVENT_STORE, to, size, REGISTER_A0);

@@ -15,7 +15,8 @@
 #include <shadow.h>
 #include <student.h>
 
-#define LAST_STEPS 32
+#define LAST_STEPS    32
+#define ATTENTIVE_OPS 1000 /* as in conform.c */
 
 static struct trace trace;
 
@@ -78,7 +79,7 @@ static bool run(void) {
     student_limit_output(0);
     student_save_variables();
     graded_layer->prepare(heartbeat);
-    judge.is_attentive = trace.op_count <= 1000;
+    judge.is_attentive = trace.op_count <= ATTENTIVE_OPS;
     /* A file that fails as it starts does so again in the replay. */
     if (trace.ops != NULL)
         trial_catch(survey, NULL, &finding);

@@ -255,7 +255,7 @@ class Inquiry(Endings):
                       if each.value != each.other or call.step}.values():
             times = sum(each.place == store.place for each in stores)
             fact = self.write("count", store)
-            yield fact._replace(text=fact.text + f"; this line writes it {times} times" * (times > 1))
+            yield fact._replace(text=fact.text + f" (one of {times} writes)" * (times > 1))
         if call.step and (earlier := self.writer(stores[0])):
             yield self.write("count", earlier)
         yield from self.ingredients(stores[-1].source)
