@@ -58,6 +58,10 @@ class Names:
         self._starts = [each.address for each in self._build.variables]
         self.page_pointer = Type("pointer", size=8, target=self._build.page_type)
         self.are_in_hex = False  # for values that are addresses and page numbers of any machine
+        self._borrowed = {self._build.address_of.get(each.name, 0): each
+                          for unit in self._build.units for each in unit.symbols
+                          if each.parameters is None and not each.is_defined and each.type.members
+                          and each.name in self._build.address_of}
         spelt = {ours: theirs for theirs, ours in self._build.renames.items()}
         self._kernels = {address: spelt.get(name, name)
                          for address, name in self._build.name_at.items()}
@@ -89,10 +93,16 @@ class Names:
         """Whether it is a constant of the compiler's, or the kernel's variable, as `npage` is."""
         marks = self._build.address_of
         return (marks["kernel_start"] <= address < marks["kernel_end"]
-                and self.variable_near(address) is None)
+                and self._variable(address) is None)
+
+    def _variable(self, address: int) -> Optional[Tuple[str, Type, int]]:
+        """The student's, or a structure that the file declares and the kernel defines for it."""
+        return self.variable_near(address) or next(
+            ((each.name, each.type, address - start) for start, each in self._borrowed.items()
+             if 0 <= address - start < each.type.size), None)
 
     def at(self, address: int, size: int, is_target: bool = False) -> Optional[Name]:
-        if variable := self.variable_near(address):
+        if variable := self._variable(address):
             return _part(*variable, size, is_target)
         if self.is_descriptor(address):
             return _part("pages", Type("array", target=self._build.page_type),
