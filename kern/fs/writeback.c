@@ -182,10 +182,25 @@ const char *page_cache_sync(void) {
     return error;
 }
 
-/* Any dirty page may turn out to fail, so whatever the ratio, half of memory stays clean. */
+static size_t usable_pages(void) {
+    return nr_free_pages() + cache_counts.active + cache_counts.inactive;
+}
+
+/* While the disk is failing, half of memory stays clean, whatever the ratio. */
 static size_t dirty_threshold(size_t at_least) {
-    size_t usable = nr_free_pages() + cache_counts.active + cache_counts.inactive;
-    return MIN(MAX(usable * page_cache_tuning.dirty_ratio / 100, at_least), usable / 2);
+    size_t usable = usable_pages();
+    size_t threshold = MAX(usable * page_cache_tuning.dirty_ratio / 100, at_least);
+    return cache_counts.failed > 0 ? MIN(threshold, usable / 2) : threshold;
+}
+
+/* Under a high ratio nothing else would find a dead disk in time. The page stays dirty. */
+static void try_the_disk_at_half(void) {
+    static bool was_past_half;
+    bool is_past_half = cache_counts.dirty > usable_pages() / 2;
+    if (is_past_half && !was_past_half && cache_counts.failed == 0 &&
+        !run_transfer(&(struct run){.count = 1, .pages = {first_on(&dirty)}}, disk_write))
+        mark_failed(first_on(&dirty));
+    was_past_half = is_past_half;
 }
 
 static bool too_many_have_failed(void) {
@@ -205,6 +220,8 @@ bool cache_may_dirty(const struct file *file, uint64_t index) {
 
 /* Going down to half the threshold lets the next writes gather into long runs again. */
 const char *cache_limit_dirty(void) {
+    if (page_cache_tuning.dirty_ratio > 50)
+        try_the_disk_at_half();
     size_t threshold = dirty_threshold(0);
     if (cache_counts.dirty <= threshold)
         return NULL;

@@ -34,6 +34,7 @@
     X(a_failing_disk_is_left_in_peace)              \
     X(failed_pages_are_saved_once_the_disk_mends)   \
     X(a_dead_disk_leaves_the_kernel_its_memory)     \
+    X(a_sound_disk_may_have_most_of_memory_dirty)   \
     X(one_long_write_to_a_dead_disk_is_cut_short)   \
     X(a_few_bad_pages_stop_no_write)                \
     /* sharing_check.c */                           \

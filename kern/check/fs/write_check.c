@@ -253,6 +253,15 @@ void a_dead_disk_leaves_the_kernel_its_memory(void) {
     outlive_a_dead_disk(100, USABLE_PAGES / 2);
 }
 
+void a_sound_disk_may_have_most_of_memory_dirty(void) {
+    if (!leave_pages_free(USABLE_PAGES))
+        return;
+    page_cache_tuning.dirty_ratio = 90;
+    size_t before = page_cache_counts().written[WRITE_FOR_THRESHOLD];
+    write_scratch(0, USABLE_PAGES * 3 / 5);
+    assert(page_cache_counts().written[WRITE_FOR_THRESHOLD] == before);
+}
+
 void one_long_write_to_a_dead_disk_is_cut_short(void) {
     size_t size = SCRATCH_PAGES * PGSIZE;
     void *bytes = vmalloc(size);
