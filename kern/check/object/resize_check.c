@@ -1,5 +1,6 @@
 /* CHECK=objects and CHECK=numa: when krealloc moves an object, and where to. */
 #include <object_fixtures.h>
+#include <slub_debug.h>
 
 static void resize(void *object) {
     krealloc(object, 60);
@@ -86,6 +87,12 @@ static void *grow_and_shrink(void *object) {
 
 static void keep_places(void) {
     kfree(grow_and_shrink(kmalloc_node(100, GFP_DMA, NUMA_NO_NODE)));
+    /* SLOB and slub_debug refuse to kfree a custom cache's object, and so to move it. */
+    if (!slub_debug_is_on() && kmem_current()->cache_free == NULL) {
+        create(100);
+        kfree(grow_and_shrink(kmem_cache_alloc_node(cache, GFP_DMA, NUMA_NO_NODE)));
+        destroy();
+    }
     int far = other_node_than(numa_node_id());
     if (far != NUMA_NO_NODE)
         kfree(grow_and_shrink(kmalloc_node(100, GFP_THISNODE, far)));

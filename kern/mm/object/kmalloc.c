@@ -164,8 +164,8 @@ static FAST_PATH bool fits_well(size_t size, size_t block_size) {
 static size_t block_size_for(size_t size) {
     if (size > fast_size)
         return ROUNDUP(size, PGSIZE);
-    size_t slot_size = current->cache_for(size)->slot_size;
-    return MAX(size, slot_size);
+    const struct kmem_cache *cache = current->cache_for != NULL ? current->cache_for(size) : NULL;
+    return cache != NULL ? MAX(size, cache->slot_size) : size;
 }
 
 /* What has grown a little will grow again. With room for that, each byte is seldom copied. */

@@ -192,7 +192,7 @@ const struct kmem_allocator sheaves_allocator = {
     .walk = sheaves_walk,
     .alloc_node = sheaves_alloc_node,
     .cache_alloc_node = sheaves_cache_alloc_node,
-    .is_for_dma = page_is_of_dma_cache,
+    .is_for_dma = base_is_for_dma,
 };
 
 REGISTER_KMEM(sheaves, sheaves_allocator);

@@ -35,6 +35,10 @@ void base_init(void (*set_up)(size_t size_class, bool is_dma, const struct kmem_
     }
 }
 
+bool base_is_for_dma(const struct Page *page) {
+    return page_is_of_dma_cache(page) || slab_place(page) == DMA_PLACE;
+}
+
 /* The fewest pages that hold four objects and waste at most a sixteenth, within the limit. */
 static size_t pages_for(size_t slot_size) {
     size_t count = 1;

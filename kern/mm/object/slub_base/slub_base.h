@@ -117,6 +117,9 @@ void base_init(void (*set_up)(size_t size_class, bool is_dma, const struct kmem_
 void base_set_up(struct base_cache *cache, const struct kmem_cache *request,
                  const struct kmem_allocator *allocator);
 
+/* kmem_allocator's is_for_dma. */
+bool base_is_for_dma(const struct Page *page);
+
 /* --- slabs.c. Call these with the node's lock held only where that is said. --- */
 
 /*

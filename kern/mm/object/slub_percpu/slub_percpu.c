@@ -263,7 +263,7 @@ const struct kmem_allocator percpu_allocator = {
     .walk = percpu_walk,
     .alloc_node = percpu_alloc_node,
     .cache_alloc_node = percpu_cache_alloc_node,
-    .is_for_dma = page_is_of_dma_cache,
+    .is_for_dma = base_is_for_dma,
 };
 
 REGISTER_KMEM(slub_percpu, percpu_allocator);
