@@ -74,6 +74,16 @@ class TableTest(ClassTest):
                           if row["student"] == "broken"}, {""})
         self.assertNotIn("broken", (self.results / "faults.csv").read_text())
 
+    def test_a_part_under_another_ending_needs_a_look(self):
+        def beside_buddy(name):
+            return zipped({"buddy.c": SOUND, name: SOUND})
+        self.assertEqual(verdicts(self.grade(self.download({
+            "ann.zip": beside_buddy("mm/slub.h"), "bob.zip": beside_buddy("mm/best_fit.c.txt"),
+            "cat_buddy.c": SOUND, "cat_slub.cpp": "", "dan.zip": beside_buddy("lab4/slub.h"),
+            "eve.zip": beside_buddy("slub.md")}))), {
+                **dict.fromkeys(["ann", "bob", "cat"], ("40", LOOK)),
+                **dict.fromkeys(["dan", "eve"], ("40", "graded"))})
+
     def test_damage_to_one_students_archive_in_the_download_is_theirs_alone(self):
         whole, damaged = zipped({"best_fit.c": SOUND}), zipped({"best_fit.c": FAULTY})
         path = self.download({"ann.zip": whole, "bob.zip": damaged})

@@ -71,6 +71,11 @@ class ByHandTest(ClassTest):
         self.assertEqual(rows, {"1001_甲": "60", "1002": "30", "1003_丙": ""})
         self.assertIn("Not students: 2026名单.xlsx, index.html, 实验报告.", self.printed)
 
+    def test_a_folder_for_each_task(self):
+        self.assertEqual(self.totals({f"{task}/{number}.c": text for task in ("best_fit", "buddy")
+                                      for number, text in ((2210001, SOUND), (2210002, FAULTY))}),
+                         {"2210001": "80", "2210002": "60"})
+
     def test_a_number_that_is_no_students_joins_nobody(self):
         for pattern in ("2026_{}", "{}_20261012", "计科2101班{}", "CS3401-{}", "{}_20261012_1200"):
             files = {pattern.format(name) + ".zip": zipped({FIT: SOUND}) for name in "甲乙丙"}

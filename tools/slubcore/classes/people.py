@@ -37,7 +37,7 @@ def own_words(name: str) -> List[str]:
     """Those that are neither numbers nor in the vocabulary."""
     found = [piece for word in names.words(name) if not word.isdigit() and word not in _PACKAGING
              for piece in _CHINESE.split(word)]
-    return [word for word in found if word and word not in ("第", "次", "的", "版")]
+    return [word for word in found if word and word not in ("第", "次", "的", "版", "题")]
 
 
 def numbers(name: str) -> List[str]:

@@ -19,7 +19,7 @@ from .layouts import Class
 from .roster import Roster
 
 _LIST = re.compile(r"(?i)\.(csv|tsv|xlsx?|et|ods)$")
-_NEARLY_WORK = re.compile(r"(?i)\.(cpp|cc|cxx|c\.\w+|(zip|rar|7z|tar)\.\w+|zipx|bundle)$")
+_NEARLY_AN_ARCHIVE = re.compile(r"(?i)\.((zip|rar|7z|tar)\.\w+|zipx|bundle)$")
 
 
 class File(NamedTuple):
@@ -98,7 +98,7 @@ class _ByHand:
         letters = {found[0] for entry in group  # as in PB21000001 and JL21000001
                    if (found := re.search(rf"(?<![A-Za-z])[A-Z]{{1,2}}{number}", entry.stem))}
         persons = {self.listed[each] for each in group if each in self.listed}
-        if max(map(len, (beside - {()}, letters, persons))) > 1:
+        if max(len(beside - {()}), len(letters), len(persons)) > 1:
             return False  # Something tells its holders apart, so it is not one student's alone.
         if self.counts[number] <= 1 or self.asked == "numbers":
             return True
@@ -149,7 +149,9 @@ class _ByHand:
         name = stems[0] if len(stems) == 1 else start if key in start else key
         student = Student(name, aliases=stems)
         for entry in group:
-            own = people.file_name(entry.stem) + os.path.splitext(entry.name)[1]
+            folder = Path(entry.above).name  # which may name the task, as in buddy/1001.c
+            told = max(entry.stem, folder, key=lambda each: names.says(each, people.CODE))
+            own = people.file_name(told) + os.path.splitext(entry.name)[1]
             is_renamed = self.has_parts and entry.kind in (Kind.SOURCE, Kind.HEADER)
             student.files.append(File(entry, own if is_renamed or len(stems) > 1
                                       and not entry.is_container else entry.name))
@@ -168,7 +170,8 @@ def _is_student(key: str, group: Sequence[Entry], download: Download, lengths: S
                    for each in group) and (bool(lengths) or not people.is_date(key))
     return any(people.is_personal(each.stem) and (
         each.kind is Kind.FOLDER and (not lengths or not download.inside(each))
-        or _NEARLY_WORK.search(each.name)) for each in group)
+        or each.kind is not Kind.HEADER and names.as_source(each.name)
+        or _NEARLY_AN_ARCHIVE.search(each.name)) for each in group)
 
 
 def _by_hand(entries: Sequence[Entry], download: Download,
@@ -245,8 +248,8 @@ def handed_in(student: Student, folder: Path) -> List[Handed]:
 
     The latest upload of each name goes into folder/1, the one before it into folder/2, and so on.
     """
-    files = sorted((each for each in student.files
-                    if each.own and os.path.lexists(each.entry.path)),
+    files = sorted((each for each in student.files if each.own and (
+                    os.path.lexists(each.entry.path) or names.as_source(each.own))),
                    key=lambda each: (each.attempt, each.order), reverse=True)
     loose = [each for each in files if not each.entry.is_container
              and os.path.isfile(each.entry.path) and os.access(each.entry.path, os.R_OK)]
@@ -267,4 +270,5 @@ def handed_in(student: Student, folder: Path) -> List[Handed]:
             _supply_includes(here, loose[0].entry.path.parent, loose)
     return [Handed(paths[file], file.entry.shown, file.own, file.attempt < files[0].attempt
                    or file.order < uploads[file.own][0].order)
-            for file in files if file.entry.is_container or names.is_code(file.own)]
+            for file in files if file.entry.is_container or names.is_code(file.own)
+            or names.as_source(file.own)]

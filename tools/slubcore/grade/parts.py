@@ -156,7 +156,12 @@ class Versions:
     def notes(self) -> List[Note]:
         best = self.counted
         if not best.copies:
-            return [Note(f"missing. {choosing.none_found(self.part.rubric)}")]
+            nearly = [shown for path, shown in self.submission.nearly.items()
+                      if self.part.rubric.asks_for(path) and self.part.rubric.file_pattern != "*.c"
+                      and not any(path == each.place.own for each in self.choice.matching)]
+            return [Note(f"missing. {choosing.none_found(self.part.rubric)}"),
+                    *[Note(f"it may be in {names.listed(nearly)}, but only a .c file is graded.",
+                           True)] * bool(nearly)]
         source, notes = best.copies[0], []
         others = [f"{copy.shown} ({'the same' if each is best else f'scores {each.card.score:g}'})"
                   for each in sorted(self.attempts, key=lambda each: -each.card.score)

@@ -12,6 +12,7 @@ from .. import text
 MOST_LISTED = 5
 
 _ARCHIVE = re.compile(r"(?i)(?<=.)\.(zip|rar|7z|tgz|tbz2?|txz|tar|(tar\.)?(gz|bz2|xz|zst))$")
+_NEARLY_C = re.compile(r"(?i)\.(h|hpp|cpp|cc|cxx|c\.\w+)$")
 _TWIN = re.compile(r" \(same name \d+\)")
 _WORD = re.compile(r"\d+|[\u2e80-\U0003ffff]+|[^\W\d_\u2e80-\U0003ffff]+")
 _NUMERALS = "一二三四五六七八九十"
@@ -57,6 +58,11 @@ def is_archive(name: str) -> bool:
 
 def is_source(name: str) -> bool:
     return name.lower().endswith(".c")
+
+
+def as_source(name: str) -> str:
+    """`a.c`, for what may hold its code under another ending, as `a.h` and `a.c.txt` may."""
+    return _NEARLY_C.sub(".c", name) if _NEARLY_C.search(name) and not is_archive(name) else ""
 
 
 def is_code(name: str) -> bool:

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Callable, Dict, List, NamedTuple, Optional, Sequence
 
@@ -70,6 +70,7 @@ class Submission:
     sources: List[Source] = field(default_factory=list)
     unread: List[str] = field(default_factory=list)  # whatever could not be read, and why
     notes: List[str] = field(default_factory=list)
+    nearly: Dict[Path, str] = field(default_factory=dict)  # as shown, by their `as_source` paths
     is_one_file: bool = False
 
 
@@ -99,11 +100,16 @@ class _Gatherer:
         elif archives.holds_files(path):
             self._add_packed(partial(archives.unpack, path), place, depth + 1)
         elif not names.is_source(place.own.name):
-            pass
+            self._add_other(place)
         elif not (os.path.isfile(path) and os.access(path, os.R_OK)):
             self.submission.unread.append(f"{place.shown} is a broken link, or no readable file.")
         elif not _is_ours(path):
             self.submission.sources.append(Source(path, place))
+
+    def _add_other(self, place: Place) -> None:
+        name = names.as_source(place.own.name)
+        if name and (not self.labs or place.lab in (None, *self.labs)):
+            self.submission.nearly.setdefault(place.own.with_name(name), place.shown)
 
     def _add_folder(self, top: Path, place: Place, depth: int) -> None:
         """The smallest files first, so that a toolchain's archive crowds out no lab."""
@@ -131,7 +137,7 @@ class _Gatherer:
                 if entry.is_dir(follow_symlinks=False):
                     if os.path.realpath(entry) != self.results:
                         waiting.append((Path(entry), place.enter(name)))
-                elif (names.is_source(name) or names.is_archive(name)
+                elif (names.is_source(name) or names.is_archive(name) or names.as_source(name)
                       or names.untwinned(name) != name) and not os.path.isdir(entry):
                     files.append((entry.stat(follow_symlinks=False).st_size, Path(entry),
                                   place.enter(name)))
@@ -144,7 +150,7 @@ class _Gatherer:
         try:
             if depth > DEEPEST_ARCHIVE:
                 raise Refused(f"archives may be nested only {DEEPEST_ARCHIVE} deep")
-            left_out = unpack(folder, self.budget).left_out
+            left_out, unread = unpack(folder, self.budget)
         except Refused as reason:
             self.submission.unread.append(f"{place.shown} was refused: {reason}.")
             return
@@ -152,6 +158,8 @@ class _Gatherer:
             reasons = names.listed([f"{name} {why}" for name, why in left_out.items()])
             self.submission.unread.append(f"Not unpacked from {place.shown}: {reasons}.")
         self._add_folder(folder, place, depth)
+        for name in filter(names.as_source, unread):
+            self._add_other(reduce(Place.enter, name.split("/"), place))
 
     def _is_for_the_lab(self, branch: Branch) -> bool:
         return names.lab_of(branch.name) in self.labs
