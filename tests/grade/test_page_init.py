@@ -113,6 +113,12 @@ class PageInitTest(support.TestCase):
         self.assertRegex("\n".join(fault.lines), r"(?s)pmm.c:45 .*\n +sets low to 0x8020f000\n.*"
                                                  r"debug: make .*PAGE_INIT=.* CASE=safe_regions")
 
+    def test_a_slip_that_ends_in_a_crash_is_named_and_keeps_what_was_right(self):
+        card = self.mark({"npage = top /": "npage = size /"})
+        self.assertEqual([each.title for each in card.faults], ["npage is wrong"])
+        self.assertEqual([each.name for each in card.items if each.passed],
+                         ["descriptors", "invalid_ram"])
+
     def test_a_skeleton_scores_0(self):
         card = self.mark({"extern char end[];": "extern char end[]; return;"})
         self.assertEqual((card.score, card.problem), (0, ""))

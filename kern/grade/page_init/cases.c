@@ -214,9 +214,9 @@ static void call_page_init(void *unused) {
 static void judge_what_is_set(void) {
     if (*subject->va_pa_offset != 0)
         judge_offset();
-    if (*subject->npage != 0 && !run.may_stop && run.checked != DESCRIPTORS)
+    if (*subject->npage != 0 && !run.may_stop)
         judge_npage();
-    if (*subject->npage != 0 && *subject->pages != 0 && run.checked != VARIABLES)
+    if (*subject->npage != 0 && *subject->pages != 0)
         judge_descriptors();
 }
 
@@ -226,13 +226,14 @@ static void judge_stop(const struct fault *fault) {
         fault_raise(fault);
     if (run.may_stop && (!fault->is_trap || subject_call.is_circling))
         return;
+    /* The variables and the place of the descriptors can be judged even so. */
+    if (!(run.checked & ~(VARIABLES | DESCRIPTORS)) && *subject->npage != 0 && *subject->pages != 0)
+        return;
     judge_what_is_set();
     if (fault->is_trap && !subject_call.timed_out && run.machine.ram.end != 0 &&
         address - run.machine.ram.end < LARGEST_RAM)
         judge_writes((struct range){address, address + 1});
-    /* The variables and the place of the descriptors can be judged even so. */
-    if (run.checked & ~(VARIABLES | DESCRIPTORS) || *subject->npage == 0 || *subject->pages == 0)
-        fault_raise(fault);
+    fault_raise(fault);
 }
 
 static void run_and_judge(void *unused) {
