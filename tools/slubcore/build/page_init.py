@@ -39,19 +39,6 @@ class _Stage(staging.Stage):
         return ["-fPIE", "-include", "tools/course/course_layout.h", *super().options()]
 
 
-def _what_it_uses(code: str) -> str:
-    """The rest of the file names the student's managers and tests, which need not build."""
-    unused, wanted = list(lexer.declarations(code)), {"page_init", *OWN_VARIABLES}
-    while used := [each for each in unused if each.names & wanted]:
-        unused = [each for each in unused if each not in used]
-        wanted = wanted.union(*(lexer.words(each.text) for each in used))
-    for each in unused:
-        start, end = each.start, each.start + len(each.text)
-        blank = re.sub(r"(?m)^(?![ \t]*#).+", lambda line: " " * len(line[0]), each.text)
-        code = code[:start] + blank + code[end:] if each.tokens else code
-    return code
-
-
 def _without_own_headers(code: str) -> str:
     return re.sub(r'(?m)^[ \t]*#[ \t]*include[ \t]*[<"](.*?)[>"]',
                   lambda line: line[0] * (Path(line[1]).name in staging.INTERFACE), code)
@@ -67,19 +54,16 @@ def _build(source: Path, code: str, image: Path) -> Build:
         if missing := [name for name in ("page_init", *OWN_VARIABLES) if name not in program.homes]:
             raise ToolFailed(f"{source.name} defines no {', '.join(missing)}")
         stage.append(stage.main, _CLOSING)
-        for path in program.files:
-            shop.compile(path)
-        shop.join()
-        recipe = shop.link(image, staging.COURSE / "end.c", MACHINE)
-    paths = stage.originals()
-    return Build("page_init", "", [path.name for path in paths], shop.warnings, [], paths=paths,
-                 recipe=recipe)
+        shop.join(program.files)
+        shop.link(image, staging.COURSE / "end.c", MACHINE)
+    return shop.result("page_init", [])
 
 
 def build(source: Path, folder: Path) -> Manager:
     """Raises UserError."""
     image, whole = folder / "kernel.elf", text.read(source)
-    used, failures = _what_it_uses(whole), []
+    # The rest of the file names the student's managers and tests, which need not build.
+    used, failures = lexer.without_unused(whole, {"page_init", *OWN_VARIABLES}, set()), []
     for code in dict.fromkeys([used, _without_own_headers(used), whole]):
         try:
             return Manager(name_of(source), image, WORD, _build(source, code, image))
