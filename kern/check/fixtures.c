@@ -2,6 +2,7 @@
 #include <bits.h>
 #include <fixtures.h>
 #include <random.h>
+#include <slub_base.h>
 #include <slub_debug.h>
 #include <zone.h>
 
@@ -90,6 +91,18 @@ uint16_t *first_free_link(struct kmem_cache *cache) {
     kmem_cache_walk(cache, &finder.visitor);
     assert(finder.link != NULL);
     return finder.link;
+}
+
+bool release_lost_slots(struct Page *page) {
+    kmem_shrink_all();
+    if (page->owner != kmem_current()->owner || kmem_current()->usable_size != base_usable_size)
+        return true;
+    struct Page *slab = slab_of_page(page);
+    if (!live_map_is_clear(slab, slab_page_count(slab)))
+        return false;
+    list_del(&slab->owner_link);
+    base_release_slab(slab);
+    return true;
 }
 
 /* Takes up to `most` pages, in the largest blocks that it can get, and returns how many. */

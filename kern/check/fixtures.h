@@ -41,6 +41,12 @@ bool allocator_is_students(void);
 /* Where a slab of this cache with two or more free slots keeps its first link. */
 uint16_t *first_free_link(struct kmem_cache *cache);
 
+/*
+ * slub_percpu and sheaves give up the slots past a broken link, so that slab never empties. This
+ * releases it, or says false if it has a live object. Other harts must be idle.
+ */
+bool release_lost_slots(struct Page *page);
+
 /* Pages held to make memory scarce. They are never touched, so hogging 16 GiB is quick. */
 struct hog {
     list_entry_t blocks;

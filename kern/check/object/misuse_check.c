@@ -158,13 +158,15 @@ static void corrupt_a_free_list(void) {
     static void *objects[128];
     if (allocator_is_students())
         return;
+    size_t before = settled_free_pages();
     for (size_t i = 0; i < 4; i++)
         objects[i] = make_victim(400);
     struct kmem_cache *cache = page_of(objects[0])->owner_data;
     drop_victim(objects[0]);
     drop_victim(objects[2]);
     kmem_shrink_all();
-    *first_free_link(cache) = 0x7777;
+    uint16_t *link = first_free_link(cache);
+    *link = 0x7777;
 
     size_t count = 4;
     objects[0] = objects[2] = NULL;
@@ -173,6 +175,8 @@ static void corrupt_a_free_list(void) {
     expect_report(FREE_LIST_CORRUPTED, NULL);
     while (count > 0)
         kfree(objects[--count]);
+    if (release_lost_slots(page_of(link)))
+        assert_nothing_leaked(before);
 }
 
 static void leak_two_objects(void) {
