@@ -77,7 +77,9 @@ class ReadingTest(support.TestCase):
             "void slub_init(void) { lists_init(); } void slub_reinit(void) { slub_init(); }"
             "int is_empty(void) { return !lists[0]; } void trim(void) { free_page(lists[0]); }"),
             ["slub_init"])
-        self.assertEqual(starts(PAIR + "void kmem_int(void) { lists[0] = 0; }"), ["kmem_int", ""])
+        self.assertEqual(starts(PAIR + "static void check_kmem(void) { kfree(kmalloc(1)); }"
+                                "void kmem_int(void) { lists[0] = 0; check_kmem(); }")[:2],
+                         ["kmem_int", ""])
         self.assertEqual(starts("void slub_init(void) {}"
                                 + PAIR.replace("return", "slub_init(); return")), [""])
         both = PAIR + "void kmem_cache_init(void) {}\nvoid kmalloc_init(void) {}"

@@ -60,9 +60,11 @@ def sequences(program: Program, entries: Entries, slots: Dict[str, str], boot: L
         return [[named(program, "start", name, fitting)
                  for name in re.findall(r"\w+", names["start"]) if name != NONE]]
     possible = _possible_starts(program, entries, slots, fitting)
-    # An odd name that frees objects is a test's, even if it calls a start.
-    tests = [each for each in possible
-             if rank(each, "start") == ODD and program.calls(each.name, [entries.free.name])]
+    # An odd name that frees objects is a test's, unless it sets variables and then calls a test.
+    checks = [each.name for each in possible if rank(each, "self_test") < ODD]
+    tests = [each for each in possible if rank(each, "start") == ODD and entries.free.name in (
+        program.reach(program.mentions(each.name), checks if each.name not in checks
+                      and program.variables([each.name]) else ()))]
     found = outermost(program, [each for each in possible if each not in tests], "start")
     # What the author's boot or test calls before its first allocation shows their order.
     shown = [name for calls in [boot, *(program.reach([each.name]) for each in tests)]
@@ -81,7 +83,7 @@ def sequences(program: Program, entries: Entries, slots: Dict[str, str], boot: L
         extras.sort(key=lambda more: (not more, any((each in more) != (each.name in shown)
                                                     for each in others)))
     options = [[each for each in found if each in sure or each in more] for more in extras]
-    options += [[each] for each in tests[:1] if not sure and not slots]
+    options += [[each] for each in outermost(program, tests, "start")[:2] if not (sure or slots)]
     options += [list(order) for each in options if len(each) <= MOST_STARTS
                 for order in permutations(each)]
     return [each for number, each in enumerate(options) if each not in options[:number]]
