@@ -1,12 +1,14 @@
 """Which of a student's files count, and what the tables say of them."""
 
 import errno
+import io
 import json
 import os
 import shutil
 import signal
 import subprocess
 import zlib
+from contextlib import redirect_stdout
 from unittest import mock
 
 import planted
@@ -15,7 +17,7 @@ from class_support import (FAULTY, SKELETON, SOUND, ClassTest, mark_by_remarks, 
                            read_by_remarks, tarred, write, zipped)
 from slubcore import ROOT
 from slubcore.errors import MissingTool
-from slubcore.grade import parts, rubric
+from slubcore.grade import gradescope, marking, parts, rubric
 from slubcore.handin import choosing, names, submissions
 
 FIT = "kern/mm/best_fit_pmm.c"
@@ -172,6 +174,14 @@ class CopyTest(ClassTest):
         typed = write(self.folder(), {"a.ini": "[part first]\nlayer = page_init\nlab = 2\n"})
         self.assertEqual(self.totals(files, RUBRIC=typed / "a.ini"), {"ann": "75"})
         self.assertNotIn(told, report.read_text())
+
+    def test_gradescope_gives_page_init_its_own_command(self):
+        folder = write(self.folder(), {"pmm.c": "page_init fault:a"})
+        with mock.patch.dict(os.environ, RUBRIC=str(ROOT / "docs/examples/lab2-2026.ini")):
+            with mock.patch.object(marking, "mark_file", mark_by_remarks):
+                with redirect_stdout(io.StringIO()) as printed:
+                    gradescope.grade(rubric.load_parts(), folder, self.results)
+        self.assertIn("`make grade PAGE_INIT=pmm.c`", printed.getvalue())
 
     def test_a_tree_with_no_parts_named_has_one_for_each_allocator_though_it_be_broken(self):
         tree = write(self.folder(), {"mm/best[1].c": pages(), "mm/default_pmm.c": pages(),

@@ -10,6 +10,7 @@ from typing import Sequence
 from .. import BUILD, ROOT, cli, settings, trace
 from ..handin import submissions
 from . import explain, marking, parts, rubric, scorecard
+from .layers import PAGE_INIT
 from .rubric import Part
 
 SCRIPTS = ROOT / "tools" / "gradescope"
@@ -40,7 +41,7 @@ def pack(rubric_file: Path, path: Path) -> None:
 
 def _how_to_replay(attempt: parts.Attempt) -> str:
     scheme = attempt.part.rubric
-    variable = "KMEM" if scheme.layer == trace.OBJECT else "PMM"
+    variable = {trace.PAGE: "PMM", trace.OBJECT: "KMEM", PAGE_INIT.name: "PAGE_INIT"}[scheme.layer]
     command = ["make", "grade", f"{variable}={attempt.copies[0].path.name}"]
     command += [f"POLICY={scheme.policy}"] if scheme.policy else []
     command += [f"KMEM_{key.upper()}={name}" for key, name in scheme.names.items()]
