@@ -141,11 +141,7 @@ class Workshop:
             self._compile(original, [*flags, "-Og"])
         return program.read(copy.with_suffix(".o"), dump)
 
-    def compile(self, original: Path) -> None:
-        self.recipe.units[self.stage.add(original).name], messages = self._compile(original)
-        self.warnings += messages * (original == self.stage.main)
-
-    def join(self, originals: Iterable[Path] = ()) -> None:
+    def join(self, originals: Iterable[Path]) -> None:
         """Compiles these into one object. The first is the main file."""
         for original in originals:
             self.recipe.units[self.stage.add(original).name], messages = self._compile(original)
@@ -158,7 +154,7 @@ class Workshop:
         self._variable_bytes = size - code
 
     def link(self, image: Path, glue_source: Path, renames: Dict[str, str],
-             glue_flags: Sequence[str] = ()) -> Recipe:
+             glue_flags: Sequence[str] = ()) -> None:
         glue = self.stage.folder / "glue.o"
         toolchain.run("gcc", [toolchain.FLAGS, *INCLUDES, "-Itools/course", "-std=gnu11", "-pipe",
                               *glue_flags, "-c", str(glue_source), "-o", str(glue)])
@@ -168,7 +164,6 @@ class Workshop:
         self.recipe.texts = {path.name: path.read_bytes()
                              for path in self.stage.folder.glob("*.staged")}
         self.recipe.glue, self.recipe.joined = glue.read_bytes(), self._joined.read_bytes()
-        return self.recipe
 
     def result(self, symbol: str, borrowed: List[str]) -> Build:
         paths = [path for path in self.stage.copies if path.parent != COURSE]

@@ -243,9 +243,6 @@ class Stage:
         ahead = len(additions.pick(theirs[:-1], _kernels_names(), used)) if tables else 0
         return added[:ahead] + tables[:1] + added[ahead:]
 
-    def originals(self) -> List[Path]:
-        return [path for path in self.copies if path.parent != COURSE]
-
     def _would_clash(self, header: Path) -> bool:
         """Whether one of our headers only has the name of one of the student's that is missing."""
         if not self.for_objects:
