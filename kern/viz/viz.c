@@ -191,7 +191,6 @@ static void start(void) {
     }
     report_layout();
     changes_in_free_blocks();
-    kmem_count_fast_paths();
     pmm_watch(&watcher);
 
     target = replay_kernel;

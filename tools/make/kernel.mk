@@ -34,7 +34,7 @@ kernel: | setup
 ## qemu: boot, run the self-tests and power off; fails unless all passed
 ## PMM: a page manager's name, or the path of a .c file that defines one; for grade, a student's folder or archive too (default: slub)
 ## KMEM: an object allocator's name, or the path of a .c file that has one (default: slub)
-## KMEM_ALLOC: the function in KMEM's file that allocates an object (default: found by name and signature)
+## KMEM_ALLOC: the function in KMEM's file that allocates an object (default: found by signature and by trial)
 ## KMEM_FREE: the function in KMEM's file that frees an object (default: found likewise)
 ## KMEM_START: the functions that start KMEM's file, separated by commas, or none (default: found likewise)
 ## KMEM_SELF_TEST: the self-test of KMEM's file, or none (default: found likewise)
