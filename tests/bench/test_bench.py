@@ -219,7 +219,7 @@ class CommandTest(BenchCase):
         self.assertRegex(result.stdout, r"no figure for page-t, faulty:\s+at operation 2.*overlaps")
 
         pages = self.workload("page", trace.load(copy / "page-t.rep"))
-        objects = self.workload("object", [Op(ALLOC, 0, 40), Op(ALLOC, 1, 40), Op(RESIZE, 0, 500)])
+        objects = self.workload("object", [Op(ALLOC, 0, 40), Op(ALLOC, 1, 40), Op(RESIZE, 0, 72)])
         image = copy / "build" / "kernel.elf"
         for workload in (pages, objects):
             self.measure(workload, "pmm=faulty", "kmem=faulty", image=image)
