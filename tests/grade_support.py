@@ -28,7 +28,7 @@ def mark(path, folder, marks):
 def replays_as_told(manager, fault):
     command = re.search(r"replay: (.*)", "\n".join(fault.lines))
     if command is None:
-        return False
+        return fault.title in marking.SHORTFALLS.values()  # a figure has no sequence
     workload = trace.load(ROOT / Path(shlex.split(command[1])[-1].partition("=")[2]))
     finding = conform.replay(manager, workload.notes.get("policy", "any"), workload).finding
     story = explain.story(manager, finding) if finding is not None else None

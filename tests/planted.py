@@ -1,5 +1,6 @@
 """The course-style managers in tests/managers, each with one of its variants switched on."""
 
+import dataclasses
 import re
 import struct
 
@@ -42,11 +43,14 @@ class Switchable:
         path.write_text(switch + read(base, "planted.variant+planted.second"), encoding="utf-8")
         self.manager = build(path, folder)
 
-    def switch_to(self, variant, second=None):
+    def copy_with(self, image, variant, second=None):
         before, after = self.manager.image.read_bytes().split(self.MARK)
         numbers = struct.pack("<ii", *map(self.variants.index, (variant, second or variant)))
-        self.manager.image.write_bytes(before + self.MARK + numbers + after[len(numbers):])
-        return self.manager
+        image.write_bytes(before + self.MARK + numbers + after[len(numbers):])
+        return dataclasses.replace(self.manager, image=image)
+
+    def switch_to(self, *variants):
+        return self.copy_with(self.manager.image, *variants)
 
 
 def line_of(base, words):

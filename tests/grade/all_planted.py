@@ -34,9 +34,6 @@ GRAVE = {"ASSERTS_POWER_OF_TWO", "IGNORES_BUDDY_ORDER", "ORDER_IN_PAGE", "TREE_N
 MILD = {"TAIL_LINK", "REFUSES_ONE_SIZE", "REFUSES_LAST_PAGES", "SKIPS_EXACT_FIT",
         "STUCK_AFTER_NO_MEMORY"}
 IN_THE_PAGE_LAYER = {"PAGES_HANDED_OUT_TWICE"}  # which an object allocator does not pay for
-# A case whose own property each breaks, where the tables of the other tests name one that it
-# only stops.
-OWN_CASE = {}
 
 
 def bounds(label):
@@ -60,7 +57,7 @@ def flaws_of_any(card):
 
 def flaws_of_one(label, card, case):
     least, most = bounds(label)
-    is_ok = any(item.passed and item.name == OWN_CASE.get(label, case) for item in card.items)
+    is_ok = any(item.passed and item.name == case for item in card.items)
     return [f"not from {least} to {most}"] * (not least <= card.score <= most) + [
         f"{case} reads ok"] * is_ok
 
@@ -79,52 +76,66 @@ def line(label, card, flaws):
     return bool(flaws)
 
 
-def mark_base(layer, base, variants):
-    """The card of each variant, and how many of them and of the pairs have a flaw."""
-    scheme, cards, flawed = grade_support.scheme(layer, hints=False), {}, 0
+def switchable(layer, base, folder):
+    (folder / base).mkdir()
+    return (planted.Switchable if layer == trace.PAGE else planted_objects.switchable)(
+        base, folder / base)
+
+
+def build(layer, base, variants, switched, folder):
+    """A file with no pairs is built anew: the grader builds its page layer from its source."""
+    if base in switched:
+        return switched[base].copy_with(folder / "image", *variants)
+    if layer == trace.PAGE:
+        return managers.from_source(planted.write(folder / f"{base}.c", base, *variants), folder)
+    return managers.objects_from_source(planted_objects.write(folder, base, *variants), folder, {})
+
+
+def mark(layer, base, variants, switched):
+    """Its card, and what is wrong with that whatever the file is."""
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        # The grader builds a file's own page layer from its source, which cannot be switched.
-        is_switched = base in PAIRS
-        build = is_switched and (planted.Switchable(base, folder) if layer == trace.PAGE
-                                 else planted_objects.switchable(base, folder))
-        for variant, (case, *_) in variants.items():
-            manager = (build.switch_to(variant) if is_switched else
-                       managers.from_source(planted.write(folder / f"{base}.c", base, variant),
-                                            folder) if layer == trace.PAGE else
-                       managers.objects_from_source(planted_objects.write(folder, base, variant),
-                                                    folder, {}))
-            label = variant or base
-            card = cards[label] = marking.mark(manager, base, scheme, folder)
-            flawed += line(label, card, flaws_of_any(card) + flaws_of_one(label, card, case) + [
-                "a replay differs" for fault in card.faults
-                if not grade_support.replays_as_told(manager, fault)])
-        for pair in PAIRS.get(base, []):
-            card = marking.mark(build.switch_to(*pair), base, scheme, folder)
-            flawed += line("+".join(pair), card, flaws_of_any(card)
-                           + flaws_of_two(card, [cards[each] for each in pair]))
-    return layer, list(cards.values()), flawed
+        manager = build(layer, base, variants, switched, Path(name))
+        card = marking.mark(manager, base, grade_support.scheme(layer, hints=False), Path(name))
+        return card, flaws_of_any(card) + ["a replay differs" for fault in card.faults
+                                           if not grade_support.replays_as_told(manager, fault)]
+
+
+def mark_all(bases, folder):
+    """The single slips' cards, by their labels, and how many files have a flaw."""
+    switched = {base: switchable(layer, base, folder) for layer, base, _ in bases if base in PAIRS}
+    cards = {}
+
+    def one(layer, base, variant, case):
+        label = variant or base
+        cards[label], flaws = mark(layer, base, [variant], switched)
+        return line(label, cards[label], flaws + flaws_of_one(label, cards[label], case))
+
+    def two(layer, base, pair):
+        card, flaws = mark(layer, base, pair, switched)
+        return line("+".join(pair), card, flaws + flaws_of_two(card, [cards[x] for x in pair]))
+
+    flawed = parallel.run_all([partial(one, layer, base, variant, reasons[variant][0])
+                               for layer, base, reasons in bases for variant in reasons])
+    return cards, flawed + parallel.run_all([partial(two, layer, base, pair) for layer, base, _
+                                             in bases for pair in PAIRS.get(base, [])])
 
 
 def main():
     only = os.environ.get("ONLY", "")
-    objects = {base: {variant: REASONS.get(base, {}).get(variant, ("",))
-                      for variant in variants} for base, variants in planted_objects.FAULTS.items()}
-    bases = [(layer, base, table[base]) for layer, table in
-             ((trace.PAGE, FAULTY), (trace.OBJECT, objects)) for base in table if only in base]
-    bases.sort(key=lambda each: -len(each[2]))
-    results = parallel.run_all([partial(mark_base, *each) for each in bases])
-    total = sum(len(variants) + len(PAIRS.get(base, [])) for _, base, variants in bases)
-    failed = sum(flawed for _, _, flawed in results)
-    for layer in () if only else (trace.PAGE, trace.OBJECT):
-        cards = [card for each, some, _ in results if each == layer for card in some]
-        median = statistics.median(card.score for card in cards)
-        as_one = sum(len(card.faults) == 1 for card in cards)
-        print(f"{layer} layer: {as_one} of {len(cards)} are one fault; the median is {median:g}")
-        failed += (median < LEAST_MEDIAN) + (as_one < LEAST_SHARE_AS_ONE * len(cards))
-        total += 2
-    print(f"{total - failed} passed, {failed} failed")
-    return failed > 0 or total == 0
+    objects = {base: {variant: REASONS.get(base, {}).get(variant, ("",)) for variant in variants}
+               for base, variants in planted_objects.FAULTS.items()}
+    tables = {trace.PAGE: FAULTY, trace.OBJECT: objects}
+    with tempfile.TemporaryDirectory() as folder:
+        cards, flawed = mark_all([(layer, base, table[base]) for layer, table in tables.items()
+                                  for base in table if only in base], Path(folder))
+    for layer, table in () if only else tables.items():
+        own = [cards[variant or base] for base in table for variant in table[base]]
+        median = statistics.median(card.score for card in own)
+        as_one = sum(len(card.faults) == 1 for card in own)
+        print(f"{layer} layer: {as_one} of {len(own)} are one fault; the median is {median:g}")
+        flawed += [median < LEAST_MEDIAN, as_one < LEAST_SHARE_AS_ONE * len(own)]
+    print(f"{flawed.count(False)} passed, {flawed.count(True)} failed")
+    return any(flawed) or not flawed
 
 
 if __name__ == "__main__":

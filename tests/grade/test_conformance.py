@@ -28,7 +28,7 @@ FAULTY = {
         "NO_MERGE_ABOVE": ("coalescing", "refusal"),
         "ONE_MERGE_ONLY": ("coalescing", "refusal"),
         "NO_MERGE_WHEN_LARGE": ("coalescing", "refusal"),
-        "MERGES_ACROSS_HOLES": ("regions", "range"),
+        "MERGES_ACROSS_HOLES": ("regions", "stray"),
         "LOSES_REMAINDER_OF_ONE": ("splitting", "refusal"),
         "SKIPS_EXACT_FIT": ("splitting", "refusal"),
         "REFUSES_LAST_PAGES": ("exhaustion", "stranded"),

@@ -90,7 +90,8 @@ class MarksTest(support.TestCase):
         stub.write_text((SLIPS / "never_merges.c").read_text().replace(
             "const struct pmm_manager", "static void idle(struct Page *p, size_t n) {}\n"
             "const struct pmm_manager").replace("take, give,", "take, idle,"))
-        for path in (stub, planted.write(self.folder() / "x.c", "tree_buddy", "WRONG_OFFSET")):
+        for path in (stub, planted.EXAMPLES / "skeleton_pmm.c",
+                     planted.write(self.folder() / "x.c", "tree_buddy", "WRONG_OFFSET")):
             self.assertEqual(self.mark(path, hints=False).score, 0)
 
     def test_two_slips_are_two_faults(self):

@@ -129,10 +129,10 @@ class ReportTest(support.TestCase):
         line = planted_objects.line_of("header_slub", "SWAPPED_LIST_ADD")
         self.assertEqual([fault.place for fault in card.faults], [f"header_slub.c:{line}"])
 
-    def test_a_panic_above_the_largest_size_costs_one_case(self):
+    def test_a_panic_above_the_largest_size_costs_only_the_cases_that_ask_for_null(self):
         card = self.mark("own_layer_pmm", "PANICS_ABOVE_LARGEST", "large_objects", "huge_requests",
-                         hints=False)
-        self.assertEqual(self.lost(card), ["huge_requests"])
+                         "page_calls", hints=False)
+        self.assertEqual(self.lost(card), ["large_objects", "huge_requests"])
 
     def test_a_page_layer_that_cannot_be_replaced_is_named_and_costs_nothing(self):
         card = self.mark("own_layer_pmm", "PAGES_HANDED_OUT_TWICE", "exhaustion", "packing",

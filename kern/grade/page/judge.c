@@ -184,7 +184,7 @@ static void judge_refusal(size_t n, size_t count_before) {
 static size_t judge_range(const struct Page *base, size_t n) {
     uintptr_t offset = (uintptr_t)base - (uintptr_t)pages;
     size_t first = offset / sizeof *base;
-    if (n > shadow.given) {
+    if (n > npage - nbase) {
         expected("NULL, since there are only %zu pages", shadow.given);
         but("huge", "it returned a block");
     }

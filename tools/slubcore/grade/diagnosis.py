@@ -157,14 +157,14 @@ KINDS: Dict[str, Dict[str, Kind]] = {trace.PAGE: {
     "larger": Kind(None, "large_objects", "a large object is mishandled",
                    "a free must tell a large object from a slab's, and know its count of pages; "
                    "count the header in that"),
-    "no_frees": Kind(None, "basics slabs reuse release"),
+    "no_frees": Kind(None, "basics contents slabs reuse release"),
     "not_empty": Kind(None, "slabs release"),
     "not_full": Kind(None, "slabs"),
     "unfilled": Kind(None, "contents"),
 }}
 
 
-def _own_kind(failure: Failure, layer: Layer) -> str:
+def own_kind(failure: Failure, layer: Layer) -> str:
     """The kernel's word, or a finer one that the other fields bear out."""
     finding, kinds = failure.finding, KINDS[layer.name]
     kind = "range" if finding.kind == "huge" else finding.kind
@@ -187,12 +187,13 @@ def _own_kind(failure: Failure, layer: Layer) -> str:
 def agree(one: Failure, other: Failure, layer: Layer) -> bool:
     """Whether two shrunk sequences end in the same way.
 
-    Two assertions are two ways. So are a failure that needs only a certain size, and any other.
+    Two assertions are two ways. So are a failure that needs only one ordinary size, and any other.
     """
     def way(failure: Failure) -> Tuple[str, List[int], bool]:
         finding = failure.finding
-        return (_own_kind(failure, layer), finding.frames[:1] * (finding.kind == "panic"),
-                failure.length <= 2 and finding.last_size is not None)
+        return (own_kind(failure, layer), finding.frames[:1] * (finding.kind == "panic"),
+                failure.length <= 2 and finding.last_size is not None
+                and failure.largest_size <= layer.largest_ordinary)
 
     return way(one) == way(other)
 
@@ -204,7 +205,7 @@ def _by_detour(detour: str, layer: Layer) -> Kind:
 
 def kind_of(failure: Failure, detour: str, layer: Layer) -> Kind:
     """A detour says more of a crash or an overlap, which may come of anything."""
-    name, cause = _own_kind(failure, layer), _by_detour(detour, layer)
+    name, cause = own_kind(failure, layer), _by_detour(detour, layer)
     own = KINDS[layer.name][name]
     if name == "oversized":
         return own
@@ -243,4 +244,4 @@ def owned(failures: Sequence[Failure], detour: str, layer: Layer) -> List[Failur
         each.run == EVERYTHING_TOGETHER, each.length)).run)
     return (own or [each for each in failures if case_of(each.run) == first]) + [
         each for each in failures
-        if each.run == EVERYTHING_TOGETHER and _own_kind(each, layer) != "oversized"]
+        if each.run == EVERYTHING_TOGETHER and own_kind(each, layer) != "oversized"]

@@ -46,12 +46,16 @@ def _detours(alike: List[Failure], layer: Layer) -> List[str]:
     return [name for name in names if _changes(name, alike)]
 
 
-def _may_cause(cause: Fault, fault: Fault) -> bool:
+def _may_cause(cause: Fault, fault: Fault, layer: Layer) -> bool:
     """Whether it would be evidence if the fault went away on the cause's detour."""
-    ends_alike = fault.failures[0].finding.kind in {each.finding.kind for each in cause.failures}
-    return (bool(fault.detour) and _changes(cause.detour, fault.failures)
-            and not cause.detour.startswith(OVERLOOKING)
-            and (ends_alike or not (cause.detour in BROAD or fault.detour == "possible")))
+    first = fault.failures[0]
+    if not fault.detour or not _changes(cause.detour, fault.failures):
+        return False
+    if cause.detour.startswith(OVERLOOKING):  # the same rule, broken at other sizes too
+        return "-" in fault.detour and diagnosis.own_kind(first, layer) in {
+            diagnosis.own_kind(each, layer) for each in cause.failures}
+    is_weak = cause.detour in BROAD or fault.detour == "possible"
+    return not is_weak or first.finding.kind in {each.finding.kind for each in cause.failures}
 
 
 class Sorter:
@@ -90,7 +94,7 @@ class Sorter:
     def _give_to_its_cause(self, fault: Fault) -> None:
         """A symptom may be met before its cause, whose detour then makes its own an idle one."""
         later = self.faults[self.faults.index(fault) + 1:]
-        cause = next((each for each in later if _may_cause(each, fault)), None)
+        cause = next((each for each in later if _may_cause(each, fault, self.layer)), None)
         others = [each.detour for each in self.faults if each.detour and each is not fault]
         runs = list(dict.fromkeys(each.run for each in fault.failures))
         if cause and not failures_of(self.rerun(runs, others, fault.failures[0])):

@@ -109,7 +109,8 @@ class _Marker:
             runs = {each.case: runs[FIRST_CALLS] for each in self.rubric.criteria}
         spared = {case_of(each.run) for each in ruling.failures} - {"-", *map(case_of, runs)}
         report.spared = [case for case in self.judge.cases if case in spared]
-        return Charge(report, ruling.harm, dict(reversed(list(runs.items()))))
+        harm = Harm.GRAVE if ruling.failures[0].run == FIRST_CALLS else ruling.harm  # no floor
+        return Charge(report, harm, dict(reversed(list(runs.items()))))
 
     def _charges(self, rulings: List[Ruling]) -> List[Charge]:
         """It saves a trace for each fault, and for each case that has lost marks."""
