@@ -19,6 +19,8 @@ static char *const volatile variables[][2] = {{slubcore_student_data, slubcore_s
 
 static char *slack;
 static size_t slack_size;
+static char *spare; /* the rest of the map of live objects */
+static size_t spare_size;
 static struct range_set fenced; /* whole pages, in the first mapping */
 
 static void enclose(uintptr_t start, size_t size) {
@@ -33,8 +35,17 @@ static void *in_second_mapping(const void *address) {
     return (void *)(SECOND_MAPPING + PADDR(address) % level_size(ROOT_LEVEL));
 }
 
+/* Records go in the spare room first, so that the pages which saved traces name stay free. */
+static char *take_room(size_t size) {
+    if (size > spare_size)
+        return boot_alloc(size, "the grader");
+    spare += size;
+    spare_size -= size;
+    return memset(spare - size, 0, size);
+}
+
 void *fence_alloc(size_t size) {
-    char *record = boot_alloc(size, "the grader");
+    char *record = take_room(ROUNDUP(size, PGSIZE));
     kernel_table.root[level_index(SECOND_MAPPING, ROOT_LEVEL)] =
         pte_make(ROUNDDOWN(PADDR(record), level_size(ROOT_LEVEL)), PTE_V | PTE_RW | PTE_A | PTE_D);
     flush_this_tlb(NULL);
@@ -45,7 +56,10 @@ void *fence_alloc(size_t size) {
 /* The boot puts the map of live objects just after the page array; see kern/init/setup.c. */
 void fence_add_slack(void) {
     slack = ROUNDUP((char *)(pages - 1) + pmm_descriptor_bytes(npage - nbase), PGSIZE);
-    slack_size = MIN(SLACK_SIZE, ROUNDDOWN(live_map_bytes(npage - nbase), PGSIZE));
+    size_t map_size = ROUNDDOWN(live_map_bytes(npage - nbase), PGSIZE);
+    slack_size = MIN(SLACK_SIZE, map_size);
+    spare = slack + slack_size;
+    spare_size = map_size - slack_size;
     enclose((uintptr_t)slack, slack_size);
 }
 

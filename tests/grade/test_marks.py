@@ -149,6 +149,12 @@ class MarksTest(support.TestCase):
             finding = conform.replay(manager, "any", workload).finding
             self.assertEqual((finding.kind, finding.step), (kind, len(workload)))
 
+    def test_a_trace_that_a_release_saved_in_large_ram_still_finds_its_pages_free(self):
+        workload = trace.Trace("large", trace.PAGE, [trace.Op(trace.ALLOC, 0, 1)],
+                               {"rules": "0", "regions": "5123+76797"})
+        manager = managers.from_source(planted.MANAGERS / "list_fit.c", self.folder())
+        self.assertIsNone(conform.replay(manager, "any", workload).finding)
+
     def test_a_tripped_check_costs_nothing_by_itself(self):
         path = self.folder() / "harmless.c"
         path.write_text((SLIPS / "never_merges.c").read_text().replace(
