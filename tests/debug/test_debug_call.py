@@ -68,7 +68,7 @@ class DebugCallTest(support.TestCase):
     def test_page_init_stops_on_the_machine_that_fails(self):
         source = self.folder() / "pmm.c"
         source.write_bytes((ROOT / "tests/page_init/plain.c").read_bytes()
-                           .replace(b"ROUNDUP((void", b"ROUNDDOWN((void"))
+                           .replace(b"ROUNDUP((uintptr_t", b"ROUNDDOWN((uintptr_t"))
         output = self.debug(["next 6", "print/x top", "continue"], f"PAGE_INIT={source}",
                             "CASE=descriptors")
         self.assertRegex(output, r"(?s)that fails.*#0 +page_init \(\).*= 0x88000000\n.*expected: ")

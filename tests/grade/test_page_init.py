@@ -10,7 +10,7 @@ from slubcore.grade import marking, rubric
 
 PLAIN = (ROOT / "tests/page_init/plain.c").read_text("utf-8")
 GIVING = "init_memmap(pa2page(low), (high - low) / PGSIZE);"
-PLACING = "(struct Page *)ROUNDUP((void *)end, PGSIZE)"
+PLACING = "(struct Page *)ROUNDUP((uintptr_t)end, PGSIZE)"
 AFTER_DESCRIPTORS = "ROUNDUP(PADDR(pages + (npage - nbase)), PGSIZE)"
 
 STYLES = {
@@ -44,7 +44,7 @@ SLIPS = {
         "va_pa_offset = PHYSICAL_MEMORY_OFFSET;", "", "va_pa_offset is wrong, or set too late",
         "variables", "but: it is 0"),
     "descriptors_in_kernel": (
-        "ROUNDUP((void *)end", "ROUNDDOWN((void *)end", "the descriptors overwrite the kernel",
+        "ROUNDUP((uintptr_t)end", "ROUNDDOWN((uintptr_t)end", "the descriptors overwrite the kernel",
         "descriptors", "80206000-80206077  kernel and descriptors"),
     "last_unreserved": (
         "i < npage - nbase;", "i < npage - nbase - 1;", "some descriptors are not reserved",
@@ -59,7 +59,7 @@ SLIPS = {
         "ROUNDDOWN(top,", "ROUNDUP(top,", "it frees pages past the end of RAM",
         "partial_page", "past RAM     given to init_memmap  <-- wrong"),
     "page_skipped_after_aligned_end": (
-        "ROUNDUP((void *)end", "ROUNDUP((void *)end + 1", "free pages are left out",
+        "ROUNDUP((uintptr_t)end", "ROUNDUP((uintptr_t)end + 1", "free pages are left out",
         "end_aligned", "1 is left out, from 0x80208000 on"),
     "empty_region": (
         "if (low < high)", "if (low <= high)\n init_memmap(pages + (PPN(low) - nbase), "

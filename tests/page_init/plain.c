@@ -38,7 +38,7 @@ static void page_init(void) {
     cprintf("memory: [0x%016lx, 0x%016lx]\n", ram, top - 1);
 
     npage = top / PGSIZE;
-    pages = (struct Page *)ROUNDUP((void *)end, PGSIZE);
+    pages = (struct Page *)ROUNDUP((uintptr_t)end, PGSIZE);
     for (size_t i = 0; i < npage - nbase; i++)
         SetPageReserved(pages + i);
 

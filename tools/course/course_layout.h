@@ -1,4 +1,4 @@
-/* The course's addresses in place of this kernel's. A student's page_init sees them first of all. */
+/* The course's addresses in place of this kernel's, which a student's page_init sees first. */
 #include <layout.h>
 
 #undef DIRECT_MAP_BASE
