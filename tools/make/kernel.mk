@@ -52,8 +52,12 @@ qemu: kernel
 build/obj/%.o: % tools/kernel.flags tools/make/kernel.mk VERSION | $(OBJECT_FOLDERS)
 	@$(KERNEL_CC) $(KERNEL_FLAGS) -pipe -MMD -MP -c $< -o $@
 
-# Nobody times the suites or the monitor, and unoptimised they compile sooner and debug better.
-$(filter %_check.c.o build/obj/kern/monitor/%,$(KERNEL_OBJECTS)): KERNEL_FLAGS += -O0
+# What no benchmark times compiles sooner with less optimisation, and debugs better.
+objects_of = $(filter $(1:%=build/obj/%.o),$(KERNEL_OBJECTS))
+$(call objects_of,kern/viz/% kern/fs/% %/walk.c %/repair.c %/inspect.c kern/mm/object/verify.c \
+    kern/grade/page_init/% kern/grade/%/cases.c kern/grade/%/scenarios.c): KERNEL_FLAGS += -Og
+$(call objects_of,%_check.c %fixtures.c kern/check/suite.c kern/monitor/% kern/driver/fdt.c \
+    kern/driver/machine.c kern/boot/options.c): KERNEL_FLAGS += -O0
 
 $(OBJECT_FOLDERS):
 	@mkdir -p $@
