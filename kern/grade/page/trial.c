@@ -15,9 +15,15 @@ void trial_open_unsurveyed(const arena_t *arena, unsigned rules) {
     trial_restart();
 }
 
+/* A failure here must replay with no survey, so not even a detour may add a rule that needs one. */
+static void open_before_survey(const arena_t *arena, unsigned rules) {
+    trial_open_unsurveyed(arena, rules & ~SURVEYED_RULES);
+    judge.rules &= ~SURVEYED_RULES;
+}
+
 void trial_open(const arena_t *arena, unsigned rules) {
     rules = steered_rules(rules);
-    trial_open_unsurveyed(arena, rules & ~(SURVEYED_RULES | RULE_CONTENTS));
+    open_before_survey(arena, rules & ~RULE_CONTENTS);
     bool is_gentle = rules & RULE_GENTLE;
     size_t most = is_gentle ? MIN(shadow.given, LEAST_LARGEST_BLOCK) : shadow.given;
     for (size_t size = (size_t)1 << highest_bit(most); size > 0; size /= 2)
@@ -76,7 +82,7 @@ static void open_for_a_trace(const arena_t *arena, unsigned rules) {
     if (rules & SURVEYED_RULES)
         trial_open(arena, rules);
     else
-        trial_open_unsurveyed(arena, rules);
+        open_before_survey(arena, rules);
 }
 
 static void run_own_check(void) {
