@@ -118,10 +118,12 @@ class Browser:
 
     def click(self, selector, across=0.5):
         """Clicks with the mouse, this far across an element."""
-        box = self.evaluate(f"""(target => {{
-            target.scrollIntoView({{block: "nearest"}});
-            return target.getBoundingClientRect().toJSON();
-        }})(document.querySelector({json.dumps(selector)}))""")
+        target = f"document.querySelector({json.dumps(selector)})"
+        # A drawing that is still due may scroll, and the mouse sees a scroll only once it is drawn.
+        self.evaluate(NEXT_FRAME)
+        self.evaluate(f"{target}.scrollIntoView({{block: 'nearest'}})")
+        self.evaluate(NEXT_FRAME)
+        box = self.evaluate(f"{target}.getBoundingClientRect().toJSON()")
         for kind in ("mousePressed", "mouseReleased"):
             self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1,
                       x=box["x"] + across * box["width"], y=box["y"] + box["height"] / 2)
