@@ -1,8 +1,9 @@
 """Pairs of planted faults, by the file that has them. Neither slip keeps the other from running.
 
 These are not told apart, so they are left out: CRASHES_WHEN_FULL+DROPS_LAST_PAGE and
-RECURSES_FOR_EVER+NEVER_MERGES, whose crash has only a broad detour, and
-NO_MERGE_BELOW+SKIPS_EXACT_FIT, which end in the same way.
+RECURSES_FOR_EVER+NEVER_MERGES, whose crash has only a broad detour,
+NO_MERGE_BELOW+SKIPS_EXACT_FIT, which end in the same way, and KEEPS_STALE_OWNER+LOSES_DESCRIPTORS,
+of which only the second is named.
 """
 
 
@@ -37,5 +38,4 @@ PAIRS = {
     "bitmap_pmm": _pairs("""
         BIT_NOT_CLEARED+SIZE_IN_AN_INT  SCANS_FIRST_SLAB_ONLY+BITMAP_ROUNDED_DOWN
         WRONG_BIT_CLEARED+SIZE_IN_AN_INT"""),
-    "pooled_slub": _pairs("KEEPS_STALE_OWNER+LOSES_DESCRIPTORS"),
 }

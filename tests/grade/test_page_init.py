@@ -44,7 +44,8 @@ SLIPS = {
         "va_pa_offset = PHYSICAL_MEMORY_OFFSET;", "", "va_pa_offset is wrong, or set too late",
         "variables", "but: it is 0"),
     "descriptors_in_kernel": (
-        "ROUNDUP((uintptr_t)end", "ROUNDDOWN((uintptr_t)end", "the descriptors overwrite the kernel",
+        "ROUNDUP((uintptr_t)end", "ROUNDDOWN((uintptr_t)end",
+        "the descriptors overwrite the kernel",
         "descriptors", "80206000-80206077  kernel and descriptors"),
     "last_unreserved": (
         "i < npage - nbase;", "i < npage - nbase - 1;", "some descriptors are not reserved",
